@@ -1,0 +1,1 @@
+"""Rankings, readers, writers and the bundled data sets. Nothing here imports JAX."""

@@ -1,0 +1,238 @@
+"""Turn what users pass into validated, canonical rows."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankmix.data.errors import DataError
+from rankmix.data.sparse import SparseRows
+
+
+def item_names(items: Iterable[Any] | None, m: int) -> tuple[str, ...]:
+    if items is None:
+        return tuple(f"item{j + 1}" for j in range(m))
+    if isinstance(items, str):
+        raise DataError(f"items must be a list of names, not the single text {items!r}")
+    names = tuple(str(item) for item in items)
+    if len(names) != m:
+        raise DataError(f"there are {len(names)} item names for {m} columns")
+    repeated = [name for name, times in Counter(names).items() if times > 1]
+    if repeated:
+        raise DataError(f"the item name {repeated[0]!r} is used more than once")
+    return names
+
+
+def numeric_table(values: Any, items: Iterable[Any] | None) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A two-dimensional numeric array, with NaN for blanks, and its column names."""
+    if isinstance(values, pd.DataFrame):
+        if items is not None and not isinstance(items, str):
+            items = list(items)
+            by_name = {str(column): column for column in values.columns}
+            if all(str(item) in by_name for item in items):
+                values = values[[by_name[str(item)] for item in items]]
+        items, table = values.columns if items is None else items, values.to_numpy()
+    else:
+        try:
+            table = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
+        except ValueError:
+            raise DataError("the rows differ in length; lists of items go to from_orderings") from None
+    table = table[None] if table.ndim == 1 and table.size else table
+    if table.ndim != 2:
+        raise DataError(f"expected a row per judge and a column per item, not the shape {table.shape}")
+    names = item_names(items, table.shape[1])
+    if table.dtype.kind not in "iuf":
+        table = np.column_stack([_numbers(table[:, j], name) for j, name in enumerate(names)])
+    return table, names
+
+
+def _numbers(cells: np.ndarray, column: str) -> np.ndarray:
+    series = pd.Series(cells, dtype=object)
+    numbers = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    for row in np.flatnonzero(np.isnan(numbers) & series.notna().to_numpy()):
+        if str(series[row]).strip():
+            cause = f"{str(series[row])!r} is not a number; lists of item names go to from_orderings"
+            raise DataError(cause, row=int(row) + 1, column=column)
+    return numbers
+
+
+def check_rank_range(table: np.ndarray, names: Sequence[str]) -> None:
+    m = table.shape[1]
+    bad = (table < 0) | (table > m)
+    if table.dtype.kind == "f":
+        bad |= ((table > 0) & (table < 1)) | (np.floor(2 * table) < 2 * table)
+    if bad.any():
+        row, column = np.argwhere(bad)[0]
+        cause = (
+            f"{table[row, column]:g} is not a rank of {m} items (1 to {m}, with 0 or blank for unranked); "
+            "Rankings.from_scores turns ratings, points or times into ranks"
+        )
+        raise DataError(cause, row=int(row) + 1, column=names[column])
+
+
+def sorted_entries(table: np.ndarray, ranked: np.ndarray) -> SparseRows:
+    """The ranked cells of a table, each row sorted by value. The values are not yet ranks."""
+    keys = table if ranked.all() else np.where(ranked, table, np.inf)
+    order = np.argsort(keys, axis=1, kind="stable")
+    lengths = ranked.sum(axis=1)
+    filled = np.arange(table.shape[1]) < lengths[:, None]
+    values = np.take_along_axis(table, order, axis=1)[filled]
+    indptr = np.concatenate([[0], np.cumsum(lengths)])
+    return SparseRows(indptr, order[filled].astype(np.int32), values, table.shape[1])
+
+
+def rank_rows(table: np.ndarray, names: Sequence[str], partial: str) -> SparseRows:
+    """Canonical rows from a table whose values are in range, with 0 or NaN for unranked."""
+    if table.dtype.kind in "iu" and (rows := _plain_rows(table, partial)) is not None:
+        return rows
+    entries = sorted_entries(table, table > 0)
+    return stated_places(entries, names) if partial == "top" else close_up(entries)
+
+
+def _plain_rows(table: np.ndarray, partial: str) -> SparseRows | None:
+    """The fast way, in pieces that fit the cache. None where an incomplete row's ties need interpreting."""
+    n, m = table.shape
+    shift, unranked = m.bit_length(), np.int32(2**31 - 1)
+    if not table.size or (int(table.max()) + 2) << shift > unranked:
+        return None
+    lengths, columns = np.full(n, m), np.arange(m, dtype=np.int32)
+    items, ranks = np.empty((2, np.count_nonzero(table)), np.int32)
+    step, done = max(1, 50_000 // m), 0
+    for start in range(0, n, step):
+        # Sorting the rank and the item as one number is several times faster than an argsort.
+        chunk = table[start : start + step]
+        packed = (chunk.astype(np.int32) << shift | columns) - np.int32(1 << shift) & unranked
+        packed.sort(axis=1)
+        item, places = packed & (1 << shift) - 1, (packed >> shift) + 1
+        ranked = places <= unranked >> shift
+        if not (ranked == (places == columns + 1)).all():
+            opens = np.diff(places, axis=1, prepend=0) != 0
+            closed = np.maximum.accumulate(opens * (columns + 1), axis=1)
+            if partial == "top" and not ranked[:, -1].all():
+                differs = ~ranked[:, -1] & ((places != closed) & ranked).any(axis=1)
+                if (ranked & ~opens)[differs].any():
+                    return None
+                closed[differs] = places[differs]
+            places = closed
+        if not ranked[:, -1].all():
+            item, places, lengths[start : start + step] = item[ranked], places[ranked], ranked.sum(axis=1)
+        items[done : done + item.size], ranks[done : done + item.size] = item.ravel(), places.ravel()
+        done += item.size
+    return SparseRows(np.concatenate([[0], np.cumsum(lengths)]), items, ranks, m)
+
+
+def close_up(rows: SparseRows) -> SparseRows:
+    """Replace sorted values by places counted from the top, with ties sharing the lowest."""
+    opens, ranks = rows.opens_block(), rows.position_in_row() + 1
+    if not opens.all():
+        ranks = ranks[opens][np.cumsum(opens, dtype=np.int32) - 1]
+    return SparseRows(rows.indptr, rows.items, ranks, rows.n_items)
+
+
+def stated_places(rows: SparseRows, names: Sequence[str]) -> SparseRows:
+    """Read sorted values as true places, converting dense ranks and midranks."""
+    closed = close_up(rows)
+    incomplete = np.repeat(rows.lengths < rows.n_items, rows.lengths)
+    if not (incomplete & (rows.ranks != closed.ranks)).any():
+        return closed
+    sizes, opens, row_of = rows.block_sizes(), rows.opens_block(), rows.row_of_entry()
+    starts_row = rows.position_in_row() == 0
+
+    def clashes(places: np.ndarray) -> np.ndarray:
+        first_free = np.where(starts_row, 1, np.roll(places + sizes, 1))
+        return opens & ((places < first_free) | (places + sizes - 1 > rows.n_items) | (places % 1 != 0))
+
+    stated = rows.ranks.astype(float)
+    midranks = stated - (sizes - 1) / 2
+    skips = opens & (stated != np.where(starts_row, 1, np.roll(stated, 1) + 1))
+    readings = [(stated, clashes(stated)), (closed.ranks, skips), (midranks, clashes(midranks))]
+    if (stated % 1 != 0).any():
+        readings.insert(0, readings.pop())
+    ranks, unread = closed.ranks.copy(), incomplete
+    for places, faults in readings:
+        fits = unread & ~rows.any_in_row(faults)[row_of]
+        ranks[fits], unread = places[fits], unread & ~fits
+    if unread.any():
+        entry = np.flatnonzero(unread & clashes(stated))[0]
+        cause = (
+            f"the rank {stated[entry]:g} does not fit the places that the row's ties take up; "
+            'if only the order of the ranked items is known, pass partial="subset"'
+        )
+        raise DataError(cause, row=int(row_of[entry]) + 1, column=names[rows.items[entry]])
+    return SparseRows(rows.indptr, rows.items, ranks, rows.n_items)
+
+
+def whole_counts(counts: Any, n: int) -> np.ndarray:
+    if counts is None:
+        return np.ones(n, dtype=np.int64)
+    values = np.asarray(counts)
+    if values.shape != (n,):
+        raise DataError(f"counts must hold one number for each of the {n} rows, not the shape {values.shape}")
+    if values.dtype.kind not in "iuf":
+        values = _numbers(values, "count")
+    bad = ~((values >= 0) & (values <= 2**53) & (np.floor(values) == values))
+    if bad.any():
+        row = int(np.argmax(bad))
+        fault = "is negative" if values[row] < 0 else "is not a whole number of judges"
+        raise DataError(f"the count {values[row]:g} {fault}", row=row + 1, column="count")
+    if values.sum(dtype=float) > 2**53:
+        raise DataError("the counts add up to more judges than can be counted exactly", column="count")
+    return values.astype(np.int64)
+
+
+def ordering_entries(
+    orderings: Iterable[Iterable[Any]], items: Iterable[Any] | None
+) -> tuple[SparseRows, tuple[str, ...]]:
+    """Rows from lists of items, best first. An inner collection is a tie, and None a free place."""
+    if isinstance(orderings, pd.DataFrame):
+        orderings = orderings.to_numpy()
+    if isinstance(orderings, np.ndarray) and orderings.ndim == 2 and orderings.dtype.kind in "iu":
+        n, length = orderings.shape
+        lengths, labels, places = np.full(n, length), orderings.ravel(), np.tile(np.arange(1, length + 1), n)
+    else:
+        lengths, labels, places = _flatten(orderings)
+    codes, seen = pd.factorize(labels)
+    seen = [int(label) if isinstance(label, float) and label.is_integer() else label for label in seen]
+    if items is None:
+        items = dict.fromkeys(map(str, sorted(seen, key=lambda label: (isinstance(label, str), label))))
+    items = items if isinstance(items, str) else list(items)
+    names = item_names(items, len(items))
+    index = pd.Index(names).get_indexer([str(label) for label in seen]).astype(np.int32)[codes]
+    row_of = np.repeat(np.arange(len(lengths)), lengths)
+    cells = row_of * len(names) + index
+    ordered = np.sort(cells)
+    repeated = np.isin(cells, ordered[1:][ordered[1:] == ordered[:-1]])
+    for faults, cause in (
+        (index < 0, "is not one of the items"),
+        (repeated, "is listed more than once"),
+        (places > len(names), f"is placed beyond the last of the {len(names)} places"),
+    ):
+        if faults.any():
+            entry = np.argmax(faults)
+            raise DataError(f"{str(seen[codes[entry]])!r} {cause}", row=int(row_of[entry]) + 1)
+    rows = SparseRows(np.concatenate([[0], np.cumsum(lengths)]), index, places.astype(np.int32), len(names))
+    return rows.relabel(np.arange(len(names)), len(names)), names
+
+
+def _flatten(orderings: Iterable[Iterable[Any]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    lengths: list[int] = []
+    labels: list[Any] = []
+    places: list[int] = []
+    for row, ordering in enumerate(orderings, 1):
+        if isinstance(ordering, str | set | frozenset | dict) or not isinstance(ordering, Iterable):
+            raise DataError(f"expected a list of items, best first, not {ordering!r}", row=row)
+        start, place = len(labels), 1
+        for entry in ordering:
+            if isinstance(entry, set | frozenset | list | tuple):
+                labels.extend(entry)
+                places.extend([place] * len(entry))
+                place += len(entry)
+                continue
+            if entry is not None and entry is not pd.NA and entry == entry:
+                labels.append(entry)
+                places.append(place)
+            place += 1
+        lengths.append(len(labels) - start)
+    return np.array(lengths, np.int64), np.fromiter(labels, object, len(labels)), np.array(places, np.int64)

@@ -1,0 +1,29 @@
+"""Equal rows merged into one weighted row, for methods whose result must not depend on repetition."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rankmix.data.errors import DataError
+from rankmix.data.rankings import Rankings
+from rankmix.data.sparse import SparseRows
+
+
+class MergedRows(NamedTuple):
+    rows: SparseRows  # in an order that depends on their content alone
+    weights: np.ndarray  # (distinct,) judges, all positive
+    partial: str
+    places: np.ndarray  # (input rows,) each one's place in `rows`, or -1 where no judge ranks anything
+
+
+def merge_rows(data: Rankings, k: int = 1) -> MergedRows:
+    """The distinct rows that rank something and have a judge. There must be enough for k clusters."""
+    first, inverse = data._rows.distinct()
+    weights = np.bincount(inverse, data.counts) * (data._rows.lengths[first] > 0)
+    kept = weights > 0
+    if not kept.any():
+        raise DataError("no judge ranks anything")
+    if k > kept.sum():
+        raise ValueError(f"k = {k} is more than the {kept.sum()} distinct rankings in the data")
+    places = np.where(kept, np.cumsum(kept) - 1, -1)[inverse]
+    return MergedRows(data._rows.take(first[kept]), weights[kept], data.partial, places)

@@ -1,0 +1,66 @@
+"""Which pairs of items a row settles."""
+
+import numpy as np
+from scipy import sparse
+
+from rankmix.data.sparse import SparseRows
+
+
+def sides_of_unranked(rows: SparseRows) -> tuple[np.ndarray, np.ndarray]:
+    """For "top" rows: whether each entry is surely ahead of, and surely behind, the unranked items."""
+    opens = rows.opens_block()
+    listed_ahead = rows.position_in_row()[opens][np.cumsum(opens) - 1]
+    free_ahead = rows.ranks - 1 - listed_ahead
+    free = np.repeat(rows.n_items - rows.lengths, rows.lengths)
+    return (free_ahead == 0) & (free > 0), (free_ahead == free) & (free > 0)
+
+
+def pair_counts(rows: SparseRows, weights: np.ndarray, partial: str) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted (m, m) counts of the rows that put item a ahead of item b, and that tie them."""
+    m = rows.n_items
+    ahead, tied = np.zeros((m, m)), np.zeros((m, m))
+    for chunk, entries in rows.by_length():
+        first, second = np.triu_indices(entries.shape[1], 1)
+        items, ranks = rows.items[entries].astype(np.int64), rows.ranks[entries]
+        cells, level = items[:, first] * m + items[:, second], ranks[:, first] == ranks[:, second]
+        weight = np.broadcast_to(weights[chunk, None], cells.shape)
+        ahead += np.bincount(cells.ravel(), (weight * ~level).ravel(), m * m).reshape(m, m)
+        tied += np.bincount(cells[level], weight[level], m * m).reshape(m, m)
+    if partial == "top" and (rows.lengths < m).any():
+        leads, trails = sides_of_unranked(rows)
+        ahead += _against_unranked(rows, weights, leads) + _against_unranked(rows, weights, trails).T
+    return ahead, tied + tied.T
+
+
+def _against_unranked(rows: SparseRows, weights: np.ndarray, flags: np.ndarray) -> np.ndarray:
+    shape = (len(rows), rows.n_items)
+    flagged = sparse.csr_array((np.repeat(weights, rows.lengths) * flags, rows.items, rows.indptr), shape)
+    listed = sparse.csr_array((np.ones(len(flags)), rows.items, rows.indptr), shape)
+    return np.maximum(flagged.sum(axis=0)[:, None] - (flagged.T @ listed).toarray(), 0.0)
+
+
+def pair_signs(rows: SparseRows, partial: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's verdict on the pairs a < b of `np.triu_indices`, as (n, pairs) arrays.
+
+    The first array is 1 where a is ahead, -1 where b is ahead, and 0 for a tie or an unsettled pair.
+    The second marks the ties.
+    """
+    first, second = np.triu_indices(rows.n_items, 1)
+    signs, ties = np.zeros((len(rows), len(first)), np.int8), np.zeros((len(rows), len(first)), bool)
+    step = max(1, 4_000_000 // max(1, len(first)))
+    for start in range(0, len(rows), step):
+        span = np.arange(start, min(start + step, len(rows)))
+        chunk = rows.take(span)
+        ranks = np.ascontiguousarray(chunk.dense(np.int16 if rows.n_items < 2**15 else np.int32).T)
+        a, b = ranks[first], ranks[second]
+        both = (a > 0) & (b > 0)
+        verdict = ((a < b).view(np.int8) - (a > b).view(np.int8)) * both
+        if partial == "top" and not both.all():
+            leads, trails = sides_of_unranked(chunk)
+            side = np.zeros(ranks.shape, np.int8)
+            side[chunk.items, chunk.row_of_entry()] = leads.view(np.int8) - trails.view(np.int8)
+            verdict += side[first] * (b == 0) - side[second] * (a == 0)
+        signs[span] = verdict.T
+        if chunk.tied.any():
+            ties[span] = (both & (a == b)).T
+    return signs, ties

@@ -1,0 +1,150 @@
+"""What the text of one cell or one heading means."""
+
+import math
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankmix.data.text import folded as folded
+
+NOT_A_NUMBER = math.inf
+LIST_SEPARATOR = "\x1f"
+
+NO_VALUE = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>"])
+UNDERVOTES = frozenset(["undervote", "under vote", "undervoted", "skipped", "$undervote"])
+OVERVOTES = frozenset(["overvote", "over vote", "overvoted", "$overvote"])
+BLANKS = (
+    NO_VALUE
+    | UNDERVOTES
+    | {"-", "--", "---", "\u2013", "\u2014", ".", "?", "n.a.", "none", "-99", "-99.0", "-999", "#null!"}
+    | {"unranked", "not ranked", "no answer", "not applicable", "missing", "blank", "(blank)"}
+    | {"no selection", "no choice", "no preference", "no vote", "no response"}
+)
+
+_ORDINALS = (  # noqa: SIM905
+    "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
+    "fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth twentieth"
+).split()
+_ORDINAL = rf"(?:\d{{1,6}} ?(?:st|nd|rd|th)|{'|'.join(_ORDINALS)})"
+_PLACE_WORD = (
+    r"(?:rank(?:ed|ing)?|choice|pref(?:erence)?|place|pos(?:ition)?|pick|priority|rang|platz|wahl|choix)"
+)
+_EXTREME = r"(?:most|least|best|worst|top|highest|lowest|last|favou?rite)"
+_TOP, _BOTTOM = "(?:most|best|top|highest|favou?rite)", "(?:least|worst|last|lowest)"
+_RANK_CELL = re.compile(
+    rf"(?:{_PLACE_WORD} ?|no\. ?)?[#=t]? ?({_ORDINAL}|\d{{1,6}})(?:[.)=\u00ba\u00aa\u00b0]|er|re|e|\u00e8me)?"
+    rf"(?: {_PLACE_WORD})?(?: ?\(\D+\)| ?[=:] ?[^\W\d]\D*| [-\u2013] \D+|[ -]{_EXTREME}\b\D*)?"
+)
+_NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?")
+_NAMED_PLACES = [
+    re.compile(rf"(?<![a-z\d])({_ORDINAL}|\d{{1,6}})\.? ?{_PLACE_WORD}(?![a-z])"),
+    re.compile(rf"(?<![a-z]){_PLACE_WORD} ?[#.\[(]? ?(\d{{1,6}})(?!\d| ?[-.]? ?\d| to )"),
+    re.compile(rf"(?<![a-z\d])({_ORDINAL})(?![a-z])"),
+    re.compile(rf"^#?(\d{{1,6}})\.?(?:$|(?= ?[-=:(] ?{_EXTREME}\b))"),
+]
+_LAST_NUMBER = re.compile(r"(?<!\d)(\d{1,6})(?=\D*$)")
+
+
+def words(heading: str) -> str:
+    """A heading as lower-case words: ``VoterID`` and ``voter_id`` are both ``voter id``."""
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])|_|(?<=[^\W\d])\.(?=\w)", " ", heading))
+
+
+def as_text(value: Any) -> str:
+    """A cell of a workbook or a frame, as a CSV file would hold it."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, list | tuple | np.ndarray):
+        return LIST_SEPARATOR.join(map(_place_text, value)) + LIST_SEPARATOR
+    if value is None or value is pd.NA or value is pd.NaT:
+        return ""
+    if isinstance(value, float | np.floating):
+        return "" if value != value else str(int(value)) if float(value).is_integer() else str(value)
+    return str(value)
+
+
+def _place_text(value: Any) -> str:
+    if isinstance(value, set | frozenset | list | tuple):
+        return " = ".join(map(as_text, value))
+    return as_text(value) or "?"
+
+
+def plain_number(text: str) -> float | None:
+    """The value of ``2``, ``2.0`` or ``2,5``."""
+    text = text.replace("\u2212", "-").lower()
+    return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def without_thousands_marks(text: str) -> str:
+    """For whole numbers, where ``1,234`` and ``1.234`` can only mean one thing. ``1.000`` is left alone."""
+    grouped = re.fullmatch(r"[1-9]\d{0,2}(?:[,.'\s]\d{3})+", text) and not re.fullmatch(r"\d+\.000", text)
+    return re.sub(r"\D", "", text) if grouped else text
+
+
+def cell_number(text: str) -> float:
+    """A number however it is written (``2nd``, ``Second choice``), NaN for a blank, or NOT_A_NUMBER."""
+    text = folded(text.replace("\u00ba", ".")).removeprefix("'")
+    if text in BLANKS:
+        return math.nan
+    number = plain_number(text)
+    if number is not None:
+        return math.nan if number in (-99, -999) else number
+    match = _RANK_CELL.fullmatch(text)
+    return _place_number(match[1]) if match else NOT_A_NUMBER
+
+
+def extreme(text: str, within: bool = False) -> int:
+    """1 for words such as ``Most important`` or ``Top choice``, -1 for ``Least important``, and else 0."""
+    text = words(text)
+    for end, pattern in ((-1, _BOTTOM), (1, _TOP)):
+        if (
+            re.search(rf"\b{pattern}\b", text)
+            if within
+            else re.fullmatch(rf"(?:my |the )?{pattern}(?: [a-z]+){{0,2}}", text)
+        ):
+            return end
+    return 0
+
+
+def _place_number(text: str) -> int:
+    return _ORDINALS.index(text) + 1 if text in _ORDINALS else int(re.sub(r"\D", "", text))
+
+
+def heading_place(heading: str) -> tuple[str, int, bool] | None:
+    """For a numbered heading: the text around the number, the number, and whether it is called a place."""
+    text = words(heading)
+    if text.startswith("click to write"):  # An item that kept the name which Qualtrics gave it.
+        return None
+    for pattern in (*_NAMED_PLACES, _LAST_NUMBER):
+        matches = list(pattern.finditer(text))
+        if matches:
+            start, stop = matches[-1].span(1)
+            # Cast vote records end each heading with a different identifier.
+            stem = text[:start] + "#" + re.sub(r"\(\d+\)", "", text[stop:])
+            stem = "#" if pattern is _NAMED_PLACES[-1] else stem
+            return stem.replace(" ", ""), _place_number(matches[-1][1]), pattern is not _LAST_NUMBER
+    return None
+
+
+def _any_of(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:{pattern})")
+
+
+# These match the whole of `words(heading)`.
+_PERSON = (
+    "judge|respondent|response|voter|ballot|user|participant|subject|rater|ranker|assessor|panell?ist|person"
+    "|student|customer|reviewer|annotator|expert|taster|resp|case|record|cvr|cast vote record"
+)
+JUDGE = _any_of(rf"(?:{_PERSON})(?: ?(?:id|no\.?|nr|number|name|code))?|[pus]?id|row|index|no\.|nr\.?|#")
+COUNT = _any_of(r"counts?|(?:ballot|vote|voter) count|multiplicity")
+MAYBE_COUNT = _any_of(
+    r"n|num|number|freq|frequency|weights?|anzahl|effectif"
+    r"|(?:(?:n|num|no\.?|number|#)(?: of)? ?)?(?:judges|voters|votes|ballots|respondents|responses|people)"
+)
+TRAIT = _any_of(
+    r"age(?: group)?|sex|gender|female|male|group|class|cluster|segment|condition|treatment|wave|year|grade"
+    r"|region|country|ward|precinct|district|education|educ?|income|status|version|session|cohort|site|batch"
+)
+REMARK = _any_of(r".*\b(?:comments?|notes?|remarks?|feedback|e-?mail|text|specify)\b.*|name|.* time")

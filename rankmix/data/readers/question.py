@@ -1,0 +1,37 @@
+"""A ranking question found in a table, and what reading it gives."""
+
+import re
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rankmix.data.sparse import SparseRows
+
+ASKS_FOR_RANKING = re.compile(
+    r"\brank|\border(ing)?\b(?! (id|no|number|date))|prefer|priorit|\bballot|\bvote\b", re.I
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """Columns that hold one ranking.
+
+    `form` is ``ranks`` or ``scores`` (a column per item), ``places`` (a column per place), ``cell``,
+    ``long``, or ``numbers`` where the columns could be ranks or places.
+    """
+
+    name: str
+    form: str
+    columns: tuple[int, ...]
+    items: tuple[str, ...] = ()
+    sure: bool = True  # A question that is not sure is read only where no other is.
+    doubts: tuple[str, ...] = ()
+    joint: bool = False  # One of several that a table names as question:item.
+    rows: np.ndarray | None = None  # In long form, a mask of the rows that belong to this question.
+
+
+class Answers(NamedTuple):
+    rows: SparseRows
+    items: tuple[str, ...]
+    partial: str | None = None  # Where the format says what an unranked item means.

@@ -1,0 +1,174 @@
+"""Values as strict JSON with their arrays set aside, and back. Anything but a scalar names its type."""
+
+import datetime
+import decimal
+import math
+from collections.abc import Callable, Mapping
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankmix.data.errors import warn
+from rankmix.data.rankings import Rankings
+from rankmix.data.sparse import SparseRows
+
+# What a covariate's cells can hold beside numbers and text. A subclass stands before its base.
+_WRITTEN: dict[str, tuple[type, Callable[[str], Any]]] = {
+    "na": (type(pd.NA), lambda _: pd.NA),
+    "nat": (type(pd.NaT), lambda _: pd.NaT),
+    "timestamp": (pd.Timestamp, pd.Timestamp),
+    "datetime": (datetime.datetime, datetime.datetime.fromisoformat),
+    "date": (datetime.date, datetime.date.fromisoformat),
+    "time": (datetime.time, datetime.time.fromisoformat),
+    "decimal": (decimal.Decimal, decimal.Decimal),
+    "float": (float, float),
+}
+
+
+class Encoder:
+    def __init__(self) -> None:
+        self.arrays: list[np.ndarray] = []
+        self._numbers: dict[int, int] = {}
+
+    def other(self, value: Any) -> Any:
+        """A value of a type that is not known here."""
+        raise TypeError(f"a {type(value).__name__} cannot be saved")
+
+    def encode(self, value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if (
+            value is None
+            or isinstance(value, int | str)
+            or (isinstance(value, float) and math.isfinite(value))
+        ):
+            return value
+        if type(value) in (tuple, list):
+            return {"type": type(value).__name__, "values": [self.encode(part) for part in value]}
+        if isinstance(value, Mapping):
+            entries = [[self.encode(key), self.encode(part)] for key, part in value.items()]
+            return {"type": "mapping" if isinstance(value, MappingProxyType) else "dict", "entries": entries}
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        if isinstance(value, Rankings):
+            parts = (value._rows, value.items, value.counts, value.partial, value._covariates, value._notes)
+            names = ("rows", "items", "counts", "partial", "covariates", "notes")
+            return self._node("rankings", **dict(zip(names, parts, strict=True)))
+        if isinstance(value, SparseRows):
+            return self._node(
+                "rows", indptr=value.indptr, items=value.items, ranks=value.ranks, m=value.n_items
+            )
+        if isinstance(value, pd.DataFrame):
+            data = [self._column(value.iloc[:, j]) for j in range(value.shape[1])]
+            return self._node("frame", index=value.index, columns=value.columns) | {"data": data}
+        if isinstance(value, pd.Series):
+            return self._node("series", index=value.index, name=value.name) | {"data": self._column(value)}
+        if isinstance(value, pd.Index):
+            return self._index(value)
+        if isinstance(value, pd.Interval):
+            return self._node("interval", left=value.left, right=value.right, closed=value.closed)
+        for name, (kind, _) in _WRITTEN.items():
+            if isinstance(value, kind):
+                return {"type": name, "text": str(value)}
+        return self.other(value)
+
+    def _node(self, kind: str, **parts: Any) -> dict[str, Any]:
+        return {"type": kind} | {name: self.encode(part) for name, part in parts.items()}
+
+    def _array(self, array: np.ndarray) -> dict[str, Any]:
+        if array.dtype.hasobject:
+            return self._node("objects", shape=array.shape, values=array.ravel().tolist())
+        # An array that several parts share is stored once.
+        number = self._numbers.setdefault(id(array), len(self.arrays))
+        if number == len(self.arrays):
+            self.arrays.append(array)
+        return {"type": "array", "number": number}
+
+    def _index(self, index: pd.Index) -> dict[str, Any]:
+        if isinstance(index, pd.RangeIndex):
+            return self._node(
+                "range_index", start=index.start, stop=index.stop, step=index.step, name=index.name
+            )
+        levels = [self._column(index.get_level_values(level)) for level in range(index.nlevels)]
+        return self._node("index", names=list(index.names)) | {"levels": levels}
+
+    def _column(self, column: Any) -> dict[str, Any]:
+        dtype = column.dtype
+        if isinstance(dtype, pd.CategoricalDtype):
+            return self._node(
+                "categorical", codes=column.array.codes, levels=dtype.categories, ordered=dtype.ordered
+            )
+        if isinstance(dtype, np.dtype) and not dtype.hasobject:
+            return self._array(column.to_numpy())
+        try:
+            cells = [self.encode(cell) for cell in column.tolist()]
+        except TypeError:
+            warn(f"the column {column.name!r} holds objects that a file cannot, and is saved as their text")
+            cells, dtype = list(map(str, column)), np.dtype(object)
+        return {"type": "column", "dtype": str(dtype), "values": cells}
+
+
+class Decoder:
+    def array(self, number: int) -> np.ndarray:
+        raise NotImplementedError
+
+    def other(self, node: dict[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def decode(self, node: Any) -> Any:
+        if isinstance(node, list):
+            return [self.decode(part) for part in node]
+        if not isinstance(node, dict):
+            return node
+        kind = node["type"]
+        if kind == "array":
+            return self.array(node["number"])
+        if kind in _WRITTEN:
+            return _WRITTEN[kind][1](node["text"])
+        if kind not in _BUILDERS:
+            return self.other(node)
+        return _BUILDERS[kind](**{name: self.decode(part) for name, part in node.items() if name != "type"})
+
+
+def _rows(indptr: np.ndarray, items: np.ndarray, ranks: np.ndarray, m: int) -> SparseRows:
+    spans = indptr[0] == 0 and (np.diff(indptr) >= 0).all() and indptr[-1] == len(items) == len(ranks)
+    if not spans or not ((items >= 0) & (items < m) & (ranks >= 1) & (ranks <= m)).all():
+        raise ValueError("its rows are not rankings")
+    return SparseRows(indptr, items, ranks, m)
+
+
+def _column(dtype: str, values: list[Any]) -> pd.Series:
+    column = pd.Series(np.fromiter(values, object, len(values)), dtype=object)
+    # Before pandas 3, "str" would turn a missing value into the text "nan".
+    return column.astype(dtype).where(column.notna()) if dtype == "str" else column.astype(dtype)
+
+
+def _frame(index: pd.Index, columns: pd.Index, data: list[Any]) -> pd.DataFrame:
+    frame = pd.DataFrame(dict(enumerate(data)), index=None if data else index)
+    return frame.set_axis(index).set_axis(columns, axis=1)
+
+
+def _index(names: list[Any], levels: list[Any]) -> pd.Index:
+    if len(levels) > 1:
+        return pd.MultiIndex.from_arrays(levels, names=names)
+    return pd.Index(levels[0], dtype=levels[0].dtype, name=names[0])
+
+
+_BUILDERS: dict[str, Callable[..., Any]] = {
+    "tuple": lambda values: tuple(values),
+    "list": lambda values: values,
+    "dict": lambda entries: dict(entries),
+    "mapping": lambda entries: MappingProxyType(dict(entries)),
+    "objects": lambda shape, values: np.fromiter(values, object, len(values)).reshape(shape),
+    "rows": _rows,
+    "rankings": Rankings._from_rows,
+    "frame": _frame,
+    "series": lambda index, name, data: pd.Series(data, name=name).set_axis(index),
+    "index": _index,
+    "range_index": pd.RangeIndex,
+    "interval": pd.Interval,
+    "categorical": lambda codes, levels, ordered: pd.Categorical.from_codes(codes, levels, ordered),
+    "column": _column,
+}

@@ -1,0 +1,128 @@
+"""Sparse storage of rank vectors, and the counting that works on it directly."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rankmix.data import limits
+
+_CHUNK_CELLS = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class SparseRows:
+    """The ranked items of each row, sorted by rank and then by item, in compressed row form."""
+
+    indptr: np.ndarray  # (n + 1,)
+    items: np.ndarray  # (entries,) int32
+    ranks: np.ndarray  # (entries,) int32; ties share the lowest place
+    n_items: int
+
+    def __len__(self) -> int:
+        return len(self.indptr) - 1
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        return np.diff(self.indptr)
+
+    def row_of_entry(self) -> np.ndarray:
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.lengths)
+
+    def position_in_row(self) -> np.ndarray:
+        """Each entry's place in its row's list, from 0."""
+        starts = np.repeat(self.indptr[:-1].astype(np.int32), self.lengths)
+        return np.arange(len(self.items), dtype=np.int32) - starts
+
+    def opens_block(self) -> np.ndarray:
+        """Whether each entry is the first of its block of tied items."""
+        opens = np.ones(len(self.items), dtype=bool)
+        opens[1:] = self.ranks[1:] != self.ranks[:-1]
+        opens[self.indptr[:-1][self.lengths > 0]] = True
+        return opens
+
+    def block_sizes(self) -> np.ndarray:
+        """The number of items that share each entry's rank."""
+        sizes = np.diff(np.flatnonzero(self.opens_block()), append=len(self.items))
+        return np.repeat(sizes.astype(np.int32), sizes)
+
+    def any_in_row(self, flags: np.ndarray) -> np.ndarray:
+        found = np.zeros(len(self), dtype=bool)
+        found[np.searchsorted(self.indptr, np.flatnonzero(flags), side="right") - 1] = True
+        return found
+
+    @cached_property
+    def tied(self) -> np.ndarray:
+        return self.any_in_row(~self.opens_block())
+
+    @cached_property
+    def gapped(self) -> np.ndarray:
+        """Whether a row leaves a place free ahead of a ranked item."""
+        return self.any_in_row(self.ranks > self.position_in_row() + 1)
+
+    def dense(self, dtype: type = np.int64) -> np.ndarray:
+        limits.check_dense(len(self), self.n_items)
+        ranks: np.ndarray = np.zeros((len(self), self.n_items), dtype=dtype)
+        ranks[self.row_of_entry(), self.items] = self.ranks
+        return ranks
+
+    def padded(self) -> tuple[np.ndarray, np.ndarray]:
+        """Items and their ranks as (n, longest row) arrays. Padding has item 0 and rank 0."""
+        filled = np.arange(self.lengths.max(initial=1)) < self.lengths[:, None]
+        items, ranks = np.zeros(filled.shape, np.int32), np.zeros(filled.shape, np.int32)
+        items[filled], ranks[filled] = self.items, self.ranks
+        return items, ranks
+
+    def take(self, rows: np.ndarray) -> "SparseRows":
+        lengths = self.lengths[rows]
+        indptr = np.concatenate([[0], np.cumsum(lengths)])
+        entries = np.repeat(self.indptr[:-1][rows] - indptr[:-1], lengths)
+        entries += np.arange(indptr[-1])
+        return SparseRows(indptr, self.items[entries], self.ranks[entries], self.n_items)
+
+    def keep(self, entries: np.ndarray) -> "SparseRows":
+        """Drop the entries whose flag is false."""
+        indptr = np.concatenate([[0], np.cumsum(entries)])[self.indptr]
+        return SparseRows(indptr, self.items[entries], self.ranks[entries], self.n_items)
+
+    def relabel(self, new_index: np.ndarray, n_items: int) -> "SparseRows":
+        items = new_index[self.items].astype(np.int32)
+        order = np.lexsort((items, self.ranks, self.row_of_entry())) if self.tied.any() else slice(None)
+        return SparseRows(self.indptr, items[order], self.ranks[order], n_items)
+
+    def equals(self, other: "SparseRows") -> bool:
+        mine, theirs = (self.indptr, self.items, self.ranks), (other.indptr, other.items, other.ranks)
+        return self.n_items == other.n_items and all(map(np.array_equal, mine, theirs))
+
+    def distinct(self) -> tuple[np.ndarray, np.ndarray]:
+        """One row index per distinct row, and each row's position among those.
+
+        The order of the distinct rows depends on their content alone, not on the order of the input.
+        """
+        salt = 1
+        while True:
+            _, first, inverse = np.unique(self._hashes(salt), return_index=True, return_inverse=True)
+            repeats = np.flatnonzero(first[inverse] != np.arange(len(self)))
+            if self.take(repeats).equals(self.take(first[inverse[repeats]])):
+                return first, inverse
+            salt += 1
+
+    def _hashes(self, salt: int) -> np.ndarray:
+        mixed = self.items.astype(np.uint64) << np.uint64(32)
+        mixed += self.ranks.astype(np.uint32) + np.uint32(salt)
+        for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15):
+            mixed *= np.uint64(multiplier)
+            mixed ^= mixed >> np.uint64(29)
+        hashes, listed = np.zeros(len(self), np.uint64), self.lengths > 0
+        hashes[listed] = np.add.reduceat(mixed, self.indptr[:-1][listed])
+        return hashes
+
+    def by_length(self, cells_per_row: int | None = None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield rows of one length with their (rows, length) entry indices, in chunks of bounded size."""
+        for length in np.unique(self.lengths[self.lengths > 0]):
+            rows = np.flatnonzero(self.lengths == length)
+            step = max(1, _CHUNK_CELLS // int(cells_per_row or length * length))
+            for start in range(0, len(rows), step):
+                chunk = rows[start : start + step]
+                yield chunk, self.indptr[chunk, None] + np.arange(length)

@@ -1,0 +1,27 @@
+"""Rankings and item names as text."""
+
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def folded(text: str) -> str:
+    """The form in which names are compared: without regard to letter case, spacing or Unicode variants."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("\u2019", "'")
+    return " ".join(text.casefold().split())
+
+
+def ordering_text(ranks: np.ndarray, items: Sequence[str], limit: int | None = None) -> str:
+    """A rank vector as ``C > A = B > D``, with ``?`` for a free place, cut after `limit` items."""
+    ranks = np.asarray(ranks)
+    order = [j for j in np.argsort(ranks, kind="stable") if ranks[j] > 0]
+    parts: list[str] = []
+    previous = 0
+    for j in order[:limit]:
+        parts.extend([" > ?"] * (int(ranks[j]) - 1 - len(parts)))
+        parts.append((" = " if ranks[j] == previous else " > ") + items[j])
+        previous = ranks[j]
+    cut = " > ..." if limit is not None and len(order) > limit else ""
+    return "".join(parts)[3:] + cut

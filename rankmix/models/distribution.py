@@ -1,0 +1,185 @@
+"""A family at fixed parameters, as a NumPyro distribution."""
+
+from functools import partial
+from math import prod
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpyro.distributions import Distribution, constraints
+
+from rankmix.kernels.arrays import map_rows
+from rankmix.models.family import Family
+
+
+def _numbers(value: Any) -> Any:
+    """Concrete arrays stay in NumPy, where checking them compiles nothing."""
+    return value if isinstance(value, jax.core.Tracer) else np.asarray(value)
+
+
+class _RankVectors(constraints.ParameterFreeConstraint):
+    is_discrete = True
+    event_dim = 1
+
+    def __call__(self, value: Any) -> Any:
+        value = _numbers(value)
+        xp = value.__array_namespace__()
+        return self._check(xp.sort(value, axis=-1), xp.roll(xp.sort(value, axis=-1), 1, axis=-1))
+
+    def _check(self, ordered: Any, previous: Any) -> Any:
+        return (ordered == np.arange(1, ordered.shape[-1] + 1)).all(-1)
+
+    def feasible_like(self, prototype: Any) -> Array:
+        return jnp.broadcast_to(jnp.arange(1, prototype.shape[-1] + 1), prototype.shape)
+
+    def __repr__(self) -> str:
+        return type(self).__name__.lstrip("_") + "()"
+
+
+class _WeakOrders(_RankVectors):
+    def _check(self, ordered: Any, previous: Any) -> Any:
+        places = np.arange(1, ordered.shape[-1] + 1)
+        return ((ordered == places) | ((ordered == previous) & (places > 1))).all(-1)
+
+
+class _PartialRows(_RankVectors):
+    def _check(self, ordered: Any, previous: Any) -> Any:
+        return ((ordered >= 0) & (ordered <= ordered.shape[-1]) & (ordered % 1 == 0)).all(-1)
+
+
+rank_vectors, weak_orders, partial_rows = _RankVectors(), _WeakOrders(), _PartialRows()
+
+
+@partial(jax.jit, static_argnums=0)
+def _log_prob(family: Family, center: Array, reported: dict[str, Array], value: Array) -> Array:
+    m = center.shape[-1]
+
+    def score(ranks: Array, one_center: Array, values: Array) -> Array:
+        return family.log_prob(ranks, one_center, family.bind(values, m))
+
+    valid = (weak_orders if family.weak_orders else rank_vectors)(value)
+    ranks = jnp.where(valid[..., None], value, np.arange(1, m + 1)).astype(jnp.int32)
+    log_probs = broadcast_rows(score, ranks, center, family.values_of(reported, m), family.row_cost(m))
+    return jnp.where(valid, log_probs, -jnp.inf)
+
+
+def broadcast_rows(score: Any, rows: Array, center: Array, values: Array, cells: float) -> Array:
+    """Broadcast a function of a row, a centre and values. Costly rows go in chunks, to bound memory."""
+    batched = jnp.vectorize(score, signature="(m),(m),(p)->()")
+    batch = jnp.broadcast_shapes(center.shape[:-1], values.shape[:-1])
+    if rows.ndim - 1 <= len(batch) or cells < 2000:
+        return batched(rows, center, values)
+    return map_rows(
+        lambda row: batched(row, center, values), rows, cells * prod(batch) * prod(rows.shape[1:-1])
+    )
+
+
+@partial(jax.jit, static_argnums=(0, 1))
+def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, reported: dict) -> Array:
+    m = center.shape[-1]
+    values = family.values_of(reported, m)
+    batch = jnp.broadcast_shapes(center.shape[:-1], values.shape[:-1])
+    draws = prod(shape[: len(shape) - len(batch)])
+    cells = m * 2.0 ** min(m, 12) if family.weak_orders else m * m
+
+    def from_one(inputs: tuple[Array, Array, Array]) -> Array:
+        keys, one_center, one_values = inputs
+        params = family.bind(one_values, m)
+        return map_rows(lambda one_key: family.sample(one_key, one_center, params), keys, cells)
+
+    flat = [
+        jnp.broadcast_to(x, (*batch, x.shape[-1])).reshape(prod(batch), x.shape[-1]) for x in (center, values)
+    ]
+    keys = jax.random.split(key, (prod(batch), draws))
+    ranks = map_rows(from_one, (keys, *flat), draws * cells + family.setup_cost(m))
+    return ranks.swapaxes(0, 1).reshape(*shape, m)
+
+
+class RankingDistribution(Distribution):
+    """The base of the distributions over rank vectors. A vector outside the support has probability 0."""
+
+    pytree_aux_fields = ("family",)
+
+    def __init__(self, family: Family, arguments: dict[str, Any], validate_args: bool | None) -> None:
+        self.family = family
+        arrays = {name: v if isinstance(v, jax.Array) else np.asarray(v) for name, v in arguments.items()}
+        leading = next(iter(arrays.values()))
+        if leading.ndim == 0 or leading.shape[-1] < 2:
+            raise ValueError(f"{next(iter(arrays))} must have an entry for each of at least 2 items")
+        m = leading.shape[-1]
+        family.check_size(m)
+        center = arrays.get("center")
+        if center is not None and not isinstance(center, jax.core.Tracer):
+            self._check_center(np.asarray(center))
+        shapes = {name: x.shape for name, x in family.report(family.layout(m, "start"), m).items()}
+        batches = []
+        for name, array in arrays.items():
+            event = shapes.get(name, (m,))
+            if array.shape[array.ndim - len(event) :] != event:
+                raise ValueError(f"{name} must end in the shape {event} for {m} items, but has {array.shape}")
+            batches.append(array.shape[: array.ndim - len(event)])
+        self._store(arrays)
+        super().__init__(jnp.broadcast_shapes(*batches), (m,), validate_args=validate_args)
+
+    def _check_center(self, center: np.ndarray) -> None:
+        if not self.support(center).all():
+            ties = "ties sharing the lowest place" if self.family.weak_orders else "without ties"
+            raise ValueError(f"center must be a rank vector of 1 to {center.shape[-1]}, {ties}")
+
+    def _store(self, arrays: dict[str, Any]) -> None:
+        for name, array in arrays.items():
+            setattr(self, name, array)
+
+    def _parts(self) -> tuple[Any, dict[str, Any]]:
+        """The centre and the reported parameters."""
+        reported = {name: getattr(self, name) for name in self.arg_constraints}
+        return reported.pop("center", np.arange(1, self.event_shape[0] + 1)).astype("int32"), reported
+
+    def _settle(self, log_prob: Array) -> Array:
+        """The last word on a computed log probability, for parameters at the edge of their range."""
+        return log_prob
+
+    def _checked(self, value: Any) -> Any:
+        value = _numbers(value)
+        if value.shape[-1:] != self.event_shape:
+            raise ValueError(
+                f"expected rank vectors of {self.event_shape[0]} items, not the shape {value.shape}"
+            )
+        return value
+
+    @constraints.dependent_property(is_discrete=True, event_dim=1)
+    def support(self) -> constraints.Constraint:
+        return weak_orders if self.family.weak_orders else rank_vectors
+
+    def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        return self._settle(_log_prob(self.family, *self._parts(), self._checked(value)))
+
+    def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
+        return _sample(self.family, (*sample_shape, *self.batch_shape), key, *self._parts())
+
+
+class FamilyDistribution(RankingDistribution):
+    """The distribution of any family, such as a user's own.
+
+    Parameters
+    ----------
+    family : Family
+    center : array (..., m)
+    params : dict of arrays
+        The family's parameters by name. Leading axes broadcast with those of ``center``.
+    """
+
+    pytree_data_fields = ("center", "params")
+
+    def __init__(
+        self, family: Family, center: Any, params: dict[str, Any], *, validate_args: bool | None = None
+    ):
+        super().__init__(family, {"center": center, **params}, validate_args)
+
+    def _store(self, arrays: dict[str, Any]) -> None:
+        self.center, self.params = arrays.pop("center"), arrays
+
+    def _parts(self) -> tuple[Any, dict[str, Any]]:
+        return self.center.astype("int32"), self.params

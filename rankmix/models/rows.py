@@ -1,0 +1,163 @@
+"""Observed rows as the families see them, and the enumeration of their completions."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations, permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from rankmix.data.sparse import SparseRows
+from rankmix.kernels.permutations import all_rankings
+
+
+class Kinds(NamedTuple):
+    """What occurs among some rows. It selects a compiled program, so it holds no arrays."""
+
+    subset: bool = False
+    gapped: bool = False
+    tied: bool = False
+    short: bool = False
+
+    @property
+    def complete(self) -> bool:
+        return not any(self)
+
+
+class Listing(NamedTuple):
+    """Ranked items with their places, best first, padded with place 0."""
+
+    items: Any
+    places: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    sparse: SparseRows
+    subset: bool = False
+
+    @classmethod
+    def of_orders(cls, orders: np.ndarray, m: int, subset: bool = False) -> "Rows":
+        """Strict rows from lists of items, padded with -1."""
+        listed = orders >= 0
+        places = np.broadcast_to(np.arange(1, orders.shape[1] + 1, dtype=np.int32), orders.shape)
+        indptr = np.concatenate([[0], np.cumsum(listed.sum(axis=1))])
+        return cls(SparseRows(indptr, orders[listed].astype(np.int32), places[listed], m), subset)
+
+    def __len__(self) -> int:
+        return len(self.sparse)
+
+    @property
+    def m(self) -> int:
+        return self.sparse.n_items
+
+    @property
+    def longest(self) -> int:
+        return int(self.sparse.lengths.max(initial=1))
+
+    @property
+    def deepest(self) -> int:
+        """The last place that any row says something about."""
+        return self.m if self.subset else int((self.sparse.ranks + self.sparse.block_sizes()).max()) - 1
+
+    @cached_property
+    def kinds(self) -> Kinds:
+        rows = self.sparse
+        return Kinds(
+            self.subset, bool(rows.gapped.any()), bool(rows.tied.any()), bool(rows.lengths.min() < self.m)
+        )
+
+    def take(self, index: np.ndarray) -> "Rows":
+        return Rows(self.sparse.take(index), self.subset)
+
+    def dense(self) -> np.ndarray:
+        return self.sparse.dense(np.int32)
+
+    def listing(self) -> Listing:
+        return Listing(*self.sparse.padded())
+
+    def log_completion_counts(self, whole: bool = True) -> np.ndarray:
+        """How many strict rankings agree with each row; or strict lists without gaps, if not `whole`."""
+        rows, m = self.sparse, self.m
+        log_counts = np.zeros(len(rows))
+        if self.kinds.tied:
+            sizes = rows.block_sizes()
+            log_counts += np.bincount(rows.row_of_entry(), gammaln(sizes + 1) / sizes, len(rows))
+        if self.subset:
+            return log_counts + whole * (gammaln(m + 1) - gammaln(rows.lengths + 1))
+        return log_counts + gammaln(m - rows.lengths + 1) - gammaln(m - self._extents(whole) + 1)
+
+    def _extents(self, whole: bool) -> np.ndarray:
+        rows = self.sparse
+        if whole or not self.kinds.gapped:
+            return np.full(len(rows), self.m) if whole else rows.lengths
+        return np.where(rows.lengths > 0, (rows.ranks + rows.block_sizes() - 1)[rows.indptr[1:] - 1], 0)
+
+    def patterns(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield the rows that state the same places, with those places."""
+        rows = self.sparse
+        shapes = SparseRows(rows.indptr, rows.position_in_row(), rows.ranks, self.m)
+        first, inverse = shapes.distinct()
+        groups = np.split(np.argsort(inverse, kind="stable"), np.cumsum(np.bincount(inverse))[:-1])
+        for row, members in zip(first, groups, strict=True):
+            yield members, rows.ranks[rows.indptr[row] : rows.indptr[row + 1]]
+
+    def pattern_examples(self) -> SparseRows:
+        """One row of each pattern."""
+        return self.sparse.take(np.array([members[0] for members, _ in self.patterns()]))
+
+    def slots(self, members: np.ndarray, whole: bool = True) -> np.ndarray:
+        """For rows of one length: the ranked items, best first, and then the unranked ones if `whole`."""
+        rows = self.sparse
+        listed = rows.items[rows.indptr[members, None] + np.arange(rows.lengths[members[0]])]
+        if not whole:
+            return listed
+        unranked = np.ones((len(members), self.m), bool)
+        np.put_along_axis(unranked, listed, False, axis=1)
+        return np.hstack([listed, np.nonzero(unranked)[1].reshape(len(members), -1).astype(np.int32)])
+
+    def completions(self, whole: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """All that `log_completion_counts` counts, as lists padded with -1, with the row of each.
+
+        The lists of one row stand together, but the rows come in no particular order.
+        """
+        extents = self._extents(whole)
+        orders, owners = [], []
+        for members, places in self.patterns():
+            extent = int(extents[members[0]])
+            template = slot_orders(places, self.m, extent, self.subset)
+            slots = self.slots(members, extent > len(places)).astype(np.int8 if self.m < 128 else np.int32)
+            lists = slots[:, template].reshape(len(members) * len(template), extent)
+            orders.append(np.pad(lists, ((0, 0), (0, extents.max() - extent)), constant_values=-1))
+            owners.append(np.repeat(members.astype(np.int32), len(template)))
+        return np.concatenate(orders), np.concatenate(owners)
+
+
+def joined(parts: Sequence[SparseRows]) -> SparseRows:
+    lengths, items, ranks = (
+        np.concatenate([getattr(p, f) for p in parts]) for f in ("lengths", "items", "ranks")
+    )
+    return SparseRows(np.concatenate([[0], np.cumsum(lengths)]), items, ranks, parts[0].n_items)
+
+
+def slot_orders(places: np.ndarray, m: int, extent: int, subset: bool) -> np.ndarray:
+    """Every way to fill the first `extent` places, as indices into a row's `slots`."""
+    length, free = len(places), extent - len(places)
+    starts, sizes = np.unique(places, return_index=True, return_counts=True)[1:]
+    blocks = [
+        start + all_rankings(int(size)).astype(np.int32) - 1
+        for start, size in zip(starts, sizes, strict=True)
+    ]
+    if free == m - length:
+        blocks.append(all_rankings(free).astype(np.int32) + length - 1)
+    else:
+        blocks.append(np.array(list(permutations(range(length, m), free)) if free else [()], np.int32))
+    orders = np.zeros((1, 0), np.int32)
+    for block in blocks:
+        orders = np.hstack([np.repeat(orders, len(block), axis=0), np.tile(block, (len(orders), 1))])
+    stated = places - 1 + np.arange(length) - np.repeat(starts, sizes)
+    layouts = combinations(range(extent), length) if subset else [tuple(stated)]
+    columns = [np.argsort([*layout, *sorted(set(range(extent)) - set(layout))]) for layout in layouts]
+    return np.concatenate([orders[:, column] for column in columns])

@@ -1,0 +1,272 @@
+"""What fits and posteriors share: both are mixtures, with which to score and complete rows."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.special import log_softmax, softmax
+
+from rankmix.data.errors import DataError, check_whole, warn
+from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.inference.clustering import stated_partial
+from rankmix.inference.completion.completer import Completer
+from rankmix.inference.completion.method import choose_rows
+from rankmix.inference.components import Components
+from rankmix.inference.estimation import Evaluation, evaluate
+from rankmix.inference.problem import SOLE_QUESTION, Mixtures, Problem, Shape, as_questions
+from rankmix.inference.result import Result
+from rankmix.models.family import Family
+
+MAX_RESULT_CELLS = 5e8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MixtureResult(Result):
+    family: Family
+    k: int
+    shared_spread: bool
+    noise: bool
+    rankings: dict[str, Rankings]
+    weights: np.ndarray
+    membership: np.ndarray
+    warnings: tuple[str, ...]
+
+    @property
+    def model(self) -> str:
+        return self.family.name
+
+    @property
+    def data(self) -> Any:
+        """The data that were fitted: Rankings, or a dict of them by question."""
+        return self._by_question(list(self.rankings.values()))
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        return self._sole(self.rankings, "items").items
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each row's most probable component."""
+        return self.membership.argmax(axis=1)
+
+    @property
+    def n_judges(self) -> int:
+        return int(self._counts.sum())
+
+    @property
+    def _counts(self) -> np.ndarray:
+        """Each row's judges, or 0 where it ranks nothing."""
+        tables = list(self.rankings.values())
+        return tables[0].counts * np.any([table._rows.lengths > 0 for table in tables], axis=0)
+
+    @property
+    def _shape(self) -> Shape:
+        return Shape(self.k, self.shared_spread, self.noise)
+
+    @property
+    def _name(self) -> str:
+        return self.model + " (shared spread)" * self.shared_spread + " + noise" * self.noise
+
+    def _mixture(self) -> Mixtures:
+        """One mixture that predicts: for a posterior, its draws side by side."""
+        raise NotImplementedError
+
+    def _components(self, mixtures: Mixtures) -> dict[str, Components]:
+        parts = zip(self.rankings.items(), *mixtures[1:], strict=True)
+        return {
+            name: Components.of(self.family, data, centers, values, self.noise)
+            for (name, data), centers, values in parts
+        }
+
+    @property
+    def questions(self) -> dict[str, Components]:
+        raise NotImplementedError
+
+    @property
+    def centers(self) -> np.ndarray:
+        return self._sole(self.questions, "centers").centers
+
+    @property
+    def params(self) -> dict[str, np.ndarray]:
+        return self._sole(self.questions, "params").params
+
+    @property
+    def _headline(self) -> str:
+        components = "1 component" if self.k == 1 else f"{self.k} components"
+        return f"the {self._name} model, with {components}, for {self.n_judges:,} judges"
+
+    def _figures(self) -> dict[str, Any]:
+        names = ("model", "k", "shared_spread", "noise", "n_judges", "weights", "warnings")
+        figures = {name: getattr(self, name) for name in names}
+        questions = {name: {**vars(q), "orderings": q._orderings()} for name, q in self.questions.items()}
+        return figures | (
+            questions[SOLE_QUESTION] if [*questions] == [SOLE_QUESTION] else {"questions": questions}
+        )
+
+    def _sole(self, by_question: Mapping[str, Any], name: str) -> Any:
+        if len(by_question) > 1:
+            raise AttributeError(
+                f"there are several questions; use .questions[{next(iter(by_question))!r}].{name}"
+            )
+        return next(iter(by_question.values()))
+
+    def _by_question(self, results: list[Any]) -> Any:
+        return (
+            results[0]
+            if list(self.rankings) == [SOLE_QUESTION]
+            else dict(zip(self.rankings, results, strict=True))
+        )
+
+    def _matched(self, new: Any) -> dict[str, Rankings]:
+        """New data over the fitted items. A question that is left out counts as unanswered."""
+        if new is None:
+            return self.rankings
+        if not isinstance(new, Mapping):
+            if len(self.rankings) > 1:
+                raise DataError(f"pass a dict of rankings by question: {', '.join(self.rankings)}")
+            new = dict.fromkeys(self.rankings, new)
+        given = {}
+        for name, table in new.items():
+            if str(name) not in self.rankings:
+                raise DataError(
+                    f"the question {name!r} is not among those fitted: {', '.join(self.rankings)}"
+                )
+            fitted = self.rankings[str(name)]
+            given[str(name)] = as_rankings(table, fitted.items, stated_partial(fitted))
+        counts = next(iter(as_questions(given).values())).counts
+        return {
+            name: given[name] if name in given else _unanswered(fitted, counts)
+            for name, fitted in self.rankings.items()
+        }
+
+    def _evaluate(self, tables: dict[str, Rankings]) -> tuple[Problem, Mixtures, Evaluation]:
+        problem, mixture = Problem.of(self.family, tables, every_row=True), self._mixture()
+        with jax.enable_x64(True):
+            found = evaluate(problem, mixture)
+        if found.variance.any():
+            error = np.sqrt(found.variance.max())
+            warn(f"the rows' log probabilities are simulated, with standard errors of up to {error:.2g}")
+        return problem, mixture, found
+
+    def _scored(self, new: Any) -> tuple[np.ndarray, np.ndarray]:
+        problem, _, found = self._evaluate(self._matched(new))
+        membership = found.membership.reshape(len(problem), -1, len(self.weights)).sum(1)
+        return membership[problem.places], found.by_row[problem.places]
+
+    def predict_proba(self, new: Any) -> np.ndarray:
+        """The (rows, components) memberships of new rows. Items are matched by name."""
+        return self._scored(new)[0]
+
+    def predict(self, new: Any) -> np.ndarray:
+        """The most probable component of each new row."""
+        return self.predict_proba(new).argmax(axis=1)
+
+    def log_prob(self, new: Any) -> np.ndarray:
+        """The log probability of each new row, for one judge: counts are not applied."""
+        return self._scored(new)[1]
+
+    def _completers(
+        self, tables: dict[str, Rankings], component: int | None
+    ) -> tuple[np.ndarray, np.ndarray, Iterator[Completer]]:
+        problem, mixture, found = self._evaluate(tables)
+        chosen, size = np.arange(len(mixture.log_weights)), len(self.weights)
+        log_shares = (mixture.log_weights[:, None] + sum(s.log_probs for s in found.scores)).T
+        if tables is self.rankings:
+            # A posterior has seen these rows already, so they must not weigh its draws a second time.
+            log_shares = log_softmax(log_shares.reshape(len(problem), -1, size), axis=-1).reshape(
+                len(problem), -1
+            )
+        if component is not None:
+            if check_whole("component", component, 0) >= size:
+                raise ValueError(f"component must be from 0 to {size - 1}, not {component}")
+            chosen = chosen[component::size]
+        shares = softmax(log_shares[:, chosen], axis=1)
+        completers = (
+            Completer(
+                self.family, question, (centers[chosen], values[chosen]), shares, scores.log_probs[chosen].T
+            )
+            for question, scores, centers, values in zip(
+                problem.questions, found.scores, *mixture[1:], strict=True
+            )
+        )
+        return problem.places, shares, completers
+
+    def impute(self, data: Any = None, *, component: int | None = None) -> Any:
+        """Each row's most probable completion, as Rankings; with several questions, a dict of them.
+
+        Parameters
+        ----------
+        data : Rankings, optional
+            The fitted data by default.
+        component : int, optional
+            Complete every row as if its judges belonged to this component.
+        """
+        tables = self._matched(data)
+        _check_size(tables, "imputed ranks", 1, 1)
+        places, _, completers = self._completers(tables, component)
+        with jax.enable_x64(True):
+            best = [Rankings(completer.best())._rows.take(places) for completer in completers]
+        return self._by_question(
+            [
+                Rankings._from_rows(rows, table.items, table.counts, "top", table._covariates)
+                for rows, table in zip(best, tables.values(), strict=True)
+            ]
+        )
+
+    def rank_probabilities(self, data: Any = None, *, component: int | None = None) -> Any:
+        """The (rows, item, rank) probabilities, given what each row states. Options are as for `impute`."""
+        tables = self._matched(data)
+        _check_size(tables, "rank probabilities", 1, 2)
+        places, _, completers = self._completers(tables, component)
+        with jax.enable_x64(True):
+            return self._by_question([completer.probabilities()[places] for completer in completers])
+
+    def sample_completions(
+        self, draws: int, *, seed: int = 0, data: Any = None, component: int | None = None
+    ) -> Any:
+        """Random completions for multiple imputation, as (draws, rows, items) ranks.
+
+        A row gets one completion in each draw, whatever its count. Other options are those of `impute`.
+        """
+        tables, rng = self._matched(data), np.random.default_rng(check_whole("seed", seed, 0))
+        _check_size(tables, "completions", check_whole("draws", draws), 1)
+        places, shares, completers = self._completers(tables, component)
+        size = len(self.weights) if component is None else 1
+        rows, labels = np.tile(places, draws), _draw_components(shares, size, places, draws, rng)
+        with jax.enable_x64(True):
+            drawn = [completer.draw(rows, labels, rng) for completer in completers]
+        return self._by_question([ranks.reshape(draws, len(places), -1) for ranks in drawn])
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each input row, numbered from 1, with its most probable component and its memberships."""
+        table = pd.DataFrame(self.membership).add_prefix("membership_")
+        table.insert(0, "component", self.labels)
+        table.insert(0, "row", np.arange(1, len(table) + 1))
+        return table
+
+
+def _draw_components(
+    shares: np.ndarray, size: int, places: np.ndarray, draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """A component for each draw and row. Under a posterior, the rows of one draw share its parameters."""
+    grouped = shares.reshape(len(shares), -1, size) + 1e-300
+    turns = np.resize(rng.permutation(grouped.shape[1]), draws)
+    return np.concatenate(
+        [t * size + choose_rows(grouped[places, t], rng.random(len(places))) for t in turns]
+    )
+
+
+def _unanswered(fitted: Rankings, counts: np.ndarray) -> Rankings:
+    return Rankings(np.zeros((len(counts), fitted.n_items)), items=fitted.items, counts=counts, partial="top")
+
+
+def _check_size(tables: dict[str, Rankings], what: str, draws: int, power: int) -> None:
+    cells = draws * sum(len(table) * table.n_items**power for table in tables.values())
+    if cells > MAX_RESULT_CELLS:
+        raise ValueError(
+            f"the {what} would be {cells:,} numbers, past the limit of {MAX_RESULT_CELLS:,.0f}; "
+            "pass some of the rows at a time, as in data[:1000]"
+        )

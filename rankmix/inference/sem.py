@@ -1,0 +1,194 @@
+"""SEM-Gibbs: draw what is unobserved, update the parameters as if it were data, and repeat."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from rankmix.inference.estimation import Evaluation, affordable_scorer, evaluate
+from rankmix.inference.labels import matching, relabelled, typical_center
+from rankmix.inference.latent import (
+    Answers,
+    Hidden,
+    completed,
+    completed_log_joint,
+    judges_answers,
+    sweep,
+    unstarted,
+)
+from rankmix.inference.newton import newton_step
+from rankmix.inference.problem import Mixtures, Problem, Shape, stack, take
+from rankmix.inference.progress import progress
+from rankmix.inference.scoring import KEEP_CENTER, QUICK, THOROUGH, improve
+from rankmix.inference.search import rough_starts
+from rankmix.inference.starts import Starter
+from rankmix.inference.threads import map_threads
+from rankmix.kernels.arrays import choose
+from rankmix.kernels.randomness import key_from, random_seeds
+
+_BUDGET = 1.5e10  # estimated nanoseconds
+_SETTLING = 3  # sweeps before the first update, for the latent states to leave their arbitrary start
+
+
+class Runs(NamedTuple):
+    best: Mixtures
+    evaluation: Evaluation
+    traces: Mixtures  # (runs, iterations after the burn-in, ...), with the labels of the best run
+    logliks: np.ndarray
+    agreeing: int  # the runs that ended as the best one did, itself among them
+    iterations: int
+
+
+@jax.jit
+def _iterate(
+    seed: Array, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden, effort: Array
+) -> tuple:
+    keys = jax.random.split(key_from(seed))
+    hidden = sweep(keys[0], answers, mixture, hidden)
+    likelihoods = completed(answers, hidden)
+    log_joint = completed_log_joint(answers, likelihoods, mixture)
+    labels = choose(log_joint.T, jax.random.uniform(keys[1], hidden.labels.shape))
+    members = (labels == np.arange(len(log_joint))[:, None]).astype(float)
+    updates = [
+        jax.vmap(improve, (None, None, 0, 0, 0))(likelihood, effort, centers, values, members * one.given)
+        for one, likelihood, centers, values in zip(answers, likelihoods, *mixture[1:], strict=True)
+    ]
+    return hidden._replace(labels=labels), (jnp.sum(members, axis=1), updates)
+
+
+class _Run:
+    def __init__(
+        self,
+        problem: Problem,
+        shape: Shape,
+        answers: tuple[Answers, ...],
+        start: Mixtures,
+        rng: np.random.Generator,
+    ) -> None:
+        self.problem, self.shape, self.answers, self.rng = problem, shape, answers, rng
+        self.starter, self.hidden = Starter(problem, shape, rng), unstarted(answers)
+        self.mixture = start
+        self.history: list[Mixtures] = []
+
+    def advance(self, iterations: range, burn_in: int) -> None:
+        for iteration, key in zip(iterations, random_seeds(self.rng, len(iterations)), strict=True):
+            effort = KEEP_CENTER if iteration < 0 else THOROUGH if iteration % 10 == 0 else QUICK
+            self.hidden, found = _iterate(key, self.answers, self.mixture, self.hidden, np.int32(effort))
+            sizes, updates = jax.tree.map(np.asarray, found)
+            if iteration >= 0:
+                self._update(sizes, updates, restart=iteration < burn_in - _SETTLING)
+            if iteration >= burn_in:
+                self.history.append(self.mixture)
+
+    def _update(self, sizes: np.ndarray, updates: list[Any], restart: bool) -> None:
+        values = tuple(
+            now + newton_step(now[None], gradient[None], curvature[None], bounds, self.shape)[0].clip(-1, 1)
+            for now, (_, gradient, curvature), bounds in zip(
+                self.mixture.values, updates, self.problem.bounds, strict=True
+            )
+        )
+        # An emptied component keeps the weight of one judge, so that it can win some back.
+        floored = np.maximum(sizes, 1)
+        self.mixture = Mixtures(
+            np.log(floored / floored.sum()), tuple(update[0] for update in updates), values
+        )
+        if restart and sizes[: self.shape.k].min() == 0:
+            self.mixture = take(
+                self.starter.mutated(stack([self.mixture]), sizes[: self.shape.k].argmin(0, keepdims=True)), 0
+            )
+
+    def estimate(self) -> Mixtures:
+        """The mean of the parameters, around each component's commonest centre or else its mean ranks."""
+        trace, centers, values = stack(self.history), [], []
+        for visited, flat in zip(trace.centers, trace.values, strict=True):
+            found = [
+                _settled(visited[:, j], flat[:, j], self.problem.family.weak_orders)
+                for j in range(self.shape.size)
+            ]
+            centers.append(np.stack([center for center, _ in found]))
+            values.append(flat.mean(0) if self.shape.shared_spread else np.stack([mean for _, mean in found]))
+        return Mixtures(np.log(np.exp(trace.log_weights).mean(0)), tuple(centers), tuple(values))
+
+
+def _settled(centers: np.ndarray, values: np.ndarray, may_tie: bool) -> tuple[np.ndarray, np.ndarray]:
+    center = typical_center(centers, may_tie)
+    there = (centers == center).all(1)
+    return center, values[there | (3 * there.sum() <= len(there))].mean(0)
+
+
+def _usual_runs(cost: float, k: int) -> int:
+    """As many runs as are quick, given the cost of one iteration."""
+    if k == 1:
+        return 2 if cost > 1e7 else 4
+    return 2 if cost > 1e9 else int(np.clip(_BUDGET / (300 * cost), 4, 8))
+
+
+def run_sem(
+    problem: Problem,
+    shape: Shape,
+    seed: int,
+    starts: int | Mixtures | None,
+    iterations: int | None,
+    burn_in: int | None,
+    effort: float = 1.0,
+) -> Runs:
+    """`starts` is a number of runs, or their first mixtures. `effort` is for the likelihood's estimate."""
+    answers = judges_answers(problem)
+    cost = problem.n_judges * sum(one.proposal_cost * (shape.size + 2 * one.needs_chain) for one in answers)
+    cost += 1e6 + shape.size * sum(4 * problem.family.setup_cost(m) for m in problem.sizes)
+    count = len(starts.log_weights) if isinstance(starts, Mixtures) else starts
+    count = count or _usual_runs(cost, shape.k)
+    if iterations is None:
+        iterations = max(
+            int(np.clip(_BUDGET / (count * cost), 40, 200 if shape.k == 1 else 400)), 2 * (burn_in or 0)
+        )
+    burn_in = iterations // 2 if burn_in is None else burn_in
+    if burn_in >= iterations:
+        raise ValueError(f"burn_in = {burn_in} leaves none of the {iterations} iterations of max_iter")
+    if not isinstance(starts, Mixtures):
+        starts = rough_starts(problem, shape, np.random.default_rng(seed), count)
+    runs = [
+        _Run(problem, shape, answers, take(starts, run), np.random.default_rng([seed, run, 1]))
+        for run in range(count)
+    ]
+    stretch = int(np.clip(3e8 / cost, 1, 50))
+    with progress(f"{problem.family.name}, k = {shape.k}", iterations + _SETTLING, "iteration") as bar:
+        for start in range(-_SETTLING, iterations, stretch):
+            span = range(start, min(start + stretch, iterations))
+            map_threads(lambda run, span=span: run.advance(span, burn_in), runs)  # type: ignore[misc]
+            bar.update(len(span))
+    return _keep_best(problem, shape, runs, seed, iterations, effort)
+
+
+def _keep_best(
+    problem: Problem, shape: Shape, runs: list[_Run], seed: int, iterations: int, effort: float
+) -> Runs:
+    estimates = [run.estimate() for run in runs]
+    scorers = [
+        affordable_scorer(problem, question, 2 * shape.size * len(runs)) for question in problem.questions
+    ]
+    rough = [
+        evaluate(problem, one, seed + 1, scorers=scorers, exact=False, effort=effort / (2 * len(runs)))
+        for one in estimates
+    ]
+    logliks = np.array([one.loglik(problem.counts) for one in rough])
+    errors = np.array([one.standard_error(problem.counts) for one in rough])
+    best = int(logliks.argmax())
+    # The best of several estimates is too high, so the winner is estimated afresh.
+    final = (
+        evaluate(problem, estimates[best], seed, scorers=scorers, effort=effort)
+        if errors[best]
+        else rough[best]
+    )
+    orders = [
+        matching(final.membership.T * problem.counts, one.membership.T * problem.counts, shape.k)
+        for one in rough
+    ]
+    traces = stack([relabelled(stack(run.history), order) for run, order in zip(runs, orders, strict=True)])
+    weights = np.exp(traces.log_weights).mean(1)
+    # Runs at one optimum still differ by the noise in their parameters and centres.
+    slack = 2 + shape.k * sum(problem.sizes) / 8 + 3 * np.hypot(errors, errors[best])
+    agree = (logliks > logliks[best] - slack) & (np.abs(weights - weights[best]).max(1) < 0.1)
+    return Runs(estimates[best], final, traces, logliks, int(agree.sum()), iterations)

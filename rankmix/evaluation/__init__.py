@@ -1,0 +1,1 @@
+"""Comparison, goodness of fit, validity indices and simulation."""

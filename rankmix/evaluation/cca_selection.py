@@ -1,0 +1,93 @@
+"""Choosing the number of clusters for CCA."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankmix.data.display import Block, plain
+from rankmix.data.errors import check_whole
+from rankmix.data.merging import merge_rows
+from rankmix.data.rankings import as_rankings
+from rankmix.evaluation.metrics import partition_coefficient, partition_entropy
+from rankmix.inference.cca import CCA, cca
+from rankmix.inference.result import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CCASelection(Result):
+    """CCA at several numbers of clusters.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each k, in rising order, with ``loss``, ``partition_coefficient`` (higher is crisper),
+        ``partition_entropy`` (lower is crisper), ``homogeneity`` and ``elbow``.
+    fits : tuple of CCA
+        In the order of the table.
+    elbow : int
+        The k at which the loss curve bends.
+    """
+
+    table: pd.DataFrame
+    fits: tuple[CCA, ...]
+    elbow: int
+
+    @property
+    def best(self) -> CCA:
+        """The fit at the elbow."""
+        return next(fit for fit in self.fits if fit.k == self.elbow)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The table, and the fit at the elbow, in plain Python types."""
+        return {**self.best.to_dict(), "table": plain(self.table)}
+
+    def _blocks(self) -> list[Block]:
+        shown = self.table.assign(elbow=np.where(self.table["elbow"], "<", ""))
+        return [shown, f"The loss curve bends at k = {self.elbow}.", *self.best._blocks()]
+
+
+def select_cca(
+    data: Any,
+    *,
+    k: Iterable[int] = range(1, 7),
+    ties: bool = True,
+    adjust_sizes: bool = False,
+    starts: int = 48,
+    seed: int = 0,
+) -> CCASelection:
+    """Run `cca` for at least three values of k, and find the elbow of the loss curve.
+
+    Even without clusters the loss falls about as ``1 / k``, which looks like an elbow. So the elbow is
+    taken on ``k * loss``, as the point furthest below the line between the two ends. It is a guide and
+    not a test: there is always one. The other options are those of `cca`.
+    """
+    values = sorted({check_whole("k", value) for value in (k if isinstance(k, Iterable) else [k])})
+    if len(values) < 3:
+        raise ValueError(
+            f"an elbow takes at least 3 values of k, such as 1 to 6, and there are {len(values)}"
+        )
+    data = as_rankings(data)
+    merge_rows(data, values[-1])  # Refuse too large a k before any work.
+    fits = tuple(
+        cca(data, k=k, ties=ties, adjust_sizes=adjust_sizes, starts=starts, seed=seed) for k in values
+    )
+    judges = data.counts * (data._rows.lengths > 0)
+    table = pd.DataFrame(
+        {
+            "k": values,
+            "loss": [fit.loss for fit in fits],
+            "partition_coefficient": [partition_coefficient(fit.membership, counts=judges) for fit in fits],
+            "partition_entropy": [partition_entropy(fit.membership, counts=judges) for fit in fits],
+            "homogeneity": [fit.overall_homogeneity for fit in fits],
+        }
+    )
+    elbow = _elbow(np.array(values), table["loss"].to_numpy())
+    return CCASelection(table.assign(elbow=table["k"] == elbow), fits, elbow)
+
+
+def _elbow(k: np.ndarray, loss: np.ndarray) -> int:
+    scaled = k * loss
+    return int(k[np.argmax(np.interp(k, k[[0, -1]], scaled[[0, -1]]) - scaled)])

@@ -1,0 +1,169 @@
+"""rankmix.select: fit several models and numbers of components, and compare them."""
+
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rankmix.data.errors import check_choice, check_whole, warn
+from rankmix.data.rankings import Rankings
+from rankmix.evaluation.comparison import PENALISED, Comparison, check_comparable, compared, is_strict
+from rankmix.evaluation.tasks import run_tasks
+from rankmix.inference.fitting import Fitter, Options, checked_shape
+from rankmix.inference.mixture import Fit
+from rankmix.inference.problem import Shape, as_questions
+from rankmix.models.family import Family
+from rankmix.models.registry import FAMILIES, resolve_family
+
+
+def select(
+    data: Any,
+    *,
+    models: str | Family | Iterable[str | Family] = "kendall",
+    k: int | Iterable[int] = range(1, 6),
+    criterion: str = "bic",
+    seed: int = 0,
+    folds: int | None = None,
+    executor: Executor | None = None,
+    method: str = "auto",
+    shared_spread: bool = False,
+    noise: bool = False,
+    starts: int | None = None,
+    max_iter: int | None = None,
+    tol: float | None = None,
+    burn_in: int | None = None,
+) -> Comparison:
+    """Fit each model with each number of components, and rank the fits.
+
+    Parameters
+    ----------
+    data : Rankings, or a dict of them
+    models : list of names or families, or "all"
+        ``"all"`` is every built-in model that takes the data and is comparable with the others.
+    k : int or list of int
+    criterion : {"bic", "aic", "icl", "mdl", "heldout"}
+        ``"heldout"`` is the cross-validated log-likelihood.
+    folds : int, optional
+        The parts into which ``"heldout"`` divides the judges (5).
+    executor : concurrent.futures.Executor, optional
+        Runs the fits side by side, with the same results as without it.
+    seed, method, shared_spread, noise, starts, max_iter, tol, burn_in
+        As for `rankmix.fit`, whose results these fits equal.
+    """
+    check_choice("criterion", criterion, (*PENALISED, "heldout"))
+    if folds is not None and criterion != "heldout":
+        raise ValueError('folds applies only to criterion="heldout"')
+    tables, options = as_questions(data), Options(method, seed, starts, max_iter, tol, burn_in)
+    shapes = list(
+        dict.fromkeys(
+            checked_shape(one, shared_spread, noise) for one in (k if isinstance(k, Iterable) else [k])
+        )
+    )
+    if not shapes:
+        raise ValueError("k must hold at least one number of components")
+    fitters, notes = _usable_fitters(models, tables, shapes, method)
+    tasks = [(fitter, shape, options) for fitter in fitters for shape in shapes]
+    parts = (
+        _split(fitters[0], check_whole("folds", 5 if folds is None else folds, 2), seed, shapes)
+        if criterion == "heldout"
+        else []
+    )
+    fits = [replace(fit, rankings=tables) for fit in run_tasks(Fitter.fit, tasks, executor, "fitting")]
+    heldout = _cross_validate(fitters, shapes, options, parts, executor) if parts else None
+    if parts and any(fit.loglik_se for fit in fits):
+        notes.append("Where loglik_se is above 0, the held-out value is simulated too, with a similar error.")
+    chosen = compared(fits, criterion, heldout=heldout, notes=notes)
+    for message in chosen.best.warnings:
+        warn(f"{chosen._names[0]}: {message}")
+    return chosen
+
+
+def select_posteriors(
+    data: Any, models: list[str], k: list[int], *, shared_spread: bool, noise: bool, **options: Any
+) -> tuple[Any, Comparison | None]:
+    """The best posterior by LOO, with the comparison if there are several."""
+    from rankmix.inference.bayes import sample_posterior
+
+    shapes = [checked_shape(one, shared_spread, noise) for one in k]
+    fitters, notes = _usable_fitters(models, as_questions(data), shapes, "auto")
+    options |= {"shared_spread": shared_spread, "noise": noise}
+    posteriors = [
+        sample_posterior(data, model=fitter.family, k=one, **options) for fitter in fitters for one in k
+    ]
+    chosen = compared(posteriors, "loo", notes=notes) if len(posteriors) > 1 else None
+    return (posteriors[0] if chosen is None else chosen.best), chosen
+
+
+def _usable_fitters(
+    models: Any, tables: dict[str, Rankings], shapes: list[Shape], method: str
+) -> tuple[list[Fitter], list[str]]:
+    """Every refusal comes before any fitting. Under "all", a model that refuses is left out, with a note."""
+    listed = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+    every = listed == ["all"]
+    families = list(FAMILIES.values() if every else dict.fromkeys(map(resolve_family, listed)))
+    if not families:
+        raise ValueError("models must name at least one model")
+    fitters: list[Fitter] = []
+    notes: list[str] = []
+    for family in families:
+        try:
+            if every and family.weak_orders and not is_strict(tables):
+                raise ValueError(
+                    "its likelihood of ties and unranked items is not comparable with the others'"
+                )
+            fitter = Fitter(family, tables)
+            for shape in shapes:
+                fitter.method_for(shape, method)
+            fitters.append(fitter)
+        except ValueError as error:
+            if not (every and fitters):
+                raise
+            notes.append(f"The {family.name} model is left out: {error}.")
+    check_comparable([fitter.family for fitter in fitters], tables)
+    return fitters, notes
+
+
+def _split(fitter: Fitter, folds: int, seed: int, shapes: list[Shape]) -> list[tuple]:
+    """For each fold: the other judges as data, and this fold's share of the judges of each input row."""
+    problem, tables = fitter.problem, fitter.data
+    if folds > problem.n_judges:
+        raise ValueError(f"folds = {folds} is more than the {problem.n_judges} judges")
+    rng, left, parts = np.random.default_rng(seed), problem.counts.astype(np.int64), []
+    examples = problem.examples()
+    for fold in range(folds):
+        held = rng.multivariate_hypergeometric(left, left.sum() // (folds - fold))
+        left, kept = left - held, problem.counts - held
+        if (kept > 0).sum() < max(shape.k for shape in shapes):
+            raise ValueError(
+                f"a fold leaves only {(kept > 0).sum()} distinct rows to fit; lower k or raise folds"
+            )
+        rest = {
+            name: Rankings._from_rows(t._rows.take(examples), t.items, kept, t.partial)
+            for name, t in tables.items()
+        }
+        parts.append((rest, np.append(held / problem.counts, 0), problem.places))
+    return parts
+
+
+def _fold_loglik(
+    family: Family, rest: dict[str, Rankings], shapes: list[Shape], options: Options
+) -> list[np.ndarray]:
+    fitter = Fitter(family, rest)
+    fits: list[Fit] = [fitter.fit(shape, options) for shape in shapes]
+    return [fit.row_loglik for fit in fits]
+
+
+def _cross_validate(
+    fitters: list[Fitter],
+    shapes: list[Shape],
+    options: Options,
+    parts: list[tuple],
+    executor: Executor | None,
+) -> list[np.ndarray]:
+    tasks = [(fitter.family, rest, shapes, options) for fitter in fitters for rest, *_ in parts]
+    found = np.array(run_tasks(_fold_loglik, tasks, executor, "cross-validating"))
+    found = np.pad(found.reshape(len(fitters), len(parts), len(shapes), -1), [(0, 0)] * 3 + [(0, 1)])
+    means = np.einsum("mfkr,fr->mkr", found, np.array([shares for _, shares, _ in parts]))
+    return list(means.reshape(-1, means.shape[-1])[:, parts[0][2]])

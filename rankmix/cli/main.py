@@ -1,0 +1,75 @@
+"""The entry point: it finds the commands, and turns errors and warnings into single lines."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rankmix import __version__
+
+# Each is a module of this package with a click command named `command`.
+_COMMANDS = ("describe", "fit", "impute", "predict", "consensus", "cluster", "tree", "unfold", "report")
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return import_module(f"rankmix.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="rankmix")
+def rankmix() -> None:
+    """Describe, model, cluster and impute ranking data."""
+
+
+def _keep_compiled_programs() -> None:
+    """JAX reads these when it is imported, so commands that do not need it never load it."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rankmix" / "jax"
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return  # Without a cache, commands only start more slowly.
+    if os.access(folder, os.W_OK):
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
+        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _say(kind: str, message: object) -> None:
+    click.echo(f"{kind}: {' '.join(str(message).split())}", err=True)
+
+
+def run(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        _say("warning", message)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        try:
+            return rankmix.main(arguments, prog_name="rankmix", standalone_mode=False) or 0
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+            return 2
+        except click.ClickException as error:
+            _say("error", error.format_message())
+            return 2
+        except click.Abort:
+            _say("error", "interrupted")
+            return 130
+        except (ValueError, OSError, MemoryError) as error:
+            _say("error", error)
+            return 1
+
+
+def main() -> None:
+    _keep_compiled_programs()
+    sys.exit(run())

@@ -1,0 +1,75 @@
+"""The options that choose and fit a mixture, which several commands share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from rankmix.cli.options import k_option, seed_option
+
+_OF_FITS = ("method", "starts", "max_iter", "burn_in", "tol", "criterion")
+_OF_POSTERIORS = ("chains", "draws", "warmup")
+_OPTIONS = [
+    click.option(
+        "-m",
+        "--model",
+        "--models",
+        "models",
+        multiple=True,
+        metavar="NAME",
+        help="kendall (the default), cayley, kemeny, hamming, footrule, spearman, ulam, "
+        "generalized_kendall, isr, mbt or plackett_luce. Give several with commas, or all, to compare them.",
+    ),
+    k_option("1"),
+    click.option(
+        "--criterion", type=click.Choice(["bic", "aic", "icl", "mdl", "heldout"]), help="BIC by default."
+    ),
+    click.option(
+        "--method", type=click.Choice(["auto", "em", "sem"]), help="Exact EM where affordable by default."
+    ),
+    click.option("--shared-spread", is_flag=True, help="One theta or pi for all groups."),
+    click.option("--noise", is_flag=True, help="Add a group that ranks at random."),
+    click.option(
+        "--starts", type=click.IntRange(1), help="The first starts of EM, or the runs of SEM-Gibbs."
+    ),
+    click.option("--max-iter", type=click.IntRange(1), help="The most iterations."),
+    click.option("--tol", type=float, help="EM: the relative gain at which to stop."),
+    click.option("--burn-in", type=click.IntRange(0), help="SEM-Gibbs: the iterations to discard."),
+    click.option("--bayes", is_flag=True, help="Sample the posterior; several models are compared by LOO."),
+    click.option("--chains", type=click.IntRange(1), help="With --bayes: 4 by default."),
+    click.option("--draws", type=click.IntRange(4), help="With --bayes: for each chain, 1000 by default."),
+    click.option("--warmup", type=click.IntRange(0), help="With --bayes: 300 by default."),
+    seed_option,
+]
+
+
+def model_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in reversed(_OPTIONS):
+        command = option(command)
+    return command
+
+
+def fitted(
+    load: Callable[[], Any], models: tuple[str, ...], k: list[int], bayes: bool, **options: Any
+) -> tuple[Any, Any]:
+    """The best result, and the comparison if there was more than one."""
+    options = {name: value for name, value in options.items() if value is not None}
+    for name in _OF_FITS if bayes else _OF_POSTERIORS:
+        if name in options:
+            raise click.UsageError(
+                f"--{name.replace('_', '-')} {'does not apply with' if bayes else 'needs'} --bayes"
+            )
+    names = [
+        name.strip().lower() for text in models or ["kendall"] for name in text.split(",") if name.strip()
+    ]
+    data = load()
+    import rankmix
+
+    if bayes:
+        from rankmix.evaluation.selection import select_posteriors
+
+        return select_posteriors(data, names, k, **options)
+    if len(names) == len(k) == 1 and names != ["all"] and "criterion" not in options:
+        return rankmix.fit(data, model=names[0], k=k[0], **options), None
+    chosen = rankmix.select(data, models=names, k=k, **options)
+    return chosen.best, chosen

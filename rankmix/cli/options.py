@@ -1,0 +1,34 @@
+"""Options that several commands share."""
+
+import json
+import re
+from typing import Any
+
+import click
+
+
+def _parse_k(_context: click.Context, _parameter: click.Parameter, text: str) -> list[int]:
+    values: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?", part)
+        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
+            raise click.BadParameter(f"{text!r} is not a number of groups such as 3, 1-5 or 2,4")
+        values.extend(range(int(match[1]), int(match[2] or match[1]) + 1))
+    return sorted(set(values))
+
+
+def k_option(default: str) -> Any:
+    help_text = "The number of groups, or several to compare: 3, 1-5 or 2,4."
+    return click.option("-k", "k", default=default, show_default=True, callback=_parse_k, help=help_text)
+
+
+seed_option = click.option(
+    "--seed", type=click.IntRange(0), default=0, help="The same seed, the same result."
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
+
+
+def echo_json(content: Any) -> None:
+    from rankmix.data.display import plain
+
+    click.echo(json.dumps(plain(content), allow_nan=False))

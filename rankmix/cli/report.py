@@ -1,0 +1,53 @@
+"""rankmix report"""
+
+import warnings
+from pathlib import Path
+
+import click
+
+from rankmix.cli.options import k_option, seed_option
+from rankmix.cli.output import check_outputs
+from rankmix.cli.source import Source, in_flags, with_source
+
+
+@click.command("report")
+@with_source
+@click.option("-o", "--output", metavar="FILE", default="report.html", show_default=True, help="The page.")
+@click.option(
+    "-m",
+    "--model",
+    "--models",
+    "models",
+    multiple=True,
+    metavar="NAME",
+    help="The models to compare, with commas, or all. By default a few that suit the data.",
+)
+@k_option("1-5")
+@seed_option
+def command(source: Source, output: str, models: tuple[str, ...], k: list[int], seed: int) -> None:
+    """Analyse DATA, and write one HTML page that opens offline."""
+    from rankmix.data.errors import RankmixWarning
+    from rankmix.data.files import write_text
+    from rankmix.data.reading import read_questions
+
+    check_outputs(source, output)
+    names = [name.strip().lower() for text in models for name in text.split(",") if name.strip()]
+    # The default is only an upper bound, which small or very large data lower.
+    asked = click.get_current_context().get_parameter_source("k") is not click.core.ParameterSource.DEFAULT
+    caught: list[warnings.WarningMessage] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RankmixWarning)
+            data = source.read_with(read_questions)
+            from rankmix.plots.report.analysis import analyse
+            from rankmix.plots.report.page import render
+
+            analysis = analyse(data, models=names, k=k if asked else None, seed=seed)
+    finally:
+        distinct = {str(warning.message): warning.category for warning in caught}
+        for message, category in distinct.items():
+            warnings.warn(message, category, stacklevel=1)
+    cautions = [message for message, category in distinct.items() if issubclass(category, RankmixWarning)]
+    title = "standard input" if source.name == "-" else click.format_filename(Path(source.name).name)
+    write_text(render(analysis, title=title, cautions=cautions, respell=in_flags), output)
+    click.echo(f"Wrote {click.format_filename(output)}", err=True)

@@ -1,0 +1,85 @@
+"""One view of the groups in a fit, a posterior or a clustering."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rankmix.data.errors import check_choice
+from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.plots.canvas import GREY, check_kind, series_style
+from rankmix.plots.naming import percent
+
+
+@dataclass(frozen=True)
+class Groups:
+    result: Any
+
+    @classmethod
+    def of(cls, function: str, result: Any) -> "Groups":
+        check_kind(function, result, "weights", "the result of fit, sample_posterior, cca or komeans")
+        return cls(result)
+
+    def __len__(self) -> int:
+        return len(self.result.weights)
+
+    @property
+    def names(self) -> list[str]:
+        return [f"Group {j}" if j < self.result.k else "Noise" for j in range(len(self))]
+
+    def titles(self, joint: str = " ") -> list[str]:
+        return [
+            f"{name}{joint}({percent(w)})" for name, w in zip(self.names, self.result.weights, strict=True)
+        ]
+
+    def style(self, group: int) -> dict[str, Any]:
+        return series_style(group) | ({} if group < self.result.k else {"color": GREY})
+
+    @property
+    def membership(self) -> np.ndarray:
+        soft = getattr(self.result, "membership", None)
+        return 1.0 * (self.result.labels[:, None] == np.arange(len(self))) if soft is None else soft
+
+    def answers(self, question: str | None) -> Any:
+        """What has the `items` and `centers` of one question."""
+        return one_question(getattr(self.result, "questions", self.result), question)
+
+    def rows(self, data: Any, question: str | None) -> Rankings:
+        """The rows that were grouped, which a mixture keeps and a clustering does not."""
+        if hasattr(self.result, "rankings"):
+            if data is not None:
+                raise ValueError("a fit or a posterior keeps its own rankings; leave out data")
+            return one_question(self.result.rankings, question)
+        if data is None:
+            raise ValueError("a clustering does not keep its rankings; pass them as data")
+        rows = as_rankings(one_question(data, question), self.result.items, self.result.partial)
+        if len(rows) != len(self.result.labels):
+            raise ValueError(f"data has {len(rows):,} rows, and {len(self.result.labels):,} were clustered")
+        return rows
+
+    def judges(self, data: Any) -> np.ndarray:
+        """The number of judges in each row, and 0 where it ranks nothing."""
+        if data is None and hasattr(self.result, "rankings"):
+            return self.result._counts
+        if data is None and self.result.n_judges == len(self.result.labels):
+            return np.ones(self.result.n_judges)
+        return judges_of(self.rows(data, None))
+
+
+def judges_of(data: Rankings) -> np.ndarray:
+    return data.counts * (data._rows.lengths > 0)
+
+
+def one_question(by_question: Any, question: str | None) -> Any:
+    if not isinstance(by_question, Mapping):
+        if question is not None:
+            raise ValueError("there is only one question; leave out question")
+        return by_question
+    if question is None and len(by_question) > 1:
+        raise ValueError(
+            f"there are several questions; choose one, as with question={next(iter(by_question))!r}"
+        )
+    return by_question[
+        next(iter(by_question)) if question is None else check_choice("question", question, by_question)
+    ]

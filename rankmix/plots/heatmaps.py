@@ -1,0 +1,171 @@
+"""Heat maps of who put which item where."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from rankmix.data.description import MAX_PAIR_ITEMS
+from rankmix.data.errors import DataError
+from rankmix.data.pairs import pair_counts
+from rankmix.data.positions import expected_ranks
+from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.plots import canvas
+from rankmix.plots.grouping import Groups, judges_of
+from rankmix.plots.naming import short_names
+
+_ANNOTATED_COLUMNS = 26
+
+
+def rank_heatmap(data: Any, *, ax: Axes | None = None) -> Axes:
+    """The percentage of the judges who gave each item each rank, with the best items at the top.
+
+    A tie is shared equally among the places that it covers. The last column holds the judges who left the
+    item unranked, so each row sums to 100.
+
+    Parameters
+    ----------
+    data : Rankings, array or DataFrame
+    ax : Axes, optional
+    """
+    data = as_rankings(data)
+    return _rank_panels(data, judges_of(data)[None], [], ax)
+
+
+def group_ranks(
+    result: Any, *, data: Any = None, question: str | None = None, ax: Axes | None = None
+) -> Axes:
+    """A `rank_heatmap` for each group, side by side. Judges count by their memberships.
+
+    Parameters
+    ----------
+    result : the result of `fit`, `sample_posterior`, `cca` or `komeans`
+    data : Rankings, optional
+        The rows that `cca` or `komeans` clustered.
+    question : str, optional
+        Which of several questions.
+    ax : Axes, optional
+    """
+    groups = Groups.of("group_ranks", result)
+    rows = groups.rows(data, question)
+    return _rank_panels(rows, groups.membership.T * judges_of(rows), groups.titles("\n"), ax)
+
+
+def pair_heatmap(data: Any, *, ax: Axes | None = None) -> Axes:
+    """How often the row's item is ahead of the column's, among the judges who settle that pair.
+
+    A tie counts as half. A pair that nobody settles is blank.
+
+    Parameters
+    ----------
+    data : Rankings, array or DataFrame
+    ax : Axes, optional
+    """
+    data = as_rankings(data)
+    shown = best_items(data)
+    size, names = len(shown), short_names([data.items[j] for j in shown])
+    ahead, tied = _pairs_among(data, shown)
+    wins = ahead + tied / 2
+    shares = 100 * wins / np.where((wins + wins.T > 0) & ~np.eye(size, dtype=bool), wins + wins.T, np.nan)
+    brief = max(map(len, names)) <= 3
+    columns = names if brief else [str(j + 1) for j in range(size)]
+    names = names if brief else [f"{name}  {number}" for name, number in zip(names, columns, strict=True)]
+    cell = canvas.row_inches(size)
+    ax = canvas.axes(ax, canvas.text_inches(names) + max(size * cell, 2.9) + 1, max(size * cell, 2) + 0.8)
+    texts = _whole(shares) if size <= 15 else None
+    reach = np.nanmax(shares, initial=70) - 50
+    image = canvas.heat(ax, shares, texts, cmap=canvas.DIVERGING, vmin=50 - reach, vmax=50 + reach)
+    canvas.name_rows(ax, names)
+    ax.set_xticks(range(size), columns, size=canvas.SMALL if size > 15 else canvas.FONT, **canvas.PLAIN)
+    canvas.label_axes(ax, "Against this item" + canvas.cut_note(size, data.n_items, "best items"))
+    canvas.color_key(ax, image, "Row ahead of column, %")
+    return ax
+
+
+def best_items(data: Rankings) -> np.ndarray:
+    """As many items as a figure holds, by their mean rank over the completions of each row."""
+    if not data.n_judges:
+        raise DataError("no judge ranks anything")
+    offsets = expected_ranks(data._rows, data.partial)[0]
+    return np.argsort(offsets.T @ data.counts, kind="stable")[: canvas.MAX_ITEMS]
+
+
+def _pairs_among(data: Rankings, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    if data.n_items > MAX_PAIR_ITEMS:
+        raise ValueError(
+            f"pairs are counted for up to {MAX_PAIR_ITEMS:,} items, not {data.n_items:,}; use rank_heatmap"
+        )
+    ahead, tied = pair_counts(data._rows, data.counts, data.partial)
+    return ahead[np.ix_(shown, shown)], tied[np.ix_(shown, shown)]
+
+
+def _rank_shares(data: Rankings, weights: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """The (groups, shown items, columns) percentages for (groups, rows) weights, and the columns' names."""
+    rows, line = data._rows, np.full(data.n_items, -1)
+    line[shown] = np.arange(len(shown))
+    kept = line[rows.items] >= 0
+    lines, owners = line[rows.items[kept]], rows.row_of_entry()[kept]
+    first, sizes = rows.ranks[kept] - 1, rows.block_sizes()[kept]
+    deepest = int((first + sizes).max(initial=1))
+    places = min(deepest, canvas.MAX_ITEMS)
+    columns = [str(place + 1) for place in range(places)] + ["later"] * (deepest > places)
+    table = np.zeros((len(weights), len(shown), len(columns)))
+    for cells, judges in zip(table, weights, strict=True):
+        taken, width = judges[owners], places + 1
+        # An entry starts to count at its first place, and stops after its last.
+        starts, stops = (
+            np.bincount(lines * width + np.minimum(edge, places), taken / sizes, len(shown) * width)
+            for edge in (first, first + sizes)
+        )
+        cells[:, :places] = (starts - stops).reshape(-1, width).cumsum(1)[:, :places]
+        cells[:, places:] = (np.bincount(lines, taken, len(shown)) - cells.sum(1))[:, None]
+    totals = weights.sum(1)[:, None, None]
+    if (rows.lengths[judges_of(data) > 0] < data.n_items).any():
+        table, columns = np.dstack([table, totals - table.sum(2, keepdims=True)]), [*columns, "none"]
+    return 100 * table.clip(0) / np.where(totals > 0, totals, np.nan), columns
+
+
+def _rank_panels(data: Rankings, weights: np.ndarray, titles: list[str], ax: Axes | None) -> Axes:
+    shown = best_items(data)
+    shares, columns = _rank_shares(data, weights, shown)
+    names, stride = short_names([data.items[j] for j in shown]), len(columns) + 1
+    grid = np.hstack(list(np.pad(shares, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan)))[:, :-1]
+    annotated = grid.shape[1] <= _ANNOTATED_COLUMNS
+    inches = max(np.clip(0.4 * grid.shape[1], 2.6, 6.5 if annotated else 7.5), 0.75 * len(weights))
+    height = max(len(shown) * canvas.row_inches(len(shown)), 1.6) + 0.8 + 0.4 * bool(titles)
+    ax = canvas.axes(ax, canvas.text_inches(names) + inches + 1, height)
+    # The unranked can be far more than any rank's share, so they have a grey scale of their own.
+    ranked = np.resize([column.isdigit() for column in [*columns, ""]], grid.shape[1])
+    images = []
+    for kept, scale in ((ranked, {"cmap": canvas.SEQUENTIAL}), (~ranked, {"cmap": "Greys", "vmax": 200})):
+        part = np.where(kept, grid, np.nan)
+        images.append(canvas.heat(ax, part, _whole(part) if annotated else None, vmin=0, **scale))
+    canvas.name_rows(ax, names)
+    ticks = _rank_ticks(columns, inches / grid.shape[1])
+    offsets = stride * np.arange(len(weights))
+    labels = [{"none": "\u2013", "later": "+"}.get(columns[j], columns[j]) for j in ticks]
+    ax.set_xticks((offsets[:, None] + ticks).ravel(), labels * len(weights), size=canvas.SMALL)
+    for offset, title in zip(offsets, titles, strict=False):
+        place = (offset + len(columns) / 2 - 0.5, -0.5)
+        ax.annotate(title, place, (0, 4), textcoords="offset points", ha="center", size=canvas.FONT)
+    for offset in offsets[1:]:
+        ax.axvline(offset - 1, color=canvas.GREY, linewidth=0.6)
+    keys = ["+ is later"] * ("later" in columns) + ["\u2013 is unranked"] * ("none" in columns)
+    label = "Rank" + " in own list" * (data.partial == "subset") + f" ({', '.join(keys)})" * bool(keys)
+    canvas.label_axes(ax, label + canvas.cut_note(len(shown), data.n_items, "best items"))
+    canvas.color_key(ax, images[0], "% of the group" if titles else "% of judges")
+    return ax
+
+
+def _rank_ticks(columns: list[str], cell_inches: float) -> list[int]:
+    """The columns that have room for a label."""
+    room = 0.17 if len(columns) > 10 else 0.09
+    step = next(step for step in (1, 2, 5, 10, 25, 100) if step * cell_inches >= room or step == 100)
+    places = sum(column.isdigit() for column in columns)
+    last = places - (step - 1)  # clear of whatever comes next
+    ticks = [j for j in range(last) if j == 0 or ((j + 1) % step == 0 and j * cell_inches >= room - 1e-9)]
+    return ticks + list(range(places, len(columns)))
+
+
+def _whole(shares: np.ndarray) -> np.ndarray:
+    return np.array([["" if np.isnan(value) else f"{value:.0f}" for value in row] for row in shares])

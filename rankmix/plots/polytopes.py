@@ -1,0 +1,135 @@
+"""The permutation polytope: all rankings of 3 or 4 items, with neighbours one swap apart."""
+
+from itertools import combinations, permutations
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.linalg import helmert
+from scipy.spatial.transform import Rotation
+
+from rankmix.data.merging import merge_rows
+from rankmix.data.positions import expected_ranks
+from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.plots import canvas
+from rankmix.plots.labelling import Label, place_labels
+from rankmix.plots.naming import counted, short_names
+
+_VIEW = (34, 50, 0)  # From these angles, no two of the 75 rankings with ties hide each other.
+_LARGEST_AREA = 900
+
+
+def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
+    """The rankings of 3 or 4 items on a hexagon or a truncated octahedron, with areas for their judges.
+
+    A ranking with ties lies at the middle of the edge or face whose corners agree with it. So does a top-k
+    row, as if its unranked items were tied last. Subset rows and rows with gaps have no such place, and the
+    figure says how many they are.
+
+    Parameters
+    ----------
+    data : Rankings, array or DataFrame
+    ax : Axes, optional
+    """
+    data = as_rankings(data)
+    m = data.n_items
+    if m not in (3, 4):
+        raise ValueError(f"the polytope can be drawn for 3 or 4 items, and there are {m}; use rank_heatmap")
+    corners = np.array(list(permutations(range(1, m + 1))), float)
+    judges = dict.fromkeys(map(tuple, corners), 0.0) | _judges_by_midranks(data)
+    midranks, counts = np.array(list(judges)), np.array(list(judges.values()))
+    points, areas = _projected(midranks), _LARGEST_AREA * counts / max(counts.max(), 1)
+    ax = canvas.axes(ax, *((5, 5) if m == 3 else (7.2, 7.4)))
+    _draw_edges(ax, corners)
+    strict = np.arange(len(points)) < len(corners)
+    ax.scatter(
+        points[strict, 0],
+        points[strict, 1],
+        s=areas[strict],
+        c=canvas.BLUE,
+        alpha=0.75,
+        linewidths=0,
+        zorder=3,
+    )
+    ax.scatter(
+        points[~strict, 0],
+        points[~strict, 1],
+        s=areas[~strict],
+        c=canvas.ORANGE,
+        alpha=0.85,
+        linewidths=0,
+        zorder=4,
+    )
+    brief = all(len(item) == 1 and item.isalnum() for item in data.items)
+    letters = data.items if brief else tuple("ABCD"[:m])
+    notes = ["Best first; area shows judges" + "; brackets are ties, or unranked" * (not strict.all())]
+    if not brief:
+        keys = [
+            f"{letter}: {name}" for letter, name in zip(letters, short_names(data.items, 30), strict=True)
+        ]
+        notes = ["     ".join(keys[:2]), "     ".join(keys[2:]), *notes]
+    if left_out := data.n_judges - counts.sum():
+        notes.append(f"Not drawn: {counted(left_out, 'judge')} with a subset or with gaps")
+    ax.set(aspect="equal", xticks=[], yticks=[])
+    ax.margins(0.17 if m == 3 else 0.09)
+    ax.spines[:].set_visible(False)
+    canvas.label_axes(ax, "\n".join(notes))
+    labels = [
+        Label(
+            points[j, :2],
+            f"{_spelled(midranks[j], letters)} {counts[j]:,.0f}",
+            max(np.sqrt(areas[j]) / 2, 1),
+            {"size": canvas.SMALL if strict[j] else 7, "color": canvas.INK if strict[j] else "#8a4500"},
+        )
+        for j in np.argsort(-counts, kind="stable")
+    ]
+    place_labels(ax, labels)
+    return ax
+
+
+def _judges_by_midranks(data: Rankings) -> dict[tuple, float]:
+    rows, weights, partial, _ = merge_rows(data)
+    drawn = np.flatnonzero(
+        (rows.lengths == rows.n_items)
+        if partial == "subset"
+        else ~rows.gapped | (rows.lengths == rows.n_items - 1)
+    )
+    offsets, base = expected_ranks(rows, partial)
+    judges: dict[tuple, float] = {}
+    for midranks, weight in zip(
+        (offsets.toarray() + base[:, None])[drawn].round(1), weights[drawn], strict=True
+    ):
+        judges[tuple(midranks)] = judges.get(tuple(midranks), 0.0) + weight
+    return judges
+
+
+def _projected(midranks: np.ndarray) -> np.ndarray:
+    """Across, up, and towards the reader."""
+    points = midranks @ helmert(midranks.shape[1]).T
+    if points.shape[1] == 2:
+        return np.column_stack([points, np.zeros(len(points))])
+    return Rotation.from_euler("xyz", _VIEW, degrees=True).apply(points)
+
+
+def _draw_edges(ax: Axes, corners: np.ndarray) -> None:
+    points = _projected(corners)
+    for a, b in combinations(range(len(corners)), 2):
+        if np.abs(corners[a] - corners[b]).sum() == 2:
+            hidden = _is_hidden(corners[a], corners[b])
+            ax.plot(
+                *points[[a, b], :2].T,
+                ":" if hidden else "-",
+                color="#bbbbbb" if hidden else "#999999",
+                linewidth=1,
+            )
+
+
+def _is_hidden(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether both faces at an edge look away. A face holds the rankings with the same leading items."""
+    cuts = [cut for cut in range(1, len(a)) if np.array_equal(a > cut, b > cut)]
+    return bool((_projected(np.array([1.0 * (a > cut) for cut in cuts]))[:, 2] < 0).all())
+
+
+def _spelled(midranks: np.ndarray, letters: tuple[str, ...]) -> str:
+    blocks = ["".join(np.array(letters)[midranks == level]) for level in np.unique(midranks)]
+    return "".join(block if len(block) == 1 else f"({block})" for block in blocks)

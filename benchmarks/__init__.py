@@ -1,0 +1,1 @@
+"""Benchmarks and replications. Run them from the root of the checkout with `python -m`."""

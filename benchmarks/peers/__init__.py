@@ -1,0 +1,1 @@
+"""rankmix and its peers, on the same data in the same run."""

@@ -41,7 +41,7 @@ def command(
     """Map the judges and items of DATA together."""
     import rankmix
     from rankmix.data.csv_output import write_csv
-    from rankmix.data.display import _table_text
+    from rankmix.data.display import table_text
     from rankmix.inference.map_covariates import axis_names
 
     if categorical is not None and arrows is None and restrict is None:
@@ -66,4 +66,4 @@ def command(
     if as_json:
         echo_json(result.to_dict() | {name: table.reset_index() for name, table in tables.items()})
     else:
-        click.echo("\n\n".join([result.summary(), *map(_table_text, tables.values())]))
+        click.echo("\n\n".join([result.summary(), *map(table_text, tables.values())]))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rankmix.data.display import Block, Displayed, plain
 from rankmix.data.pairs import pair_counts
+from rankmix.data.positions import entry_midranks
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import ordering_text
 
@@ -91,16 +92,15 @@ def describe(data: Rankings) -> Description:
     rows, counts, m = data._rows, data.counts, data.n_items
     weights, sizes = np.repeat(counts, rows.lengths), rows.block_sizes()
     times_ranked = np.bincount(rows.items, weights, m)
-    rank_sums = np.bincount(rows.items, weights * (rows.ranks + (sizes - 1) / 2), m)
+    rank_sums = np.bincount(rows.items, weights * entry_midranks(rows), m)
     first, inverse = rows.distinct()
     frequency = np.bincount(inverse, counts) * (rows.lengths[first] > 0)
-    short = (rows.lengths > 0) & (rows.lengths < m)
     top = data.partial == "top"
     kinds = {
         "full": rows.lengths == m,
-        "top_k": short & top & ~rows.gapped,
+        "top_k": rows.short & top & ~rows.gapped,
         "gapped": rows.gapped,
-        "subset": short & (not top),
+        "subset": rows.short & (not top),
         "tied": rows.tied,
         "empty": rows.lengths == 0,
     }

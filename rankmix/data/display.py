@@ -32,7 +32,7 @@ class Displayed:
 
     def summary(self) -> str:
         """A readable account, with item names."""
-        return Text("\n\n".join(b if isinstance(b, str) else _table_text(b) for b in self._blocks()))
+        return Text("\n\n".join(b if isinstance(b, str) else table_text(b) for b in self._blocks()))
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -59,7 +59,7 @@ def _shows_index(table: pd.DataFrame) -> bool:
     return not isinstance(table.index, pd.RangeIndex) or table.index.name is not None
 
 
-def _table_text(table: pd.DataFrame) -> str:
+def table_text(table: pd.DataFrame) -> str:
     """Numbers to the right and text to the left, which pandas cannot mix."""
     columns = []
     if _shows_index(table):

@@ -8,9 +8,7 @@ from rankmix.data.sparse import SparseRows
 
 def sides_of_unranked(rows: SparseRows) -> tuple[np.ndarray, np.ndarray]:
     """For "top" rows: whether each entry is surely ahead of, and surely behind, the unranked items."""
-    opens = rows.opens_block()
-    listed_ahead = rows.position_in_row()[opens][np.cumsum(opens) - 1]
-    free_ahead = rows.ranks - 1 - listed_ahead
+    free_ahead = rows.ranks - 1 - rows.listed_ahead()
     free = np.repeat(rows.n_items - rows.lengths, rows.lengths)
     return (free_ahead == 0) & (free > 0), (free_ahead == free) & (free > 0)
 

@@ -36,9 +36,7 @@ def expected_ranks(rows: SparseRows, partial: str) -> tuple[sparse.csr_array, np
 def borda_points(rows: SparseRows, weights: np.ndarray, partial: str) -> np.ndarray:
     """A point for each item that a row surely puts behind this one, and half a point for each tie."""
     m, lengths = rows.n_items, np.repeat(rows.lengths, rows.lengths)
-    opens = rows.opens_block()
-    listed_ahead = rows.position_in_row()[opens][np.cumsum(opens) - 1]
-    points, for_all = lengths - listed_ahead - (rows.block_sizes() + 1) / 2, 0.0
+    points, for_all = lengths - rows.listed_ahead() - (rows.block_sizes() + 1) / 2, 0.0
     if partial == "top":
         leads, trails = sides_of_unranked(rows)
         for_unranked = row_sums(rows, trails)

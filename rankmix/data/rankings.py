@@ -62,7 +62,7 @@ class Rankings:
         table, names = cleaning.numeric_table(ranks, items)
         cleaning.check_rank_range(table, names)
         rows = cleaning.rank_rows(table, names, "top" if partial is None else partial)
-        self._fill(rows, names, counts, _meaning_of_unranked(rows, partial), covariates, ())
+        self._fill(rows, names, counts, meaning_of_unranked(rows, partial), covariates, ())
 
     @classmethod
     def from_orderings(
@@ -82,7 +82,7 @@ class Rankings:
         array([[2, 2, 1]])
         """
         rows, names = cleaning.ordering_entries(orderings, items)
-        partial = _meaning_of_unranked(rows, partial)
+        partial = meaning_of_unranked(rows, partial)
         rows = rows if partial == "top" else cleaning.close_up(rows)
         return cls._from_rows(rows, names, counts, partial, covariates)
 
@@ -107,7 +107,7 @@ class Rankings:
         levels = np.unique(table, return_inverse=True)[1].reshape(table.shape)
         rows = cleaning.close_up(cleaning.sorted_entries(-levels if higher_is_better else levels, scored))
         partial = partial or ("top" if scored.all() else "subset")
-        return cls._from_rows(rows, names, counts, _meaning_of_unranked(rows, partial), covariates)
+        return cls._from_rows(rows, names, counts, meaning_of_unranked(rows, partial), covariates)
 
     @classmethod
     def _from_rows(
@@ -142,11 +142,8 @@ class Rankings:
             if len(covariates) != len(rows):
                 raise DataError(f"the covariates have {len(covariates)} rows, and the rankings {len(rows)}")
         self._rows, self._items, self._partial = rows, items, partial
-        self._counts, self._covariates, self._notes = (
-            cleaning.whole_counts(counts, len(rows)),
-            covariates,
-            notes,
-        )
+        self._covariates, self._notes = covariates, notes
+        self._counts = cleaning.whole_counts(counts, len(rows))
         self._counts.flags.writeable = False
 
     @property
@@ -179,7 +176,12 @@ class Rankings:
     @property
     def n_judges(self) -> int:
         """The sum of the counts of the rows that rank something."""
-        return int(self._counts[self._rows.lengths > 0].sum())
+        return int(self._judges.sum())
+
+    @property
+    def _judges(self) -> np.ndarray:
+        """Each row's count, or 0 where it ranks nothing."""
+        return self._counts * (self._rows.lengths > 0)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -200,7 +202,7 @@ class Rankings:
             self._items == other._items
             and self._rows.equals(other._rows)
             and np.array_equal(self._counts, other._counts)
-            and (self._partial == other._partial or not _has_unranked(self._rows))
+            and (self._partial == other._partial or not self._rows.short.any())
         )
 
     __hash__ = None  # type: ignore[assignment]
@@ -209,7 +211,7 @@ class Rankings:
         shown = self[:5]
         lines = [f"  {count} x {text}" for count, text in zip(shown.counts, shown.orderings(), strict=True)]
         head = f"Rankings: {self.n_judges:,} judges, {self.n_items:,} items, {len(self):,} rows"
-        meaning = f", partial={self._partial!r}" if _has_unranked(self._rows) else ""
+        meaning = f", partial={self._partial!r}" if self._rows.short.any() else ""
         return "\n".join([head + meaning, *lines, *(["  ..."] if len(self) > 5 else [])])
 
     def orderings(self) -> list[str]:
@@ -298,14 +300,10 @@ def _split_counts(table: Any, items: Any, counts: Any) -> tuple[Any, Any]:
     return table.drop(columns=counts), table[counts]
 
 
-def _has_unranked(rows: SparseRows) -> bool:
-    return bool(((rows.lengths > 0) & (rows.lengths < rows.n_items)).any())
-
-
-def _meaning_of_unranked(rows: SparseRows, partial: str | None) -> str:
+def meaning_of_unranked(rows: SparseRows, partial: str | None) -> str:
     if partial is not None:
         return check_choice("partial", partial, ("top", "subset"))
-    if _has_unranked(rows):
+    if rows.short.any():
         warn(
             'some items are unranked; assuming partial="top": stated ranks are true places, and the unranked '
             'items fill the free ones. Pass partial="subset" if only the order of the ranked items is known'

@@ -12,7 +12,7 @@ import pandas as pd
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError, warn
 from rankmix.data.files import FilePath
-from rankmix.data.rankings import Rankings, _has_unranked, _meaning_of_unranked
+from rankmix.data.rankings import Rankings, meaning_of_unranked
 from rankmix.data.readers import ballot_files, decoding, delimited, grids, tables, workbook
 from rankmix.data.readers.options import Options, listed, short
 from rankmix.data.readers.question import Question
@@ -173,8 +173,8 @@ def _read(
         raise DataError(error.cause, file=file, row=error.row, column=error.column) from None
     for doubt in dict.fromkeys(doubt for reading in readings.values() for doubt in reading.account.doubts):
         warn(doubt)
-    for rows in [rows for rows in unsaid if _has_unranked(rows)][:1]:
-        _meaning_of_unranked(rows, options.partial)
+    for rows in [rows for rows in unsaid if rows.short.any()][:1]:
+        meaning_of_unranked(rows, options.partial)
     return data
 
 
@@ -185,7 +185,7 @@ def _rankings(reading: Reading, options: Options) -> Rankings:
     partial, notes = options.partial or stated or "top", reading.account.notes
     if partial == "subset" and rows.gapped.any():
         rows = cleaning.close_up(rows)
-    if _has_unranked(rows):
+    if rows.short.any():
         meaning = "could stand anywhere" if partial == "subset" else "fill the free places"
         source = "given" if options.partial else "from the format" if stated else "assumed"
         notes = [*notes, f'Unranked items {meaning} (partial="{partial}", {source}).']

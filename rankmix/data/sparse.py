@@ -47,10 +47,20 @@ class SparseRows:
         sizes = np.diff(np.flatnonzero(self.opens_block()), append=len(self.items))
         return np.repeat(sizes.astype(np.int32), sizes)
 
+    def listed_ahead(self) -> np.ndarray:
+        """How many of its row's entries are strictly ahead of each entry."""
+        opens = self.opens_block()
+        return self.position_in_row()[opens][np.cumsum(opens) - 1]
+
     def any_in_row(self, flags: np.ndarray) -> np.ndarray:
         found = np.zeros(len(self), dtype=bool)
         found[np.searchsorted(self.indptr, np.flatnonzero(flags), side="right") - 1] = True
         return found
+
+    @cached_property
+    def short(self) -> np.ndarray:
+        """Whether a row ranks some of the items, but not all."""
+        return (self.lengths > 0) & (self.lengths < self.n_items)
 
     @cached_property
     def tied(self) -> np.ndarray:

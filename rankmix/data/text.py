@@ -13,6 +13,10 @@ def folded(text: str) -> str:
     return " ".join(text.casefold().split())
 
 
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}{'s' * (round(number) != 1)}"
+
+
 def ordering_text(ranks: np.ndarray, items: Sequence[str], limit: int | None = None) -> str:
     """A rank vector as ``C > A = B > D``, with ``?`` for a free place, cut after `limit` items."""
     ranks = np.asarray(ranks)

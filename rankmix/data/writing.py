@@ -12,7 +12,7 @@ import pandas as pd
 from rankmix.data.csv_output import csv_text, write_csv_text
 from rankmix.data.errors import DataError, check_choice, warn
 from rankmix.data.files import FilePath, write_text
-from rankmix.data.rankings import Rankings, _has_unranked
+from rankmix.data.rankings import Rankings
 from rankmix.data.readers.ballot_files import PARTIAL_SENTENCES, PREFLIB_TYPES
 from rankmix.data.reading import read
 from rankmix.data.sparse import SparseRows
@@ -33,11 +33,10 @@ def write_table(data: Rankings, path: FilePath, layout: str) -> None:
             raise DataError(
                 f'the item names would not read back from the layout {layout!r}; use layout="ranks"'
             )
-        shown = f"columns={'the item names' if layout == 'ranks' else options['columns']}"
+        columns = "the item names" if layout == "ranks" else f"{options['columns']} and items"
         warn(
             f'to read {path} back as it is, pass layout="{layout}", header=True, '
-            f"counts={options['counts']!r}, "
-            f"{shown}{'' if layout == 'ranks' else ' and items'}"
+            f"counts={options['counts']!r}, columns={columns}"
         )
     write_csv_text(text, path)
 
@@ -108,7 +107,7 @@ def write_preflib(data: Rankings, path: FilePath) -> None:
     fields = {
         "FILE NAME": name,
         "TITLE": Path(path).stem,
-        "DESCRIPTION": PARTIAL_SENTENCES[data.partial] if _has_unranked(orders) else "",
+        "DESCRIPTION": PARTIAL_SENTENCES[data.partial] if orders.short.any() else "",
         "DATA TYPE": _preflib_type(orders, Path(path).suffix[1:].lower()),
         "MODIFICATION TYPE": "original",
         **dict.fromkeys(("RELATES TO", "RELATED FILES", "PUBLICATION DATE", "MODIFICATION DATE"), ""),
@@ -124,7 +123,7 @@ def write_preflib(data: Rankings, path: FilePath) -> None:
 
 def _preflib_type(orders: SparseRows, suffix: str) -> str:
     """The type that the suffix names, if it can hold these orders."""
-    needed = ("t" if orders.tied.any() else "s") + "o" + ("i" if _has_unranked(orders) else "c")
+    needed = ("t" if orders.tied.any() else "s") + "o" + ("i" if orders.short.any() else "c")
     if suffix not in PREFLIB_TYPES or needed[0] + suffix[0] == "ts" or needed[2] + suffix[2] == "ic":
         raise ValueError(
             f"the name of a PrefLib file ends in its type, which for these rankings is .{needed}"

@@ -74,7 +74,7 @@ def select_cca(
     fits = tuple(
         cca(data, k=k, ties=ties, adjust_sizes=adjust_sizes, starts=starts, seed=seed) for k in values
     )
-    judges = data.counts * (data._rows.lengths > 0)
+    judges = data._judges
     table = pd.DataFrame(
         {
             "k": values,

@@ -41,8 +41,8 @@ def censor(data: Any, *, kind: str = "top", keep: Any, seed: int = 0) -> Ranking
         raise ValueError(
             f"keep must be a whole number from 0 to {m}, or one for each of the {len(data)} rows"
         )
-    if (short := (rows.lengths > 0) & (rows.lengths < m)).any():
-        raise DataError("only complete rankings can be censored", row=int(short.argmax()) + 1)
+    if rows.short.any():
+        raise DataError("only complete rankings can be censored", row=int(rows.short.argmax()) + 1)
     if kind == "gaps" and rows.tied.any():
         cause = 'hiding one of two tied items would misstate the place of the other; use kind="subset"'
         raise DataError(cause, row=int(rows.tied.argmax()) + 1)

@@ -69,9 +69,8 @@ class Comparison(Displayed):
         shown = shown.drop(
             columns=[name for name, value in dull.items() if name in shown and (shown[name] == value).all()]
         )
-        more = [f"... and {len(self.table) - _SHOWN_ROWS} more, in the table."] * (
-            len(self.table) > _SHOWN_ROWS
-        )
+        hidden = len(self.table) - len(shown)
+        more = [f"... and {hidden} more, in the table."] if hidden else []
         label = "held-out log-likelihood" if self.criterion == "heldout" else self.criterion.upper()
         return [f"Best by {label}: {self._names[0]}.", shown, *more, *self.notes]
 
@@ -111,8 +110,7 @@ def check_comparable(families: Sequence[Family], data: Mapping[str, Rankings]) -
 def is_strict(data: Mapping[str, Rankings]) -> bool:
     """Whether every row that ranks anything ranks everything, without ties."""
     return not any(
-        ((table._rows.tied | (table._rows.lengths % table.n_items > 0)) & (table.counts > 0)).any()
-        for table in data.values()
+        ((table._rows.tied | table._rows.short) & (table.counts > 0)).any() for table in data.values()
     )
 
 
@@ -194,13 +192,10 @@ def compared(
         "weight": weights / weights.sum(),
         "warning": warned,
     }
-    fits, arrays = (
-        tuple(results[i] for i in order),
-        {name: np.array(values) for name, values in scores.items()},
-    )
-    return Comparison(
-        table, fits, criterion, (*_remarks(table, labels, criterion), *notes), tuple(labels), arrays
-    )
+    fits = tuple(results[i] for i in order)
+    arrays = {name: np.array(values) for name, values in scores.items()}
+    notes = (*_remarks(table, labels, criterion), *notes)
+    return Comparison(table, fits, criterion, notes, tuple(labels), arrays)
 
 
 def _distinct(labels: Sequence[str]) -> list[str]:
@@ -219,17 +214,15 @@ def _remarks(table: pd.DataFrame, labels: list[str], criterion: str) -> list[str
         by_bic, by_mdl = table["bic"].argmin(), table["mdl"].argmin()
         if by_bic != by_mdl:
             notes.append(
-                f"BIC and MDL disagree: BIC prefers {labels[by_bic]}, and "
-                "MDL, which also charges for each centre, "
-                f"prefers {labels[by_mdl]}."
+                f"BIC and MDL disagree: BIC prefers {labels[by_bic]}, and MDL, which also charges for each "
+                f"centre, prefers {labels[by_mdl]}."
             )
-        error = np.hypot(table["loglik_se"], table["loglik_se"][0]).to_numpy() * (
-            2 if criterion in PENALISED else 1
-        )
+        scale = 2 if criterion in PENALISED else 1
+        error = scale * np.hypot(table["loglik_se"], table["loglik_se"][0]).to_numpy()
         if close := [labels[i] for i in np.flatnonzero(delta[1:] < 2 * error[1:]) + 1]:
             notes.append(
-                f"Too close to call: {'; '.join(close)} is within two "
-                f"standard errors of simulation of {labels[0]}."
+                f"Too close to call, being within two standard errors of simulation of {labels[0]}: "
+                f"{'; '.join(close)}."
             )
         if stopped := [labels[i] for i in np.flatnonzero(~table["converged"])]:
             notes.append(f"These fits did not converge, and may be better than shown: {'; '.join(stopped)}.")

@@ -82,10 +82,8 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
     """
     if not isinstance(result, Fit | Posterior):
         raise ValueError("goodness_of_fit takes the result of rankmix.fit or rankmix.sample_posterior")
-    problem, rng = (
-        Problem.of(result.family, result.rankings),
-        np.random.default_rng(check_whole("seed", seed, 0)),
-    )
+    problem = Problem.of(result.family, result.rankings)
+    rng = np.random.default_rng(check_whole("seed", seed, 0))
     replicates = replicate_count(replicates, problem.n_judges, problem.sizes)
     draws = (
         stack([result._mixture()])

@@ -113,7 +113,7 @@ def profile(clustering: Any, covariates: Any, *, counts: Any = None) -> Profile:
     if isinstance(covariates, Rankings):
         if counts is not None:
             raise ValueError("Rankings carry their own counts; pass counts only with a DataFrame")
-        covariates, counts = covariates.covariates, covariates.counts * (covariates._rows.lengths > 0)
+        covariates, counts = covariates.covariates, covariates._judges
     table = covariate_table(covariates)
     clusters, shares = _memberships(clustering)
     check_rows(table, len(shares))

@@ -83,10 +83,8 @@ def bootstrap(
     if not isinstance(fit, Fit):
         raise ValueError("bootstrap takes the result of rankmix.fit; a posterior has its own intervals")
     tail, numbers = (1 - checked_level(level)) / 2, range(check_whole("replicates", replicates, 2))
-    fitter, size = (
-        Fitter(fit.family, fit.rankings),
-        _EM_TASK_SIZE if fit.method == "em" and not restarts else 1,
-    )
+    fitter = Fitter(fit.family, fit.rankings)
+    size = _EM_TASK_SIZE if fit.method == "em" and not restarts else 1
     common = (
         fitter,
         fit._shape,

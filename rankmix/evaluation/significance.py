@@ -153,6 +153,5 @@ def _pooled(first: Rankings, second: Rankings) -> tuple[Rankings, np.ndarray]:
     if len(meanings) > 1:
         raise DataError("the two groups give different meanings to an unranked item")
     rows, counts = joined([first._rows, second._rows]), np.append(first.counts, second.counts)
-    return Rankings._from_rows(rows, first.items, counts, (*meanings, "top")[0]), np.arange(len(rows)) < len(
-        first
-    )
+    pooled = Rankings._from_rows(rows, first.items, counts, meanings.pop() if meanings else "top")
+    return pooled, np.arange(len(rows)) < len(first)

@@ -92,7 +92,7 @@ def mallows_mixture(
 
     truth = _centers(centers)
     thetas = _per_cluster("theta", theta, len(truth), np.inf)
-    parts = [Mallows(center, value, metric) for center, value in zip(truth.ranks, thetas, strict=True)]
+    parts = [Mallows(center, value, metric=metric) for center, value in zip(truth.ranks, thetas, strict=True)]
     return _drawn(parts, truth, _sizes(n, len(truth), weights), _generator(seed))
 
 
@@ -214,10 +214,8 @@ def swapped_orders(
         By default the centres are independent.
     """
     m, k, rng = check_whole("n_items", n_items, 2), check_whole("k", k), _generator(seed)
-    length, row_swaps = (
-        check_whole("length", m if length is None else length, 2),
-        check_whole("row_swaps", row_swaps, 0),
-    )
+    length = check_whole("length", m if length is None else length, 2)
+    row_swaps = check_whole("row_swaps", row_swaps, 0)
     if length > m:
         raise ValueError(f"length is {length}, and there are only {m} items")
     labels = np.repeat(np.arange(k), _sizes(n, k, weights))

@@ -64,11 +64,7 @@ class Groups:
             return self.result._counts
         if data is None and self.result.n_judges == len(self.result.labels):
             return np.ones(self.result.n_judges)
-        return judges_of(self.rows(data, None))
-
-
-def judges_of(data: Rankings) -> np.ndarray:
-    return data.counts * (data._rows.lengths > 0)
+        return self.rows(data, None)._judges
 
 
 def one_question(by_question: Any, question: str | None) -> Any:

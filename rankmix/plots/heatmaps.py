@@ -11,7 +11,7 @@ from rankmix.data.pairs import pair_counts
 from rankmix.data.positions import expected_ranks
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.plots import canvas
-from rankmix.plots.grouping import Groups, judges_of
+from rankmix.plots.grouping import Groups
 from rankmix.plots.naming import short_names
 
 _ANNOTATED_COLUMNS = 26
@@ -29,7 +29,7 @@ def rank_heatmap(data: Any, *, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
     """
     data = as_rankings(data)
-    return _rank_panels(data, judges_of(data)[None], [], ax)
+    return _rank_panels(data, data._judges[None], [], ax)
 
 
 def group_ranks(
@@ -48,7 +48,7 @@ def group_ranks(
     """
     groups = Groups.of("group_ranks", result)
     rows = groups.rows(data, question)
-    return _rank_panels(rows, groups.membership.T * judges_of(rows), groups.titles("\n"), ax)
+    return _rank_panels(rows, groups.membership.T * rows._judges, groups.titles("\n"), ax)
 
 
 def pair_heatmap(data: Any, *, ax: Axes | None = None) -> Axes:
@@ -120,7 +120,7 @@ def _rank_shares(data: Rankings, weights: np.ndarray, shown: np.ndarray) -> tupl
         cells[:, :places] = (starts - stops).reshape(-1, width).cumsum(1)[:, :places]
         cells[:, places:] = (np.bincount(lines, taken, len(shown)) - cells.sum(1))[:, None]
     totals = weights.sum(1)[:, None, None]
-    if (rows.lengths[judges_of(data) > 0] < data.n_items).any():
+    if (rows.lengths[data._judges > 0] < data.n_items).any():
         table, columns = np.dstack([table, totals - table.sum(2, keepdims=True)]), [*columns, "none"]
     return 100 * table.clip(0) / np.where(totals > 0, totals, np.nan), columns
 

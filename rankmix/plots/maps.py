@@ -7,10 +7,11 @@ from matplotlib.axes import Axes
 
 from rankmix.data.errors import check_whole
 from rankmix.data.rankings import Rankings
+from rankmix.data.text import counted
 from rankmix.plots import canvas
 from rankmix.plots.grouping import Groups
 from rankmix.plots.labelling import Label, place_labels
-from rankmix.plots.naming import counted, cut_middle, one_line, short_names
+from rankmix.plots.naming import cut_middle, one_line, short_names
 
 _ARROWS = 8
 _JUDGES_IN_VIEW = 0.95
@@ -90,9 +91,8 @@ def _frame(ax: Axes, result: Any, plane: np.ndarray, named: np.ndarray) -> str:
     seen = np.vstack([points[radii <= max(usual, 2)], named, result.item_points @ plane])
     margin = 0.1 * np.ptp(seen, axis=0).max()
     lower, upper = seen.min(0) - margin, seen.max(0) + margin
-    spare = np.array(
-        [max(np.diff(upper - lower)[0], 0) / 2, 0]
-    )  # A tall map has room for names at its sides.
+    # A tall map has room for names at its sides.
+    spare = np.array([max(np.diff(upper - lower)[0], 0) / 2, 0])
     lower, upper = lower - spare, upper + spare
     ax.set(xlim=(lower[0], upper[0]), ylim=(lower[1], upper[1]), aspect="equal")
     outside = counts[((points < lower) | (points > upper)).any(1)].sum()

@@ -43,7 +43,3 @@ def short_names(names: Sequence[str], width: int = WIDTH) -> list[str]:
 
 def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.005 else f"{share:.0%}"
-
-
-def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'s' * (round(number) != 1)}"

@@ -11,9 +11,10 @@ from scipy.spatial.transform import Rotation
 from rankmix.data.merging import merge_rows
 from rankmix.data.positions import expected_ranks
 from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.data.text import counted
 from rankmix.plots import canvas
 from rankmix.plots.labelling import Label, place_labels
-from rankmix.plots.naming import counted, short_names
+from rankmix.plots.naming import short_names
 
 _VIEW = (34, 50, 0)  # From these angles, no two of the 75 rankings with ties hide each other.
 _LARGEST_AREA = 900

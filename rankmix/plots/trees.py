@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rankmix.data.errors import check_whole
-from rankmix.data.text import ordering_text
+from rankmix.data.text import counted, ordering_text
 from rankmix.plots import canvas
-from rankmix.plots.naming import counted, one_line, short_names
+from rankmix.plots.naming import one_line, short_names
 
 _DEPTH = 4
 _ROOT, _COLUMN, _ENDING = 0.55, 1.75, 3.6  # inches

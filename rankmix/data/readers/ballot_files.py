@@ -264,10 +264,8 @@ def _read_blt(text: str, options: Options) -> Reading:
     if not all(1 <= number <= m for number in withdrawn):
         raise DataError(f"a withdrawn candidate is not one of the {m}")
     if withdrawn:
-        account.doubt(
-            f"Marked as withdrawn, and kept as the voters ranked them: "
-            f"{listed(labels[j - 1] for j in withdrawn)}."
-        )
+        names = listed(labels[j - 1] for j in withdrawn)
+        account.doubt(f"Marked as withdrawn, and kept as the voters ranked them: {names}.")
     return ballots.reading(dict(enumerate(labels[:m], 1)), options, account, "top")
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
-from rankmix.data.readers.options import RULES, Account, Options, counted
+from rankmix.data.readers.options import RULES, Account, Options
 from rankmix.data.sparse import SparseRows
+from rankmix.data.text import counted
 
 OVERVOTE = -1  # In place of an item: several were marked, and the file does not say which.
 

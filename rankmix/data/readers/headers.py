@@ -9,8 +9,9 @@ from typing import NamedTuple
 from rankmix.data.csv_output import unguarded
 from rankmix.data.errors import DataError
 from rankmix.data.readers import cells
-from rankmix.data.readers.options import Account, Options, counted
+from rankmix.data.readers.options import Account, Options
 from rankmix.data.readers.table import Heading
+from rankmix.data.text import counted
 
 Row = list[str]
 

@@ -52,7 +52,7 @@ class Options:
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.columns == ():
             raise ValueError("columns is empty; leave it out to have the ranking found")
-        if self.counts is True:
+        if self.counts is not False and not isinstance(self.counts, str | None):
             raise ValueError("counts must name a column, or be False for none")
         if self.skip_rows is not None:
             check_whole("skip_rows", self.skip_rows, 0)
@@ -101,7 +101,3 @@ def listed(names: Iterable[str], limit: int = 8) -> str:
     names = list(names)
     rest = f" and {len(names) - limit:,} more" if len(names) > limit else ""
     return ", ".join(repr(short(name)) for name in names[:limit]) + rest
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

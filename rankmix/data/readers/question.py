@@ -18,7 +18,8 @@ class Question:
     """Columns that hold one ranking.
 
     `form` is ``ranks`` or ``scores`` (a column per item), ``places`` (a column per place), ``cell``,
-    ``long``, or ``numbers`` where the columns could be ranks or places.
+    ``long``, ``numbers`` where the columns could be ranks or places, or ``unlike ranks`` for columns of
+    numbers that are read only to say why they are no ranking.
     """
 
     name: str

@@ -212,9 +212,8 @@ def _edge_doubts(
                 f"The column {column.name!r} was read as a covariate, but could be an item; {remedy}"
             )
     known = (cells.JUDGE, cells.COUNT)
-    others = sum(not any(kind.fullmatch(column.words) for kind in known) for column in table.columns) > len(
-        block
-    )
+    unexplained = sum(not any(kind.fullmatch(column.words) for kind in known) for column in table.columns)
+    others = unexplained > len(block)
     # A small table of nothing but ranks shows no sign of having covariates.
     if found.strict < 1 and len(block) > 2 and not label and (others or len(table) >= _FEW_ROWS):
         for j, rest in ((block[0], block[1:]), (block[-1], block[:-1])):

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from rankmix.data.readers import cells, rank_blocks
-from rankmix.data.readers.options import Account, Options, counted, listed, short
+from rankmix.data.readers.options import Account, Options, listed, short
 from rankmix.data.readers.table import Column, Heading, Table
+from rankmix.data.text import counted
 
 _HART = re.compile(
     r"Choice_\d+_\d+:(?P<question>.+):(?P<place>\d{1,3}):Number of Winners \d+:(?P<item>.+):[^:]*"

@@ -25,9 +25,7 @@ def find_questions(table: Table, options: Options, count_column: int | None) -> 
     """The questions that the options choose, or else those that the table most surely holds."""
     if options.columns is not None:
         return _chosen(table, options, count_column)
-    usable = [
-        j for j, column in enumerate(table.columns) if j != count_column and not column.heading.auxiliary
-    ]
+    usable = _usable(table, count_column)
     found = _found(table, usable, options)
     best = [question for question in found if question.sure]
     best = (
@@ -39,6 +37,10 @@ def find_questions(table: Table, options: Options, count_column: int | None) -> 
         others = listed(question.name for question in found if not question.sure)
         table.account.note(f"Less like a ranking, and kept as covariates: {others}.")
     return best or [_unrecognised(table, usable, options)]
+
+
+def _usable(table: Table, count_column: int | None) -> list[int]:
+    return [j for j, column in enumerate(table.columns) if j != count_column and not column.heading.auxiliary]
 
 
 def _free(table: Table, usable: Sequence[int]) -> list[int]:
@@ -137,9 +139,7 @@ def _chosen(table: Table, options: Options, count_column: int | None) -> list[Qu
 
 def _question_named(table: Table, name: str, options: Options, count_column: int | None) -> Question | None:
     """A question by its name, or by a start of it that no other has."""
-    usable = [
-        j for j, column in enumerate(table.columns) if j != count_column and not column.heading.auxiliary
-    ]
+    usable = _usable(table, count_column)
     found = {question.name: question for question in _found(table, usable, options)}
     groups = rank_search.labelled_groups(table, usable)
     key, known = cells.folded(name), list(dict.fromkeys([*found, *groups]))

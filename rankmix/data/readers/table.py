@@ -12,7 +12,8 @@ import pandas as pd
 from rankmix.data.csv_output import unguarded
 from rankmix.data.errors import DataError
 from rankmix.data.readers import cells
-from rankmix.data.readers.options import Account, counted, listed
+from rankmix.data.readers.options import Account, listed
+from rankmix.data.text import counted
 
 _SAMPLE_ROWS = 400
 _FOOTER = re.compile(

@@ -22,10 +22,11 @@ from rankmix.data.readers import (
     rewrites,
     search,
 )
-from rankmix.data.readers.options import Account, Options, counted, listed
+from rankmix.data.readers.options import Account, Options, listed
 from rankmix.data.readers.question import Answers, Question
 from rankmix.data.readers.table import CellError, Table
 from rankmix.data.sparse import SparseRows
+from rankmix.data.text import counted
 
 _READERS = {
     "ranks": ranks.read_ranks,
@@ -76,8 +77,6 @@ def _count_column(table: Table, options: Options) -> int | None:
     if options.counts is False:
         return None
     if options.counts is not None:
-        if not isinstance(options.counts, str):
-            raise ValueError("counts must name a column, or be False for none")
         if (j := table.find(options.counts)) is None:
             known = listed(table.names(range(len(table.columns))), 20)
             raise DataError(f"there is no such column of counts among {known}", column=options.counts)

@@ -21,7 +21,6 @@ from rankmix.inference.fitting import Fitter, Options, checked_shape
 from rankmix.inference.komeans import komeans
 from rankmix.inference.problem import as_questions
 from rankmix.models.registry import FAMILIES
-from rankmix.plots.grouping import judges_of
 from rankmix.plots.report.plan import Plan, clustered_question, plan
 
 _MEDIAN_ITEMS = 60
@@ -57,7 +56,7 @@ def analyse(data: Any, *, models: list[str], k: list[int] | None, seed: int) -> 
         best, judges = comparison.best, comparison.best._counts
     else:
         name, rows = clustered_question(questions)
-        (best, losses), judges, grouped = _clusters(rows, chosen.k, seed), judges_of(rows), [name]
+        (best, losses), judges, grouped = _clusters(rows, chosen.k, seed), rows._judges, [name]
         if len(questions) > 1:
             left_out.append(f"Groups from all questions together: k-o'-means takes one, and took {name}.")
     pairs = sum(rows.n_judges * rows.n_items**2 / 2 for rows in questions.values())

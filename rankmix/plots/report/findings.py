@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rankmix.data.text import counted
 from rankmix.evaluation.goodness import GoodnessOfFit
 from rankmix.plots.grouping import Groups
-from rankmix.plots.naming import counted, cut_middle, percent
+from rankmix.plots.naming import cut_middle, percent
 from rankmix.plots.report.analysis import Analysis, agreement
 
 LEVEL = 0.05 + 1e-9

@@ -18,9 +18,10 @@ import pandas as pd
 from rankmix import __version__, plots
 from rankmix.data.csv_output import csv_text
 from rankmix.data.description import MAX_PAIR_ITEMS
+from rankmix.data.text import counted
 from rankmix.plots import canvas
 from rankmix.plots.evidence import loss_curve
-from rankmix.plots.naming import counted, percent
+from rankmix.plots.naming import percent
 from rankmix.plots.report import findings
 from rankmix.plots.report.analysis import Analysis
 

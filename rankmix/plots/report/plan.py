@@ -7,11 +7,11 @@ import numpy as np
 from rankmix.data.errors import DataError
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings
+from rankmix.data.text import counted
 from rankmix.inference.fitting import prefers_exact
-from rankmix.inference.problem import Problem, as_questions
+from rankmix.inference.problem import Problem
 from rankmix.inference.scoring import exact_cost
 from rankmix.models.registry import FAMILIES
-from rankmix.plots.naming import counted
 
 _MOST_GROUPS = 5
 _JUDGES_PER_GROUP = 10
@@ -35,7 +35,7 @@ class Plan:
 
 def plan(questions: dict[str, Rankings], models: list[str], k: list[int] | None) -> Plan:
     """Fill in the models and the numbers of groups that the user did not name."""
-    problem = Problem.of(FAMILIES["kendall"], as_questions(questions))
+    problem = Problem.of(FAMILIES["kendall"], questions)
     if not len(problem):
         raise DataError("no judge puts one item ahead of another, so there is nothing to report")
     left_out: list[str] = []

@@ -25,8 +25,15 @@ def item_names(items: Iterable[Any] | None, m: int) -> tuple[str, ...]:
     return names
 
 
+def names_items(values: Any) -> bool:
+    """Whether a frame's columns, or the index of a Series that is one row, are more than positions."""
+    return isinstance(values, pd.DataFrame | pd.Series) and not isinstance(values.axes[-1], pd.RangeIndex)
+
+
 def numeric_table(values: Any, items: Iterable[Any] | None) -> tuple[np.ndarray, tuple[str, ...]]:
     """A two-dimensional numeric array, with NaN for blanks, and its column names."""
+    if isinstance(values, pd.Series) and names_items(values):
+        values = values.to_frame().T
     if isinstance(values, pd.DataFrame):
         if items is not None and not isinstance(items, str):
             items = list(items)

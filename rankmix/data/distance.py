@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data.errors import DataError, check_choice
-from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.data.rankings import Rankings, as_rankings, has_item_names
 from rankmix.kernels import distances
 
 _STRICT_ONLY = ("cayley", "hamming", "ulam")
@@ -18,7 +18,7 @@ def distance(a: Any, b: Any, *, metric: str = "kendall") -> Any:
 
     Parameters
     ----------
-    a, b : array (..., items), DataFrame or Rankings
+    a, b : array (..., items), Series, DataFrame or Rankings
         Where both carry item names, items are matched by name.
     metric : str
         A distance: ``kendall``, ``kemeny``, ``cayley``, ``spearman``, ``footrule``, ``hamming`` or
@@ -32,21 +32,19 @@ def distance(a: Any, b: Any, *, metric: str = "kendall") -> Any:
     2
     """
     check_choice("metric", metric, _METRICS)
-    if isinstance(a, Rankings | pd.DataFrame) and isinstance(b, Rankings | pd.DataFrame):
-        a = as_rankings(a, partial="subset")
-        b = as_rankings(b, a.items, "subset")
-    first, second = _complete_ranks(a, metric), _complete_ranks(b, metric)
+    items = as_rankings(a, partial="subset").items if has_item_names(a) and has_item_names(b) else None
+    first, second = _complete_ranks(a, metric, items), _complete_ranks(b, metric, items)
     if first.shape[-1] != second.shape[-1]:
         raise DataError(f"one ranking has {first.shape[-1]} items, and the other {second.shape[-1]}")
     return getattr(distances, metric)(first, second)[()]
 
 
-def _complete_ranks(value: Any, metric: str) -> np.ndarray:
-    leading: tuple[int, ...] = (-1,)
-    if not isinstance(value, Rankings | pd.DataFrame):
+def _complete_ranks(value: Any, metric: str, items: tuple[str, ...] | None) -> np.ndarray:
+    leading: tuple[int, ...] = () if isinstance(value, pd.Series) else (-1,)
+    if not isinstance(value, Rankings | pd.DataFrame | pd.Series):
         value = np.atleast_1d(value)
         leading, value = value.shape[:-1], value.reshape(-1, value.shape[-1])
-    data = as_rankings(value, partial="subset")
+    data = as_rankings(value, items, "subset")
     ranks = data.ranks
     if (ranks == 0).any():
         row, column = np.argwhere(ranks == 0)[0]

@@ -9,8 +9,9 @@ import pandas as pd
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError, check_choice, warn
 from rankmix.data.files import FilePath
+from rankmix.data.flags import check_flag
 from rankmix.data.sparse import SparseRows
-from rankmix.data.text import folded, ordering_text
+from rankmix.data.text import counted, folded, ordering_text
 
 if TYPE_CHECKING:
     from rankmix.data.description import Description
@@ -26,6 +27,7 @@ class Rankings:
         midranks are converted, so that ties share the lowest place.
     items : list of str, optional
         Item names. A DataFrame's columns by default; names among its columns select those columns.
+        A Series is one row, with its index for the columns.
     counts : array or column name, optional
         How many judges gave each row. A DataFrame's column named ``count`` by default.
     partial : {"top", "subset"}, optional
@@ -101,6 +103,7 @@ class Rankings:
 
         A missing score says nothing about its item, so ``partial`` is ``"subset"`` unless given.
         """
+        higher_is_better = check_flag("higher_is_better", higher_is_better)
         values, counts = _split_counts(values, items, counts)
         table, names = cleaning.numeric_table(values, items)
         scored = ~np.isnan(table)
@@ -210,7 +213,8 @@ class Rankings:
     def __repr__(self) -> str:
         shown = self[:5]
         lines = [f"  {count} x {text}" for count, text in zip(shown.counts, shown.orderings(), strict=True)]
-        head = f"Rankings: {self.n_judges:,} judges, {self.n_items:,} items, {len(self):,} rows"
+        sizes = counted(self.n_judges, "judge"), counted(self.n_items, "item"), counted(len(self), "row")
+        head = f"Rankings: {', '.join(sizes)}"
         meaning = f", partial={self._partial!r}" if self._rows.short.any() else ""
         return "\n".join([head + meaning, *lines, *(["  ..."] if len(self) > 5 else [])])
 
@@ -276,6 +280,10 @@ class Rankings:
         return self._from_rows(rows, items, self._counts, partial, self._covariates)
 
 
+def has_item_names(data: Any) -> bool:
+    return isinstance(data, Rankings) or cleaning.names_items(data)
+
+
 def as_rankings(data: Any, items: Sequence[str] | None = None, partial: str | None = None) -> Rankings:
     """Accept Rankings, an array or a DataFrame. With `items`, match by name, or by position for arrays."""
     if isinstance(data, str):
@@ -283,8 +291,7 @@ def as_rankings(data: Any, items: Sequence[str] | None = None, partial: str | No
             f"expected rankings, not the text {data!r}; use rankmix.read or rankmix.datasets.load"
         )
     if not isinstance(data, Rankings):
-        named = isinstance(data, pd.DataFrame) and not isinstance(data.columns, pd.RangeIndex)
-        data = Rankings(data, items=None if named else items, partial=partial)
+        data = Rankings(data, items=None if has_item_names(data) else items, partial=partial)
     return data if items is None else data._aligned(items)
 
 

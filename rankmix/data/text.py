@@ -27,5 +27,6 @@ def ordering_text(ranks: np.ndarray, items: Sequence[str], limit: int | None = N
         parts.extend([" > ?"] * (int(ranks[j]) - 1 - len(parts)))
         parts.append((" = " if ranks[j] == previous else " > ") + items[j])
         previous = ranks[j]
-    cut = " > ..." if limit is not None and len(order) > limit else ""
-    return "".join(parts)[3:] + cut
+    if limit is not None and len(order) > limit:
+        parts.append(" = ..." if ranks[order[limit]] == previous else " > ...")
+    return "".join(parts)[3:]

@@ -14,7 +14,7 @@ from scipy.special import entr
 
 from rankmix.data.cleaning import whole_counts
 from rankmix.data.distance import distance
-from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.data.rankings import as_rankings, has_item_names
 
 __all__ = [
     "brier_score",
@@ -38,9 +38,8 @@ def center_recovery(true: Any, found: Any) -> float:
     true, found : array (k, items), DataFrame or Rankings
         Rank vectors, with or without ties. Where both carry item names, items are matched by name.
     """
-    named = isinstance(true, Rankings | pd.DataFrame)
     first = as_rankings(true, partial="subset")
-    second = as_rankings(found, first.items if named else None, "subset")
+    second = as_rankings(found, first.items if has_item_names(true) else None, "subset")
     if len(first) != len(second):
         raise ValueError(f"there are {len(first)} true centres and {len(second)} found; they must be as many")
     agreement = distance(first.ranks[:, None], second.ranks[None], metric="tau_x")

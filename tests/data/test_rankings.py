@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import rankmix as rm
 from rankmix.data import cleaning
 from rankmix.data.sparse import SparseRows
+from rankmix.data.text import ordering_text
 from tests.plain_distances import completions, small_rankings
 
 
@@ -125,3 +126,29 @@ def test_the_bundled_data_have_their_published_sizes():
         "sports": (130, 7),
     }
     assert "Diaconis" in rm.datasets.credit("apa")
+
+
+def test_a_series_is_one_row_whose_items_are_matched_by_name():
+    row = pd.Series({"a": 2, "b": 3, "c": 1})
+    shuffled = row[["c", "a", "b"]]
+    assert rm.Rankings(shuffled).orderings() == ["c > a > b"]
+    assert rm.distance(row, shuffled).tolist() == 0
+    assert rm.metrics.center_recovery(row, shuffled) == 1
+    groups = rm.komeans(rm.Rankings([[2, 3, 1], [2, 3, 1], [1, 2, 3]], items=list("abc")), k=2)
+    assert groups.predict(shuffled).tolist() == [0]
+
+
+def test_unnamed_columns_are_matched_by_position():
+    unnamed, named = pd.DataFrame([[2, 3, 1]]), rm.Rankings([[1, 2, 3]], items=list("abc"))
+    assert rm.distance(unnamed, named).tolist() == rm.distance(named, unnamed).tolist() == [2]
+    assert rm.metrics.center_recovery(unnamed, named) == pytest.approx(-1 / 3)
+
+
+def test_the_direction_of_scores_must_be_a_boolean():
+    with pytest.raises(ValueError, match="higher_is_better must be True or False"):
+        rm.Rankings.from_scores([[5, 1, 9]], higher_is_better="no")
+
+
+def test_an_ordering_cut_inside_a_tie_does_not_claim_a_preference():
+    ranks = np.array([2, 2, 4, 1])
+    assert [ordering_text(ranks, "abcd", limit) for limit in (2, 3)] == ["d > a = ...", "d > a = b > ..."]

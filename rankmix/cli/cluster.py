@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from rankmix.cli.options import echo_json, json_option, k_option, seed_option
+from rankmix.cli.options import echo_result, given, json_option, k_option, seed_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, with_source
 
@@ -43,7 +43,7 @@ def command(
     from rankmix.data.csv_output import write_csv
 
     options["adjust_sizes"] = options["adjust_sizes"] or None
-    options = {name: value for name, value in options.items() if value is not None}
+    options = given(options)
     _check_options(method, k, options)
     check_outputs(source, membership, save)
     data = source.load()
@@ -60,10 +60,7 @@ def command(
         write_csv(chosen.to_frame(), membership)
     if save is not None:
         chosen.save(save)
-    if as_json:
-        echo_json(result.to_dict())
-    else:
-        click.echo(result.summary())
+    echo_result(result, as_json)
 
 
 def _check_options(method: str, k: list[int], options: dict[str, Any]) -> None:

@@ -1,8 +1,10 @@
 """rankmix consensus"""
 
+from typing import Any
+
 import click
 
-from rankmix.cli.options import echo_json, json_option
+from rankmix.cli.options import echo_result, json_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, with_source
 
@@ -29,25 +31,12 @@ _METHODS = ("kemeny", "mean", "modal", "borda", "expected_borda", "thurstone")
 )
 @click.option("--save", metavar="FILE", help="Save the result, for rankmix.load.")
 @json_option
-def command(
-    source: Source,
-    method: str,
-    ties: bool,
-    time_limit: float,
-    max_solutions: int,
-    save: str | None,
-    as_json: bool,
-) -> None:
+def command(source: Source, save: str | None, as_json: bool, **options: Any) -> None:
     """Find the one ranking that best stands for all the judges in DATA."""
     from rankmix.inference.consensus import consensus
 
     check_outputs(source, save)
-    result = consensus(
-        source.load(), method=method, ties=ties, time_limit=time_limit, max_solutions=max_solutions
-    )
+    result = consensus(source.load(), **options)
     if save is not None:
         result.save(save)
-    if as_json:
-        echo_json(result.to_dict())
-    else:
-        click.echo(result.summary())
+    echo_result(result, as_json)

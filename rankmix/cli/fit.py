@@ -27,12 +27,6 @@ def command(source: Source, membership: str | None, save: str | None, as_json: b
     if save is not None:
         best.save(save)
     if as_json:
-        # One shape for one model or many: the best one's figures, with the comparison beside them.
-        compared = (
-            {}
-            if chosen is None
-            else {"criterion": chosen.criterion, "table": chosen.table, "notes": chosen.notes}
-        )
-        echo_json(best.to_dict() | compared)
+        echo_json((best if chosen is None else chosen).to_dict())
     else:
         click.echo("\n\n".join(result.summary() for result in (chosen, best) if result is not None))

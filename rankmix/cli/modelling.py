@@ -5,20 +5,14 @@ from typing import Any
 
 import click
 
-from rankmix.cli.options import k_option, seed_option
+from rankmix.cli.options import given, k_option, models_option, seed_option
 
 _OF_FITS = ("method", "starts", "max_iter", "burn_in", "tol", "criterion")
 _OF_POSTERIORS = ("chains", "draws", "warmup")
 _OPTIONS = [
-    click.option(
-        "-m",
-        "--model",
-        "--models",
-        "models",
-        multiple=True,
-        metavar="NAME",
-        help="kendall (the default), cayley, kemeny, hamming, footrule, spearman, ulam, "
-        "generalized_kendall, isr, mbt or plackett_luce. Give several with commas, or all, to compare them.",
+    models_option(
+        "kendall (the default), cayley, kemeny, hamming, footrule, spearman, ulam, generalized_kendall, isr, "
+        "mbt or plackett_luce. Give several with commas, or all, to compare them."
     ),
     k_option("1"),
     click.option(
@@ -50,18 +44,16 @@ def model_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def fitted(
-    load: Callable[[], Any], models: tuple[str, ...], k: list[int], bayes: bool, **options: Any
+    load: Callable[[], Any], models: list[str], k: list[int], bayes: bool, **options: Any
 ) -> tuple[Any, Any]:
     """The best result, and the comparison if there was more than one."""
-    options = {name: value for name, value in options.items() if value is not None}
+    options = given(options)
     for name in _OF_FITS if bayes else _OF_POSTERIORS:
         if name in options:
             raise click.UsageError(
                 f"--{name.replace('_', '-')} {'does not apply with' if bayes else 'needs'} --bayes"
             )
-    names = [
-        name.strip().lower() for text in models or ["kendall"] for name in text.split(",") if name.strip()
-    ]
+    names = models or ["kendall"]
     data = load()
     import rankmix
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from rankmix.cli.options import k_option, seed_option
+from rankmix.cli.options import k_option, models_option, seed_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, in_flags, with_source
 
@@ -13,25 +13,16 @@ from rankmix.cli.source import Source, in_flags, with_source
 @click.command("report")
 @with_source
 @click.option("-o", "--output", metavar="FILE", default="report.html", show_default=True, help="The page.")
-@click.option(
-    "-m",
-    "--model",
-    "--models",
-    "models",
-    multiple=True,
-    metavar="NAME",
-    help="The models to compare, with commas, or all. By default a few that suit the data.",
-)
+@models_option("The models to compare, with commas, or all. By default a few that suit the data.")
 @k_option("1-5")
 @seed_option
-def command(source: Source, output: str, models: tuple[str, ...], k: list[int], seed: int) -> None:
+def command(source: Source, output: str, models: list[str], k: list[int], seed: int) -> None:
     """Analyse DATA, and write one HTML page that opens offline."""
     from rankmix.data.errors import RankmixWarning
     from rankmix.data.files import write_text
     from rankmix.data.reading import read_questions
 
     check_outputs(source, output)
-    names = [name.strip().lower() for text in models for name in text.split(",") if name.strip()]
     # The default is only an upper bound, which small or very large data lower.
     asked = click.get_current_context().get_parameter_source("k") is not click.core.ParameterSource.DEFAULT
     caught: list[warnings.WarningMessage] = []
@@ -42,7 +33,7 @@ def command(source: Source, output: str, models: tuple[str, ...], k: list[int], 
             from rankmix.plots.report.analysis import analyse
             from rankmix.plots.report.page import render
 
-            analysis = analyse(data, models=names, k=k if asked else None, seed=seed)
+            analysis = analyse(data, models=models, k=k if asked else None, seed=seed)
     finally:
         distinct = {str(warning.message): warning.category for warning in caught}
         for message, category in distinct.items():

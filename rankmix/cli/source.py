@@ -90,10 +90,9 @@ class Source:
         from rankmix.data import datasets
         from rankmix.data.errors import DataError
 
-        given = {name: value for name, value in self.options.items() if value is not None}
         origin: Any = sys.stdin.buffer if self.name == "-" else self.name
         if not os.path.isfile(self.name) and self.name in datasets.names():
-            if not given and not defaults:
+            if not self.options and not defaults:
                 return datasets.load(self.name)
             bundled = datasets.load(self.name)
             origin = bundled.to_frame().assign(count=bundled.counts)
@@ -103,7 +102,7 @@ class Source:
             )
         try:
             with warnings.catch_warnings(record=True) as caught:
-                data = reader(origin, **(defaults | given))
+                data = reader(origin, **(defaults | self.options))
         except DataError as error:
             raise DataError(
                 in_flags(error.cause), file=error.file, row=error.row, column=error.column

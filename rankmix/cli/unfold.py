@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from rankmix.cli.covariates import categorical_option, chosen_covariates
-from rankmix.cli.options import echo_json, json_option, seed_option
+from rankmix.cli.options import echo_json, given, json_option, seed_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, with_source
 
@@ -51,12 +51,15 @@ def command(
     passive, options["restrict"] = (
         None if names is None else chosen_covariates(data, names, categorical) for names in (arrows, restrict)
     )
-    result = rankmix.unfold(data, **{name: value for name, value in options.items() if value is not None})
+    result = rankmix.unfold(data, **given(options))
     tables = {}
     if clusters is not None:
         groups = rankmix.cca(data, k=clusters, seed=options["seed"])
         placed = dict(zip(axis_names(result.dim), result.place(groups).T, strict=True))
         tables["clusters"] = groups._table(**placed)
+        if as_json:  # The printed centres are cut short.
+            orderings = groups.to_dict()["orderings"]
+            tables["clusters"] = tables["clusters"].drop(columns="centre").assign(ordering=orderings)
     if passive is not None:
         tables["arrows"] = result.arrows(passive)
     if points is not None:

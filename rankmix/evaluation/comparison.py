@@ -53,15 +53,9 @@ class Comparison(Displayed):
         return comparison_table(list(self._names), self._scores, self.criterion)
 
     def to_dict(self) -> dict[str, Any]:
-        """The table and the best model in plain Python types, ready for JSON."""
-        return plain(
-            {
-                "criterion": self.criterion,
-                "table": self.table,
-                "notes": self.notes,
-                "best": self.best.to_dict(),
-            }
-        )
+        """The best model's figures, with the comparison beside them, in plain Python types."""
+        beside = {"criterion": self.criterion, "table": self.table, "notes": self.notes}
+        return self.best.to_dict() | plain(beside)
 
     def _blocks(self) -> list[Block]:
         shown = self.table.head(_SHOWN_ROWS)

@@ -29,7 +29,7 @@ def test_tree_prints_rules_and_writes_leaves(capsys, survey, tmp_path):
         pd.read_csv(tmp_path / "leaves.csv")["ordering"].tolist()
         == rm.Rankings(tree.predict(side), items=data.items).orderings()
     )
-    assert run(["tree", survey, "--covariates", "side", "--alpha", "100", "--json"]) == 0
+    assert run(["tree", survey, "--covariates", "side", "--ccp-alpha", "100", "--json"]) == 0
     assert len(json.loads(capsys.readouterr().out)["nodes"]) == 1
 
 
@@ -42,13 +42,17 @@ def test_unfold_gives_what_the_library_finds(capsys, survey, tmp_path):
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "points.csv"), expected.to_frame())
     assert run(["unfold", survey, "--clusters", "2"]) == 0
     assert "cluster  weight" in capsys.readouterr().out
+    assert run(["unfold", survey, "--clusters", "2", "--json"]) == 0
+    clusters = json.loads(capsys.readouterr().out)["clusters"]
+    assert list(clusters[0]) == ["cluster", "weight", "dim_1", "dim_2", "ordering"]
+    assert [row["ordering"] for row in clusters] == rm.cca(rm.read(survey), k=2).to_dict()["orderings"]
 
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["tree", "--covariates", "age"], "choose from side, who"),
-        (["tree", "--alpha", "0", "--one-se"], "do not apply"),
+        (["tree", "--ccp-alpha", "0", "--one-se"], "do not apply"),
         (["unfold", "--restrict", "age"], "no covariate 'age'"),
         (["unfold", "--omega", "0"], "omega must"),
     ],

@@ -209,11 +209,8 @@ def _collect(fitter: Fitter, shape: Shape, records: list[_Record]) -> Posterior:
     weights = np.take_along_axis(np.exp(draws.log_weights).mean(1), orders, 1).mean(0)
     orders = orders[:, by_falling_weight(weights, shape.k)]
     draws = relabelled(draws, orders[:, None])
-    mean, square = (
-        sum(getattr(record, name)[order] for record, order in zip(records, orders, strict=True)).T
-        / (len(records) * records[0].n)
-        for name in ("total", "squares")
-    )
+    aligned = [(one.total[order], one.squares[order]) for one, order in zip(records, orders, strict=True)]
+    mean, square = np.mean(aligned, axis=0).swapaxes(1, 2) / records[0].n
     if len(mean) != len(problem):
         starts = np.searchsorted(problem.judges(), np.arange(len(problem)))
         mean, square = (np.add.reduceat(part, starts) / problem.counts[:, None] for part in (mean, square))

@@ -103,17 +103,14 @@ def _proposed_weights(seed: Array, answers: Answers, centers: Array, values: Arr
 def _annealed_weights(seed: Array, answers: Answers, centers: Array, values: Array, steps: Array) -> Array:
     def anneal(key: Array, row: Array, center: Array, params: Params) -> Array:
         def advance(step: Array, state: tuple[Latent, Array, Array]) -> tuple[Latent, Array, Array]:
-            (latent, score, log_weight), uniforms = (
-                state,
-                jax.random.uniform(jax.random.fold_in(key, step), (4,)),
-            )
+            latent, score, log_weight = state
+            uniforms = jax.random.uniform(jax.random.fold_in(key, step), (4,))
             before, after = (step / steps) ** 1.5, ((step + 1) / steps) ** 1.5
             candidate = answers.moved(uniforms, row, latent)
             offered = answers.family.log_joint(candidate, center, params)
-            kept = either(
-                jnp.log(uniforms[3]) < after * (offered - score), (candidate, offered), (latent, score)
-            )
-            return *kept, log_weight + (after - before) * score
+            accept = jnp.log(uniforms[3]) < after * (offered - score)
+            latent, new_score = either(accept, (candidate, offered), (latent, score))
+            return latent, new_score, log_weight + (after - before) * score
 
         start, log_count = answers.family.uniform_latent(jax.random.fold_in(key, steps), row, answers.kinds)
         return lax.fori_loop(

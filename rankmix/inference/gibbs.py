@@ -92,8 +92,8 @@ def _strongly_typed(leaf: Any) -> Any:
 
 def _log_joint(observed: Observed, likelihoods: tuple[Likelihood, ...], mixture: Mixtures) -> Array:
     total = mixture.log_weights[:, None]
-    for index, *rest in zip(observed.indexes, likelihoods, *mixture[1:], strict=True):
-        scores = log_probs(*rest)
+    for index, likelihood, centers, values in zip(observed.indexes, likelihoods, *mixture[1:], strict=True):
+        scores = log_probs(likelihood, centers, values)
         total = total + (
             scores[:, : len(observed.counts)] if index is None else jnp.where(index >= 0, scores[:, index], 0)
         )

@@ -230,7 +230,7 @@ def completed_log_joint(
     answers: tuple[Answers, ...], likelihoods: tuple[Likelihood, ...], mixture: Mixtures
 ) -> Array:
     """The (k, judges) log probability of each component together with each judge's latent states."""
-    parts = zip(answers, likelihoods, *mixture[1:], strict=True)
-    return mixture.log_weights[:, None] + sum(
-        jnp.where(one.given, log_probs(*rest), 0) for one, *rest in parts
-    )
+    total = mixture.log_weights[:, None]
+    for one, likelihood, centers, values in zip(answers, likelihoods, *mixture[1:], strict=True):
+        total = total + jnp.where(one.given, log_probs(likelihood, centers, values), 0)
+    return total

@@ -25,8 +25,8 @@ def ranking_index(ranks: Any) -> Any:
     columns = [ranks[..., j] for j in range(m)]
     index = (columns[0] * 0).astype("int32")
     for j in range(m - 1):
-        smaller = sum((later < columns[j]).astype("int8") for later in columns[j + 1 :])
-        index = index + smaller.astype("int32") * factorial(m - 1 - j)  # type: ignore[attr-defined]
+        smaller: Any = sum((later < columns[j]).astype("int8") for later in columns[j + 1 :])
+        index = index + smaller.astype("int32") * factorial(m - 1 - j)
     return index
 
 

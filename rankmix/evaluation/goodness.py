@@ -48,8 +48,13 @@ class GoodnessOfFit(Displayed):
     rankings: pd.DataFrame
     replicates: int
 
+    def _pairs_by_misfit(self) -> pd.DataFrame:
+        """Each pair once, in the order that fits worse, worst first."""
+        table = self.pairs.iloc[np.argsort(-self.pairs["residual"].abs().to_numpy(), kind="stable")]
+        sides = [frozenset(pair) for pair in zip(table["ahead"], table["behind"], strict=True)]
+        return table[~pd.Index(sides).duplicated()].reset_index(drop=True)
+
     def _blocks(self) -> list[Block]:
-        worst = self.pairs.loc[self.pairs["residual"].abs().nlargest(5).index].reset_index(drop=True)
         head = (
             f"Goodness of fit, against {self.replicates} simulated data sets. A small p-value means misfit."
         )
@@ -59,7 +64,7 @@ class GoodnessOfFit(Displayed):
             "First choices:",
             self.first_choices.head(20),
             "The pairs that fit worst:",
-            worst,
+            self._pairs_by_misfit().head(5),
         ]
 
 

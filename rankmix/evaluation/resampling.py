@@ -10,6 +10,7 @@ import pandas as pd
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_whole, warn
+from rankmix.data.flags import check_flag
 from rankmix.evaluation.tasks import run_tasks
 from rankmix.inference.arviz_export import parameter_variables, suffixes
 from rankmix.inference.em import EM
@@ -47,7 +48,7 @@ class Bootstrap(Displayed):
     level: float
 
     def _blocks(self) -> list[Block]:
-        head = f"{self.level:.0%} intervals from {len(self.draws['weights']):,} resamples of the judges."
+        head = f"{100 * self.level:g}% intervals from {len(self.draws['weights']):,} resamples of the judges."
         if isinstance(self.rank_intervals, pd.DataFrame):
             return [head, self.table, self.rank_intervals]
         return [
@@ -83,6 +84,7 @@ def bootstrap(
     if not isinstance(fit, Fit):
         raise ValueError("bootstrap takes the result of rankmix.fit; a posterior has its own intervals")
     tail, numbers = (1 - checked_level(level)) / 2, range(check_whole("replicates", replicates, 2))
+    restarts = check_flag("restarts", restarts)
     fitter = Fitter(fit.family, fit.rankings)
     size = _EM_TASK_SIZE if fit.method == "em" and not restarts else 1
     common = (

@@ -139,13 +139,9 @@ def _checked_lines(result: Any, check: str) -> tuple[pd.DataFrame, list[str], st
         note = canvas.cut_note(len(table), len(items), "commonest first choices")
         return table, short_names(list(table["item"])), "Judges who put the item first" + note
     if check == "pairs":
-        table = result.pairs.iloc[np.argsort(-result.pairs["residual"].abs().to_numpy(), kind="stable")]
-        sides = [frozenset(pair) for pair in zip(table["ahead"], table["behind"], strict=True)]
-        table = table[~pd.Index(sides).duplicated()]
-        note, table = (
-            canvas.cut_note(_SHOWN_CHECKS, len(table), "pairs that fit worst"),
-            table[:_SHOWN_CHECKS],
-        )
+        pairs = result._pairs_by_misfit()
+        table = pairs[:_SHOWN_CHECKS]
+        note = canvas.cut_note(len(table), len(pairs), "pairs that fit worst")
         short = dict(zip(items, short_names(items, 22), strict=True))
         names = [f"{short[a]} > {short[b]}" for a, b in zip(table["ahead"], table["behind"], strict=True)]
         return table, names, "Judges who put the pair in this order" + note

@@ -87,3 +87,12 @@ def test_two_groups_match_the_enumerated_permutations():
     ]:
         with pytest.raises(rm.DataError, match=message):
             rm.two_group_test(rows, bad)
+
+
+def test_summaries_list_each_pair_once_and_state_their_level():
+    fit = rm.fit(rm.datasets.load("living_places"))
+    pairs = rm.goodness_of_fit(fit, replicates=19).summary().split("worst:\n\n")[1]
+    assert len(pairs.splitlines()) == 1 + 3
+    assert rm.bootstrap(fit, replicates=2, level=0.975).summary().startswith("97.5% intervals")
+    with pytest.raises(ValueError, match="restarts must be True or False"):
+        rm.bootstrap(fit, restarts="no")

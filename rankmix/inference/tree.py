@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
-from rankmix.data.display import Text, plain
+from rankmix.data.display import Text, block_html, plain
 from rankmix.data.errors import check_whole
 from rankmix.data.flags import check_flag
 from rankmix.data.text import ordering_text
@@ -16,6 +16,8 @@ from rankmix.inference.tree_pruning import Validation, pruned_tree
 from rankmix.inference.tree_rules import conditions
 from rankmix.inference.tree_sample import Sample
 from rankmix.inference.tree_splits import EXACT_CATEGORIES
+
+_SHOWN_NODES = 50
 
 
 class RankTree(RankEstimator):
@@ -133,13 +135,35 @@ class RankTree(RankEstimator):
 
     def summary(self) -> str:
         """The fit, the rules and the covariates that matter."""
-        rules, root, leaves = self.rules(), self.nodes_.iloc[0], int(self.nodes_["leaf"].sum())
+        rules, (head, *remarks) = self.rules(), self._sentences()
+        return Text("\n\n".join([head, rules, *remarks]))
+
+    @property
+    def _repr_html_(self) -> Any:
+        return self._nodes_html if self.__sklearn_is_fitted__() else super()._repr_html_
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        """Jupyter asks this first, and scikit-learn answers with its diagram of the settings."""
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**kwargs)
+        return {"text/plain": repr(self), "text/html": self._nodes_html()}
+
+    def _nodes_html(self) -> str:
+        head, *remarks = self._sentences()
+        table = self.nodes_[["parent", "condition", "leaf", "judges", "ordering", "tau_x"]].head(_SHOWN_NODES)
+        table = table.assign(judges=table["judges"].round().astype(int))
+        hidden = len(self.nodes_) - len(table)
+        more = [f"... and {hidden:,} more, in nodes_."] if hidden else []
+        return "\n".join(map(block_html, [head, table, *more, *remarks]))
+
+    def _sentences(self) -> list[str]:
+        """The headline, and then the remarks that follow the nodes."""
+        root, leaves = self.nodes_.iloc[0], int(self.nodes_["leaf"].sum())
         size = "1 leaf" if leaves == 1 else f"{leaves:,} leaves"
         how = f", chosen by {self.cv}-fold cross-validation" * ("cv_impurity" in self.pruning_path_)
         parts = [
             f"Prediction tree of {root.judges:,.0f} judges: {size}{how}.\n"
             f"Mean tau_x on these judges {root.leaf_tau_x:.3f}; without covariates {root.tau_x:.3f}.",
-            rules,
         ]
         shares = sorted(self._named_importances().items(), key=lambda pair: -pair[1])
         if leaves > 1:
@@ -147,7 +171,7 @@ class RankTree(RankEstimator):
         many = [c.name for c in self._covariates if c.kind == "category" and len(c.levels) > EXACT_CATEGORIES]
         if many:
             parts.append(f"Not every division of the many categories of {', '.join(many)} was tried.")
-        return Text("\n\n".join(parts))
+        return parts
 
     def to_dict(self) -> dict[str, Any]:
         """The fitted tree in plain Python types, ready for JSON."""

@@ -47,3 +47,11 @@ def test_help_and_describe_do_not_import_jax():
 def test_every_public_name_loads_and_has_a_docstring():
     for name in rankmix.__all__:
         assert getattr(rankmix, name).__doc__, name
+
+
+def test_the_public_modules_list_only_documented_functions():
+    manual = "".join(page.read_text("utf-8") for page in (PACKAGE.parent / "docs").glob("*.md"))
+    for module in (rankmix.datasets, rankmix.metrics, rankmix.plots, rankmix.simulate):
+        for name in dir(module):
+            assert getattr(module, name).__doc__, name
+            assert re.search(rf"[`.]{name}[`(]", manual), name

@@ -35,3 +35,7 @@ def load(name: str) -> Rankings:
     with resources.files("rankmix.data").joinpath("bundled", f"{name}.csv").open() as file:
         data = Rankings(pd.read_csv(file), counts="count")
     return Rankings._from_rows(data._rows, data.items, data.counts, notes=notes)
+
+
+def __dir__() -> list[str]:
+    return __all__

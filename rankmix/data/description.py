@@ -23,17 +23,25 @@ class Description(Displayed):
 
     Attributes
     ----------
+    items, partial, n_judges
+        As in the `Rankings`.
+    n_rows, n_distinct : int
+        The rows, and the different rankings that judges gave.
     kinds : dict
         Judges whose row is ``full``, ``top_k``, ``gapped``, ``subset`` or ``empty``. ``tied`` counts
         the rows with a tie, whatever else they are.
+    times_ranked : (m,)
+        Judges who ranked the item.
     mean_ranks : (m,)
         Each item's mean rank among the judges who ranked it, with midranks for ties.
     first_choices : (m,)
         Judges who put the item first. A tie for first place is shared equally.
     pairs : (m, m), or None beyond 2,000 items
         Judges whose row settles that the row item is ahead of the column item.
-    modal_ranking : (m,)
-        The commonest row, which ``modal_count`` judges gave.
+    modal_ranking, modal_count : (m,), int
+        The commonest row, and the judges who gave it.
+    first_rows, covariates, notes : tuple of str
+        Up to five rows as orderings, the names of the covariates, and how the file was read.
     """
 
     items: tuple[str, ...]
@@ -53,7 +61,7 @@ class Description(Displayed):
     notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """The same figures in plain Python types, ready for JSON."""
+        """The same figures, and ``n_items``, in plain Python types, ready for JSON."""
         return plain({"n_items": len(self.items), **vars(self)})
 
     def _blocks(self) -> list[Block]:

@@ -11,7 +11,15 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class DataError(ValueError):
-    """Input that cannot be read as rankings. Rows are counted from 1."""
+    """Input that cannot be read as rankings.
+
+    Attributes
+    ----------
+    cause : str
+        The message without its location.
+    file, row, column
+        Where the fault is, or None. Rows are counted from 1.
+    """
 
     def __init__(
         self, cause: str, *, file: str | None = None, row: int | None = None, column: str | None = None

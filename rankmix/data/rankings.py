@@ -36,6 +36,15 @@ class Rankings:
     covariates : DataFrame, optional
         What is known about the judges, a row for each row of ``ranks``.
 
+    Attributes
+    ----------
+    ranks : (rows, items)
+    items : tuple of str
+    counts : (rows,)
+    partial : {"top", "subset"}
+    covariates : DataFrame or None
+    n_items, n_judges : int
+
     Examples
     --------
     >>> Rankings([[2, 3, 1]], items=["a", "b", "c"]).orderings()

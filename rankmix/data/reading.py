@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from inspect import signature
 from typing import IO, Any, TypeAlias
 
 import pandas as pd
@@ -111,6 +112,12 @@ def read_questions(path: Readable, **options: Any) -> dict[str, Rankings]:
     ['lemon > plum']
     """
     return _read(path, Options(**options), list)
+
+
+# So that help and editors list the options.
+read_questions.__signature__ = signature(read).replace(  # type: ignore[attr-defined]
+    return_annotation=dict[str, Rankings]
+)
 
 
 def read_joint(path: Readable, **options: Any) -> Rankings | dict[str, Rankings]:

@@ -29,6 +29,7 @@ class CCASelection(Result):
         In the order of the table.
     elbow : int
         The k at which the loss curve bends.
+    best : CCA
     """
 
     table: pd.DataFrame

@@ -200,3 +200,7 @@ def _equivalence(partition: np.ndarray, chunk: slice) -> np.ndarray:
     if partition.ndim == 1:
         return 1.0 * (partition[chunk, None] == partition)
     return 1 - cdist(partition[chunk], partition, "cityblock") / 2
+
+
+def __dir__() -> list[str]:
+    return __all__

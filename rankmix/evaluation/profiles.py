@@ -18,27 +18,23 @@ from rankmix.inference.result import Result
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Profile(Result):
-    """Clusters by covariates. The arrays hold what `table`, `association` and `crosstab` label.
+    """Clusters by covariates.
 
     Attributes
     ----------
     clusters : tuple of str
     sizes : (k,)
         The number of judges in each cluster.
-    covariates, categories : tuple of str
-        For each line of the table, its covariate and its category, which is empty for a number.
-    values : (lines, k + 1)
-        The share of a category or the mean of a number, in each cluster and then among all judges.
-    effects : (covariates, 2)
-        The strength of the association with the clusters, and its p-value.
+    table, association : DataFrame
     """
 
     clusters: tuple[str, ...]
     sizes: np.ndarray
-    covariates: tuple[str, ...]
-    categories: tuple[str, ...]
-    values: np.ndarray
-    effects: np.ndarray
+    # The rest is private: what `table`, `association` and `crosstab` label, as saved files name it.
+    covariates: tuple[str, ...]  # for each line of the table
+    categories: tuple[str, ...]  # for each line; empty for a number
+    values: np.ndarray  # (lines, k + 1) shares or means, in each cluster and then among all judges
+    effects: np.ndarray  # (covariates, 2) the strength of the association, and its p-value
 
     @property
     def table(self) -> pd.DataFrame:

@@ -40,7 +40,7 @@ def select(
     Parameters
     ----------
     data : Rankings, or a dict of them
-    models : list of names or families, or "all"
+    models : a name or family, a list of them, or "all"
         ``"all"`` is every built-in model that takes the data and is comparable with the others.
     k : int or list of int
     criterion : {"bic", "aic", "icl", "mdl", "heldout"}

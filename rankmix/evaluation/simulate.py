@@ -22,7 +22,6 @@ from rankmix.inference.result import Result
 from rankmix.kernels import distances, weak_order_draws
 
 __all__ = [
-    "Simulation",
     "censor",
     "isr_mixture",
     "mallows_mixture",
@@ -316,3 +315,7 @@ def _drawn(parts: Sequence[Any], truth: Rankings, sizes: np.ndarray, rng: np.ran
         ]
     labels = np.repeat(np.arange(len(sizes)), sizes)
     return Simulation(Rankings(np.concatenate(ranks), items=truth.items), labels, truth.ranks)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -79,7 +79,7 @@ def compare(fits: Iterable[Any] | Mapping[str, Any], *, criterion: str | None = 
         BIC for fits and LOO for posteriors by default.
     """
     names = [str(name) for name in fits] if isinstance(fits, Mapping) else None
-    results = list(
+    results: list[Any] = list(
         fits.values() if isinstance(fits, Mapping) else [fits] if isinstance(fits, MixtureResult) else fits
     )
     if not results or not all(isinstance(result, MixtureResult) for result in results):

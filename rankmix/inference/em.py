@@ -11,9 +11,18 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from rankmix.inference.blocks import run_jobs
 from rankmix.inference.newton import newton_step
 from rankmix.inference.problem import Mixtures, Problem, Shape, take, where
-from rankmix.inference.scoring import KEEP_CENTER, QUICK, THOROUGH, Scorer, memberships, question_log_probs
+from rankmix.inference.scoring import (
+    KEEP_CENTER,
+    QUICK,
+    THOROUGH,
+    Scorer,
+    flattened,
+    memberships,
+    question_log_probs,
+)
 
 _LEAST_WEIGHT = 1e-300
 _USUAL_TOL, _CREEP = 1e-9, 0.005
@@ -59,12 +68,17 @@ class EM:
         """One EM step, without the guard."""
         count, k = state.mixtures.log_weights.shape
         self.spent += count * (self._step_cost + self._search_costs[effort])
-        taken, all_centers, all_values = state.taken.reshape(count * k, -1), [], []
-        for question, scorer, bounds, centers, values in zip(
-            self.problem.questions, self.scorers, self.problem.bounds, *state.mixtures[1:], strict=True
+        taken, questions = flattened(state.taken), self.problem.questions
+        jobs = [
+            scorer.improving(effort, flattened(centers), flattened(values), question.gather(taken))
+            for question, scorer, centers, values in zip(
+                questions, self.scorers, *state.mixtures[1:], strict=True
+            )
+        ]
+        all_centers, all_values = [], []
+        for found, bounds, values in zip(
+            run_jobs(jobs), self.problem.bounds, state.mixtures.values, strict=True
         ):
-            flat = centers.reshape(count * k, -1), values.reshape(count * k, -1)
-            found = scorer.improve(effort, *flat, question.gather(taken))
             moved, gradient, curvature = (part.reshape(count, k, *part.shape[1:]) for part in found)
             step = newton_step(values, gradient, curvature, bounds, self.shape)
             all_centers.append(moved)

@@ -1,11 +1,9 @@
-"""The exact likelihood of many components at once.
+"""The exact likelihood of many components at once, through two compiled programs."""
 
-Components go through two compiled programs in blocks of a fixed size, so that neither the number of
-groups nor the number of starts causes a compilation.
-"""
-
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
+from functools import partial
+from math import prod
 from typing import Any
 
 import jax
@@ -13,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from rankmix.inference.blocks import Job, Pace, run_jobs
 from rankmix.inference.problem import Mixtures, Problem
-from rankmix.inference.threads import map_threads
 from rankmix.models.likelihood import Likelihood, Route
 from rankmix.models.rows import Rows, joined
 from rankmix.models.sharding import build_on_devices
@@ -24,7 +22,8 @@ KEEP_CENTER, QUICK, THOROUGH = 0, 1, 2
 _PADDED_COST = 2e6
 _BLOCK_COST = 1e6
 _BLOCK_CELLS = 2e7
-_THREADED_COST = 5e5
+_THREADED_COST = 2.5e5
+_MAX_BLOCK = 64
 _BORROWED_PATTERNS = 64
 _MANY_ROWS = 50_000
 
@@ -71,12 +70,13 @@ class Scorer:
         self.n, self.padded = n, padded
         self.cost, self.search_cost = self.likelihood.cost, self.likelihood.search_cost
         self.slope_cost = self.likelihood.family.slope_cost(self.likelihood)
-        load = self.slope_cost / 4 + self.search_cost / 10 * self.likelihood.family.has_center
-        block = np.clip(min(_BLOCK_COST / load, _BLOCK_CELLS / self.likelihood.footprint), 1, 128)
-        self.block = 2 ** int(np.log2(block))
-        if self.likelihood.shares_passes:
-            self.block = max(self.block, 8)
-        self._threaded = load * self.block > _THREADED_COST and self.likelihood.footprint < _BLOCK_CELLS
+        searching = min(self.search_cost, 10 * self.cost) * self.likelihood.family.has_center
+        load, footprint = self.slope_cost / 4 + searching / 10, self.likelihood.footprint
+        block = np.clip(min(_BLOCK_COST / load, _BLOCK_CELLS / footprint), 1, _MAX_BLOCK)
+        self.block = max(2 ** int(np.log2(block)), 8 * self.likelihood.shares_passes)
+        self._pace = Pace.THREADED if load * self.block > _THREADED_COST else Pace.QUEUED
+        if footprint >= _BLOCK_CELLS:
+            self._pace = Pace.ALONE
 
     def for_size(self, k: int) -> "Scorer":
         """Where one mixture runs at a time, a block of just its components is worth a compilation."""
@@ -87,28 +87,14 @@ class Scorer:
         sized.block = min(k, 16)
         return sized
 
-    def _in_blocks(self, program: Callable[..., Any], *arrays: np.ndarray) -> Any:
-        size, count = self.block, len(arrays[0])
-
-        def run(start: int) -> list[np.ndarray]:
-            span = slice(start, start + size)
-            index = span if span.stop <= count else np.minimum(np.arange(start, span.stop), count - 1)
-            return [
-                np.asarray(part)[: count - start] for part in program(*(array[index] for array in arrays))
-            ]
-
-        starts = range(0, count, size)
-        results = map_threads(run, starts) if self._threaded else [run(start) for start in starts]
-        return (
-            results[0]
-            if len(results) == 1
-            else [np.concatenate(parts) for parts in zip(*results, strict=True)]
+    def scoring(self, centers: np.ndarray, values: np.ndarray) -> Job:
+        """Gives the (components, padded rows) log probabilities."""
+        return Job(
+            lambda *block: [_score(self.likelihood, *block)], (centers, values), self.block, self._pace
         )
 
     def score(self, centers: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return self._in_blocks(lambda *block: [_score(self.likelihood, *block)], centers, values)[0][
-            :, : self.n
-        ]
+        return run_jobs([self.scoring(centers, values)])[0][0][:, : self.n]
 
     def pad(self, weights: np.ndarray) -> np.ndarray:
         if self.padded == self.n:
@@ -117,11 +103,10 @@ class Scorer:
         padded[..., : self.n] = weights
         return padded
 
-    def improve(self, effort: int, centers: np.ndarray, values: np.ndarray, weights: np.ndarray) -> tuple:
-        def program(*block: np.ndarray) -> tuple:
-            return _improve(self.likelihood, np.int32(effort), *block)
-
-        return self._in_blocks(program, centers, values, self.pad(weights))
+    def improving(self, effort: int, centers: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Job:
+        """Gives what `improve` does, for each component."""
+        program = partial(_improve, self.likelihood, np.int32(effort))
+        return Job(program, (centers, values, self.pad(weights)), self.block, self._pace)
 
 
 def exact_cost(problem: Problem) -> float:
@@ -171,19 +156,31 @@ def question_log_probs(
 ) -> list[np.ndarray]:
     """For each question, the (..., k, problem rows) log probabilities under each component."""
     leading, parts = mixtures.log_weights.shape, []
-    for question, scorer, centers, values in zip(problem.questions, scorers, *mixtures[1:], strict=True):
-        flat = centers.reshape(-1, centers.shape[-1]), values.reshape(-1, values.shape[-1])
-        scores = np.zeros((len(flat[0]), 0)) if scorer is None else scorer.score(*flat)
+    jobs = [
+        scorer.scoring(flattened(centers), flattened(values))
+        for scorer, centers, values in zip(scorers, *mixtures[1:], strict=True)
+        if scorer is not None
+    ]
+    found = iter(run_jobs(jobs))
+    for question, scorer in zip(problem.questions, scorers, strict=True):
+        scores = np.zeros((prod(leading), 0)) if scorer is None else next(found)[0][:, : scorer.n]
         parts.append(question.spread(scores).reshape(*leading, len(problem)))
     return parts
 
 
+def flattened(array: np.ndarray) -> np.ndarray:
+    """All leading axes as one."""
+    return array.reshape(-1, array.shape[-1])
+
+
 def _normalise(xp: Any, log_weights: Any, log_probs: Any, counts: Any) -> tuple[Any, Any]:
-    joint = log_probs + log_weights[..., None]
-    top = joint.max(-2, keepdims=True)
-    shares = xp.exp(joint - top)
+    shares = log_probs + log_weights[..., None]
+    top = shares.max(-2, keepdims=True)
+    shares -= top
+    shares = np.exp(shares, out=shares) if xp is np else xp.exp(shares)
     total = shares.sum(-2, keepdims=True)
-    return shares * (counts / total), (xp.log(total) + top)[..., 0, :]
+    shares *= counts / total
+    return shares, (xp.log(total) + top)[..., 0, :]
 
 
 _compiled_normalise = jax.jit(_normalise, static_argnums=0)

@@ -181,7 +181,7 @@ class RankTree(RankEstimator):
                 "items": self.items_,
                 "ccp_alpha": self.ccp_alpha_,
                 "nodes": self.nodes_.reset_index().assign(ranks=self.centers_.tolist()),
-                "importances": self._named_importances(),
+                "feature_importances": self._named_importances(),
                 "pruning_path": self.pruning_path_,
             }
         )

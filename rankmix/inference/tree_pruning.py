@@ -128,29 +128,40 @@ def _cross_validate(
     return path.assign(cv_impurity=impurity, cv_tau_x=tau_x, cv_loss=loss, cv_se=error), best
 
 
-def _pruned(sample: Sample, limits: Limits, size: float | Validation, seed: int) -> Pruned:
+def _coarse_choice(
+    sample: Sample, whole: Nodes, whole_path: pd.DataFrame, limits: Limits, validation: Validation, seed: int
+) -> tuple[pd.DataFrame, int] | None:
+    """Validation on trees that leave small nodes unsplit, or None where those nodes may matter.
+
+    Survey answers support a few leaves of the thousands that can be grown. So the choice stands if it keeps
+    a split, prunes three quarters of the leaves, and is what the whole tree gives at such a price too.
+    """
+    limits, judges = limits._replace(min_rows=int(_COARSE_SHARE * len(sample.table))), sample.weights.sum()
+    visits = np.concatenate([node for _, node in whole.walk(sample.values)])
+    coarse = whole.cut(np.bincount(visits, minlength=len(whole.children)) >= limits.min_rows)
+    path = pruning_path(coarse, collapse_prices(coarse, judges), judges)
+    path, chosen = _cross_validate(sample, path, limits, validation, seed)
+    leaves, impurity = path["leaves"][chosen], path["impurity"][chosen]
+    if not 1 < leaves <= path["leaves"].max() / 4:
+        return None
+    same = (whole_path["leaves"] == leaves) & np.isclose(whole_path["impurity"], impurity, 1e-9, 0)
+    alphas = whole_path["alpha"][same & (whole_path["alpha"] < path["alpha"][chosen - 1])]
+    if alphas.empty:
+        return None
+    path.loc[chosen, "alpha"] = alphas.iloc[0]
+    return path, chosen
+
+
+def pruned_tree(sample: Sample, limits: Limits, size: float | Validation, seed: int) -> Pruned:
+    """Grow a tree, and prune it at a price or by cross-validation."""
     (whole,) = grow(sample, [sample.weights], limits, seed)
     prices = collapse_prices(whole, sample.weights.sum())
     path = pruning_path(whole, prices, sample.weights.sum())
     if isinstance(size, Validation):
-        path, chosen = _cross_validate(sample, path, limits, size, seed)
+        large = len(sample.table) >= _MANY_ROWS
+        coarse = _coarse_choice(sample, whole, path, limits, size, seed) if large else None
+        path, chosen = coarse or _cross_validate(sample, path, limits, size, seed)
         alpha = float(path["alpha"][chosen])
     else:
         alpha, chosen = size, int(np.argmax(path["alpha"] <= size))
     return Pruned(whole.cut(prices > alpha), path.assign(chosen=path.index == chosen), alpha)
-
-
-def pruned_tree(sample: Sample, limits: Limits, size: float | Validation, seed: int) -> Pruned:
-    """Grow a tree, and prune it at a price or by cross-validation.
-
-    Survey answers support a few leaves of the thousands that can be grown. So a coarse tree stands if
-    validation keeps a split, prunes three quarters of the leaves, and keeps none that was too small to split.
-    """
-    if isinstance(size, Validation) and len(sample.table) >= _MANY_ROWS:
-        min_rows = int(_COARSE_SHARE * len(sample.table))
-        coarse = _pruned(sample, limits._replace(min_rows=min_rows), size, seed)
-        rows = np.bincount(coarse.nodes.leaves(sample.values))
-        rows = rows[rows > 0]
-        if 1 < len(rows) <= coarse.path["leaves"].max() / 4 and rows.min() >= min_rows:
-            return coarse
-    return _pruned(sample, limits, size, seed)

@@ -153,6 +153,13 @@ def test_it_finds_planted_groups(n):
     assert "area in {N, S}" in tree.rules()
 
 
+def test_the_chosen_price_gives_the_same_tree_again():
+    table, data, _ = survey(1500, 0.5)
+    tree = rm.RankTree().fit(table, data)
+    assert tree.pruning_path_["leaves"].max() < 100  # only coarse trees were validated
+    assert rm.RankTree(ccp_alpha=tree.ccp_alpha_).fit(table, data).rules() == tree.rules()
+
+
 def test_a_large_sample_still_gets_fine_structure():
     x = np.random.default_rng(0).random((1200, 1))
     y = np.where((x * 80).astype(int) % 2, YOUNG, URBAN)

@@ -5,6 +5,10 @@ from scipy import sparse
 
 from rankmix.data.sparse import SparseRows
 
+_MANY_ROWS = 64
+_DENSE_GAIN = 3
+_CACHED_CELLS = 400_000
+
 
 def sides_of_unranked(rows: SparseRows) -> tuple[np.ndarray, np.ndarray]:
     """For "top" rows: whether each entry is surely ahead of, and surely behind, the unranked items."""
@@ -16,6 +20,8 @@ def sides_of_unranked(rows: SparseRows) -> tuple[np.ndarray, np.ndarray]:
 def pair_counts(rows: SparseRows, weights: np.ndarray, partial: str) -> tuple[np.ndarray, np.ndarray]:
     """Weighted (m, m) counts of the rows that put item a ahead of item b, and that tie them."""
     m = rows.n_items
+    if len(rows) >= _MANY_ROWS and len(rows) * m * m <= _DENSE_GAIN * (1.0 * rows.lengths**2).sum():
+        return _dense_pair_counts(rows, weights, partial)
     ahead, tied = np.zeros((m, m)), np.zeros((m, m))
     for chunk, entries in rows.by_length():
         first, second = np.triu_indices(entries.shape[1], 1)
@@ -27,6 +33,21 @@ def pair_counts(rows: SparseRows, weights: np.ndarray, partial: str) -> tuple[np
     if partial == "top" and (rows.lengths < m).any():
         leads, trails = sides_of_unranked(rows)
         ahead += _against_unranked(rows, weights, leads) + _against_unranked(rows, weights, trails).T
+    return ahead, tied + tied.T
+
+
+def _dense_pair_counts(rows: SparseRows, weights: np.ndarray, partial: str) -> tuple[np.ndarray, np.ndarray]:
+    """Where rows rank most of the items, comparing whole columns is quicker than counting entries."""
+    m = rows.n_items
+    first, second = np.triu_indices(m, 1)
+    ahead, tied, step = np.zeros((m, m)), np.zeros((m, m)), max(_MANY_ROWS, _CACHED_CELLS // len(first))
+    for start in range(0, len(rows), step):
+        span = np.arange(start, min(start + step, len(rows)))
+        (signs, ties), weight = pair_signs(rows.take(span), partial), weights[span].astype(float)
+        ahead[first, second] += np.einsum("r,rp->p", weight, signs > 0)
+        ahead[second, first] += np.einsum("r,rp->p", weight, signs < 0)
+        if ties.any():
+            tied[first, second] += np.einsum("r,rp->p", weight, ties)
     return ahead, tied + tied.T
 
 

@@ -26,7 +26,7 @@ _FIRST_ROWS = 1024  # every start sees at most this many rows
 _FINALISTS = 4  # these go on to see as many rows as _CELLS allows
 _CELLS = 16_000_000  # bounds the largest arrays: rows times pairs, and a batch's working memory
 _MOVES = 48
-_POOL = 256
+_POOL, _LATE_POOL = 256, 8
 _MAX_SWEEPS = 100
 _RESTARTS = 2
 _NEAR_ZERO = 1e-9
@@ -227,7 +227,8 @@ def search(merged: MergedRows, k: int, ties: bool, adjust_sizes: bool, starts: i
                 own[moved] = pool[rng.integers(len(pool), size=len(moved))]
             batch = _joined(batch, _descend(problem, shaken, k, 0, ties))
         if len(merged.weights) > _FIRST_ROWS and most_rows > _FIRST_ROWS:
-            problem = _problem(merged, most_rows, pool, ties, rng)
+            # The pool has done its work of finding the regions, and costs more than all the moves.
+            problem = _problem(merged, most_rows, pool[:_LATE_POOL], ties, rng)
             batch = _descend(problem, batch.best(_FINALISTS), k, 0, ties)
         if adjust_sizes:
             batch = _descend(problem, batch.best(1), k, 10, ties)

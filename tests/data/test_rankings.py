@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import rankmix as rm
 from rankmix.data import cleaning
+from rankmix.data.pairs import pair_counts
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
 from tests.plain_distances import completions, small_rankings
@@ -152,3 +153,10 @@ def test_the_direction_of_scores_must_be_a_boolean():
 def test_an_ordering_cut_inside_a_tie_does_not_claim_a_preference():
     ranks = np.array([2, 2, 4, 1])
     assert [ordering_text(ranks, "abcd", limit) for limit in (2, 3)] == ["d > a = ...", "d > a = b > ..."]
+
+
+@given(small_rankings())
+def test_pair_counts_of_many_rows_are_those_of_their_parts(data):
+    many = rm.Rankings(np.tile(data.ranks, (70, 1)), partial=data.partial)
+    found = pair_counts(many._rows, np.tile(data.counts, 70), data.partial)
+    np.testing.assert_array_equal(found, 70 * np.array(pair_counts(data._rows, data.counts, data.partial)))

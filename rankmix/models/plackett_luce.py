@@ -11,12 +11,14 @@ from numpyro.distributions import Distribution
 
 from rankmix.kernels.arrays import log_sum, order_of, ranks_of, sum_before
 from rankmix.kernels.subsets import Step
+from rankmix.models import choices
 from rankmix.models.likelihood import Likelihood, Params, Route
 from rankmix.models.rows import Kinds, Listing, Rows
 from rankmix.models.stepwise import StepwiseFamily
 from rankmix.models.worths import WorthDistribution, WorthFamily
 
 _HESSIAN_COST = 2e5
+_MANY_ROWS = 300  # fewer do not repay the longer compilation
 
 
 def _log_prob_of_choices(log_worths: Array, listed: Array, unlisted_worth: Array | float) -> Array:
@@ -62,7 +64,14 @@ class PlackettLuceFamily(StepwiseFamily, WorthFamily):
 
     def routes(self, rows: Rows) -> Iterator[Route]:
         # Complete rows are subsets too, and those need no sum over unlisted items.
-        return super().routes(Rows(rows.sparse, subset=True) if rows.kinds.complete else rows)
+        yield from super().routes(Rows(rows.sparse, subset=True) if rows.kinds.complete else rows)
+        width = choices.choice_width(rows)
+        if self.reads_lists(rows.kinds, rows.m) and len(rows) >= _MANY_ROWS and width <= choices.MAX_WIDTH:
+            cost = choices.choice_cost(len(rows), width, rows.m)
+            yield Route(cost, lambda: choices.ChoiceLikelihood.of(self, rows))
+
+    def part_route(self, parts: Rows) -> Route:
+        return min(self.routes(parts), key=lambda route: route.cost)
 
     def log_prob_list(self, row: Listing, center: Array, params: Params, subset: bool) -> Array:
         listed, log_worths = row.places > 0, params["log_worth"][row.items]

@@ -71,7 +71,7 @@ class Scorer:
         self.cost, self.search_cost = self.likelihood.cost, self.likelihood.search_cost
         self.slope_cost = self.likelihood.family.slope_cost(self.likelihood)
         searching = min(self.search_cost, 10 * self.cost) * self.likelihood.family.has_center
-        load, footprint = self.slope_cost / 4 + searching / 10, self.likelihood.footprint
+        load, footprint = max(self.cost, self.slope_cost / 4) + searching / 10, self.likelihood.footprint
         block = np.clip(min(_BLOCK_COST / load, _BLOCK_CELLS / footprint), 1, _MAX_BLOCK)
         self.block = max(2 ** int(np.log2(block)), 8 * self.likelihood.shares_passes)
         self._pace = Pace.THREADED if load * self.block > _THREADED_COST else Pace.QUEUED

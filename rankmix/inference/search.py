@@ -1,7 +1,8 @@
 """The search among a mixture's local optima.
 
 Starts race as one batch, and the poor ones drop out early. Further rounds start from the best
-mixtures so far, each with one component moved, until a few rounds in a row bring nothing.
+mixtures so far, each with one component moved, until a few rounds in a row bring nothing. The winners of
+each race also try the swaps in their centres that EM cannot see.
 """
 
 from dataclasses import replace
@@ -11,6 +12,7 @@ import numpy as np
 
 from rankmix.inference.candidates import Candidates
 from rankmix.inference.em import EM, State
+from rankmix.inference.neighbours import climb, climb_cost
 from rankmix.inference.problem import Mixtures, Problem, Shape, join, take, where
 from rankmix.inference.scoring import THOROUGH, build_scorers, exact_cost
 from rankmix.inference.starts import Starter
@@ -27,6 +29,8 @@ _SUBSAMPLE = 4000
 _STAND_IN_COST = 2e6
 _MAX_CELLS = 1e7
 _ELITE = 8
+_CLIMBERS, _CLIMB_BUDGET = 4, _BUDGET / 10
+_FEW_ITEMS = 5  # the starts themselves come near every centre
 _CANDIDATES = 512
 _PATIENCE = (1, 2, 4, 7, 8)  # rounds without a gain, by k
 _BATCH = 64
@@ -65,9 +69,12 @@ def search(
         found, tried = _evolve(small, rng, starts, None, budget / 2)
         seeds = found.mixtures
     elite, more = _evolve(em, rng, starts, seeds, budget)
-    return Optimum(
-        *em.converge(take(elite, slice(1)), tol, max_iter), tried + more, take(elite, slice(1, None))
-    )
+    best, trace, converged = em.converge(take(elite, slice(1)), tol, max_iter)
+    limit = em.spent + budget
+    while converged and (moved := climb(em, best, limit)) is not best:
+        best, further, converged = em.converge(moved, tol, max_iter)
+        trace += further
+    return Optimum(best, trace, converged, tried + more, take(elite, slice(1, None)))
 
 
 def rough_starts(problem: Problem, shape: Shape, rng: np.random.Generator, count: int) -> Mixtures:
@@ -172,7 +179,17 @@ def _race(em: EM, starter: Starter, mixtures: Mixtures, known: State | None = No
         state = take(state, running)
         if not running.any():
             break
-    return _best(em, join([state, *resting]), _ELITE)
+    return _climbed(em, _best(em, join([state, *resting]), _ELITE), known)
+
+
+def _climbed(em: EM, state: State, known: State | None) -> State:
+    """The same optima, with swaps in the centres of the best few that are new."""
+    levels = np.zeros(0) if known is None else known.loglik
+    new = [i for i, level in enumerate(state.loglik[:_CLIMBERS]) if not (abs(levels - level) < _GAIN).any()]
+    if not new or max(em.problem.sizes) <= _FEW_ITEMS or 3 * climb_cost(em) > _CLIMB_BUDGET:
+        return state
+    climbed = [climb(em, take(state, [i]), em.spent + _CLIMB_BUDGET) for i in new]
+    return _best(em, join([*climbed, state]), _ELITE)
 
 
 def _restart_emptied(em: EM, starter: Starter, state: State) -> State:

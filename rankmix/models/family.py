@@ -1,7 +1,7 @@
 """The protocol at which families and algorithms meet."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from math import factorial, prod
 from typing import Any, NamedTuple
 
@@ -40,6 +40,7 @@ class Parameter:
     lower: float
     upper: float
     start: float
+    _: KW_ONLY
     shape: tuple[int, ...] = ()
     uniform: float | None = None
 
@@ -186,10 +187,12 @@ class Family:
 
     def slope_cost(self, likelihood: Likelihood) -> float:
         """Roughly the nanoseconds of `slope`, with the Newton step that follows it."""
-        size = len(self.layout(likelihood.m, "start"))
+        size, once, each = len(self.layout(likelihood.m, "start")), 0.0, likelihood.cost
+        if likelihood.summarizes:
+            once, each = likelihood.cost, min(likelihood.cost, self.setup_cost(likelihood.m))
         if size == 1 or not self.takes_hessian(likelihood):
-            return 4 * likelihood.cost
-        return 4 * size * likelihood.cost + 150.0 * size**2
+            return once + 4 * each
+        return once + 4 * size * each + 150.0 * size**2
 
     def takes_hessian(self, likelihood: Likelihood) -> bool:
         return True
@@ -212,7 +215,7 @@ class Family:
         """The rows in their simplest equivalent form: a tie for the last places says no more than a blank."""
         self.check_size(data.n_items)
         rows, m = data._rows, data.n_items
-        if data.partial == "subset" and ((rows.lengths > 0) & (rows.lengths < m)).any():
+        if data.partial == "subset" and rows.short.any():
             return Rows(rows, subset=True)
         if rows.tied.any():
             sizes = rows.block_sizes()

@@ -54,6 +54,11 @@ class Likelihood:
         return False
 
     @property
+    def summarizes(self) -> bool:
+        """Whether the rows reduce to a small summary, on which the objective costs next to nothing."""
+        return type(self).summarize is not Likelihood.summarize
+
+    @property
     def footprint(self) -> float:
         """Roughly the numbers that one component holds in memory at once."""
         return min(self.cost, 4 * CHUNK_CELLS + self.cost / 20)
@@ -124,9 +129,8 @@ class Likelihood:
         """The log of the likelihood summed over all centres."""
         if self.m > _SUMMED_CENTER_ITEMS:
             raise ValueError(
-                "the centre can be summed out of these rows for up to "
-                f"{_SUMMED_CENTER_ITEMS} items, and there "
-                f"are {self.m}; draw it with HMCGibbs instead"
+                f"the centre can be summed out of these rows for up to {_SUMMED_CENTER_ITEMS} items, "
+                f"and there are {self.m}; draw it with HMCGibbs instead"
             )
         centers = (all_weak_orders if self.family.weak_orders else all_rankings)(self.m).astype(np.int32)
         return log_sum(map_rows(lambda center: self.objective(center, params, summary), centers, self.cost))

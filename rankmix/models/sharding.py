@@ -32,8 +32,8 @@ class ShardedLikelihood(Likelihood):
         )
 
     @property
-    def _summarizes(self) -> bool:
-        return type(self.shards).summarize is not Likelihood.summarize
+    def summarizes(self) -> bool:
+        return self.shards.summarizes
 
     @property
     def shares_passes(self) -> bool:
@@ -49,13 +49,13 @@ class ShardedLikelihood(Likelihood):
 
     @property
     def search_cost(self) -> float:
-        return self._outline.search_cost if self._summarizes else super().search_cost
+        return self._outline.search_cost if self.summarizes else super().search_cost
 
     def log_prob(self, center: Array, params: Params) -> Array:
         return jax.vmap(lambda shard: shard.log_prob(center, params))(self.shards).reshape(-1)
 
     def summarize(self, weights: Array) -> Any:
-        if not self._summarizes:
+        if not self.summarizes:
             return weights
         parts = jax.vmap(type(self.shards).summarize)(self.shards, weights.reshape(self._devices, -1))
         return jax.tree.map(lambda leaf: leaf.sum(0), parts)
@@ -65,13 +65,13 @@ class ShardedLikelihood(Likelihood):
         return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), parts)
 
     def objective(self, *arguments: Any) -> Array:
-        return self._outline.objective(*arguments) if self._summarizes else super().objective(*arguments)
+        return self._outline.objective(*arguments) if self.summarizes else super().objective(*arguments)
 
     def best_center(self, *arguments: Any) -> Array:
-        return self._outline.best_center(*arguments) if self._summarizes else super().best_center(*arguments)
+        return self._outline.best_center(*arguments) if self.summarizes else super().best_center(*arguments)
 
     def draw_center(self, *arguments: Any) -> Array:
-        return self._outline.draw_center(*arguments) if self._summarizes else super().draw_center(*arguments)
+        return self._outline.draw_center(*arguments) if self.summarizes else super().draw_center(*arguments)
 
     @property
     def has_final_center(self) -> bool:

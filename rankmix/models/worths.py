@@ -26,7 +26,7 @@ class WorthFamily(Family):
         raise NotImplementedError
 
     def parameters(self, m: int) -> dict[str, Parameter]:
-        return {"log_worth": Parameter(-_MAX_LOG_WORTH, _MAX_LOG_WORTH, 0.0, (m,), uniform=0.0)}
+        return {"log_worth": Parameter(-_MAX_LOG_WORTH, _MAX_LOG_WORTH, 0.0, shape=(m,), uniform=0.0)}
 
     def count_parameters(self, m: int) -> int:
         return m - 1

@@ -317,3 +317,20 @@ def test_fitting_changes_no_global_setting_and_returns_numpy():
     with pytest.raises(ValueError, match="read-only"):
         fit.membership[0] = 0
     assert json.loads(json.dumps(fit.to_dict()))["centers"] == fit.centers.tolist()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_swap_of_neighbours_in_a_centre_raises_the_likelihood(seed):
+    """EM alone stops short of this where groups overlap."""
+    rng = np.random.default_rng(seed)
+    utilities = rng.normal(0, 0.5, (3, 6))[rng.integers(3, size=3000)]
+    data = rm.Rankings.from_scores(utilities + rng.gumbel(size=utilities.shape))
+    fit = rm.fit(data, k=3, starts=1, seed=seed)
+    rows, tables = list(map(tuple, data.ranks.tolist())), mixtures.component_tables(fit)
+    joint = fit.weights * np.array([[table[row] for table in tables] for row in rows])
+    for number, (center, theta) in enumerate(zip(fit.centers, fit.params["theta"], strict=True)):
+        for place in range(1, 6):
+            swapped = center + (center == place) - (center == place + 1)
+            table = plain.probabilities("kendall", tuple(swapped), theta)
+            own = fit.weights[number] * np.array([table[row] for row in rows])
+            assert np.log(joint.sum(1) - joint[:, number] + own).sum() < fit.loglik + 0.05

@@ -123,16 +123,17 @@ def _is_integral(y: np.ndarray) -> bool:
     return bool(np.abs(y - y.round()).max() < 10 * _SLACK)
 
 
-def by_programme(costs: PairCosts, wanted: int, deadline: float) -> Optima:
+def by_programme(costs: PairCosts, wanted: int, deadline: float, max_rounds: float = np.inf) -> Optima:
     programme = _Programme(costs, deadline)
     slack = max(costs.tolerance, 10 * _SLACK * programme.unit)
     y: np.ndarray | None = programme.pairs(programme.objective < 0)
     assert y is not None
     best = descend(costs, _rounded(costs, y), deadline)
-    bound, integral = costs.cheapest().sum() / 2, False
-    while y is not None and costs.total(best) > bound + slack:
-        if not programme.add_broken_triangles(y):
-            integral = True
+    bound, integral, rounds = costs.cheapest().sum() / 2, False, 0
+    while y is not None and costs.total(best) > bound + slack and rounds < max_rounds:
+        integral, rounds = not programme.add_broken_triangles(y) or integral, rounds + 1
+        if integral and max_rounds < np.inf:
+            break
         y, reached = programme.solve(integral)
         bound = max(bound, reached)
         if y is not None:

@@ -27,6 +27,7 @@ def kemeny_median(
     ties: bool,
     time_limit: float | None = None,
     max_solutions: int = 1,
+    max_rounds: float = np.inf,
 ) -> Median:
     """The ranking with the least weighted sum of Kemeny distances.
 
@@ -40,6 +41,8 @@ def kemeny_median(
         Seconds after which the search of a large problem stops, with the best ranking found so far.
     max_solutions : int
         How many equally good rankings to list.
+    max_rounds : int, optional
+        A limit that does not depend on the clock: so many linear programmes, and no branching.
     """
     costs = kemeny_costs(ahead, tied, ties)
     m = len(ahead)
@@ -52,7 +55,8 @@ def kemeny_median(
         size, now = len(groups[index]), monotonic()
         listed = prod(len(part.solutions) for part in parts.values()) if max_solutions > 1 else 1
         wanted = 1 if listed > max_solutions else max_solutions
-        parts[index] = _solve(costs.among(groups[index]), wanted, now + (deadline - now) * size / unsolved)
+        share = now + (deadline - now) * size / unsolved
+        parts[index] = _solve(costs.among(groups[index]), wanted, share, max_rounds)
         unsolved -= size
     choices = [parts[index].solutions for index in range(len(groups))]
     count = prod(map(len, choices))
@@ -68,19 +72,19 @@ def kemeny_median(
     return Median(solutions[0], distance, gap == 0, distance - gap, solutions, complete)
 
 
-def _solve(costs: PairCosts, wanted: int, deadline: float) -> Optima:
+def _solve(costs: PairCosts, wanted: int, deadline: float, max_rounds: float) -> Optima:
     m = len(costs.before)
     if m == 1:
         return Optima([np.ones(1, np.int64)], 0.0, True)
     if m <= TABLE_ITEMS[costs.ties]:
         return by_table(costs, wanted)
     if wanted == 1 and costs.ties and _ties_never_help(costs):
-        return _solve(costs._replace(ties=False), 1, deadline)._replace(complete=False)
+        return _solve(costs._replace(ties=False), 1, deadline, max_rounds)._replace(complete=False)
     if m <= RECURSION_ITEMS[costs.ties]:
         return by_recursion(costs, wanted)
     from rankmix.kernels.median_program import by_programme  # SciPy's optimisers are slow to import
 
-    return by_programme(costs, wanted, deadline)
+    return by_programme(costs, wanted, deadline, max_rounds)
 
 
 def _ties_never_help(costs: PairCosts) -> bool:

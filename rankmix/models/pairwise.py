@@ -18,7 +18,7 @@ from rankmix.models.likelihood import Likelihood, Params
 _LISTED_ITEMS = 6
 _RECURSION_ITEMS = 10
 _PROVEN_ITEMS = 60
-_PROOF_SECONDS = 3.0
+_PROOF_ROUNDS = 15
 _FLOAT_CELLS = 400_000
 _CHUNK_CELLS = 200_000
 
@@ -154,16 +154,12 @@ class MarginLikelihood(Likelihood):
         return _RECURSION_ITEMS - 2 < self.m <= _PROVEN_ITEMS
 
     def final_center(self, center: np.ndarray, summary: PairSummary) -> np.ndarray:
-        from rankmix.kernels.medians import (
-            kemeny_median,
-        )  # loads SciPy's solvers, which small fits never need
+        from rankmix.kernels.medians import kemeny_median  # slow to import, and small fits never need it
 
         ahead = np.maximum(summary.margin, 0)
-        found = kemeny_median(ahead, np.zeros_like(ahead), ties=False, time_limit=_PROOF_SECONDS)
-        better = ahead[found.ranks[:, None] < found.ranks].sum() > ahead[center[:, None] < center].sum() * (
-            1 + 1e-12
-        )
-        return found.ranks.astype(np.int32) if better and found.optimal else center
+        found = kemeny_median(ahead, np.zeros_like(ahead), ties=False, max_rounds=_PROOF_ROUNDS).ranks
+        new, old = (ahead[ranks[:, None] < ranks].sum() for ranks in (found, center))
+        return found.astype(np.int32) if new > old * (1 + 1e-12) else center
 
     def log_center_sum(self, params: Params, summary: PairSummary) -> Array:
         centres = rest_table(pair_step(params["theta"] * summary.margin / 2), self.m)[0]

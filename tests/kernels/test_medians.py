@@ -87,3 +87,10 @@ def test_a_search_that_is_cut_short_brackets_the_median():
     assert exact.optimal and not cut.optimal and not cut.complete
     assert cut.bound <= exact.distance <= cut.distance
     assert cut.bound < cut.distance
+
+
+def test_a_limit_on_rounds_keeps_the_bound_true():
+    ahead = np.random.default_rng(0).random((24, 24)) * (1 - np.eye(24))
+    best, early = (kemeny_median(ahead, 0 * ahead, ties=False, max_rounds=n) for n in (np.inf, 1))
+    assert best.optimal and not early.optimal
+    assert early.bound < best.distance <= early.distance + 1e-9

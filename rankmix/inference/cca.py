@@ -29,6 +29,7 @@ class CCA(Clustering):
 
     Attributes
     ----------
+    k, items, n_judges, ties, adjust_sizes
     centers : (k, m)
         Rank vectors.
     membership : (n, k)

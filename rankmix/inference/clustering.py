@@ -47,6 +47,4 @@ class Clustering(Result):
 
 
 def stated_partial(data: Rankings) -> str | None:
-    lengths = data._rows.lengths
-    incomplete = ((lengths > 0) & (lengths < data.n_items)).any()
-    return data.partial if incomplete or data.partial == "subset" else None
+    return data.partial if data._rows.short.any() or data.partial == "subset" else None

@@ -31,7 +31,7 @@ class Components(Displayed):
     params: dict[str, np.ndarray]
 
     @classmethod
-    def of(
+    def _of(
         cls, family: Family, data: Rankings, centers: np.ndarray, values: np.ndarray, noise: bool
     ) -> "Components":
         modal = family.modal_ranking(centers, values).astype(np.int64)

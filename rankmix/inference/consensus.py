@@ -38,6 +38,7 @@ class Consensus(Result):
 
     Attributes
     ----------
+    items, method, ties, n_judges
     ranks : (m,)
         The rank vector. Only a modal ranking can leave items unranked.
     distance : float
@@ -125,7 +126,9 @@ def consensus(
     """
     check_choice("method", method, _TITLES)
     max_solutions = check_whole("max_solutions", max_solutions)
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+    if time_limit is not None and (
+        isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and time_limit > 0)
+    ):
         raise ValueError(f"time_limit must be a positive number of seconds or None, not {time_limit!r}")
     data, ties = as_rankings(data), check_flag("ties", ties)
     _check_size(method, data.n_items, ties)

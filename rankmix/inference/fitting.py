@@ -9,6 +9,7 @@ import jax
 import numpy as np
 
 from rankmix.data.errors import check_choice, check_whole, warn
+from rankmix.data.flags import check_flag
 from rankmix.data.rankings import Rankings
 from rankmix.inference.em import EM
 from rankmix.inference.estimation import Evaluation, evaluate
@@ -91,10 +92,7 @@ def fit(
 def checked_shape(k: Any, shared_spread: bool, noise: bool) -> Shape:
     if check_whole("k", k) > MAX_K:
         raise ValueError(f"k = {k} is past the limit of {MAX_K} components; rankmix.komeans takes more")
-    for name, flag in (("shared_spread", shared_spread), ("noise", noise)):
-        if not isinstance(flag, bool | np.bool_):
-            raise ValueError(f"{name} must be True or False, not {flag!r}")
-    return Shape(int(k), bool(shared_spread), bool(noise))
+    return Shape(int(k), check_flag("shared_spread", shared_spread), check_flag("noise", noise))
 
 
 @dataclass(frozen=True)
@@ -188,11 +186,10 @@ class Fitter:
         notes += ["A single run cannot show that it has converged."] * (count == 1)
         if runs.agreeing < count:
             notes.append(
-                f"The runs disagree: {runs.agreeing} of {count} ended at the "
-                "best solution, and the log-likelihoods "
-                f"range from {runs.logliks.min():.1f} to "
-                f"{runs.logliks.max():.1f}. A better solution may exist: "
-                f"raise starts or max_iter (now {runs.iterations}), or try fewer components."
+                f"The runs disagree: {runs.agreeing} of {count} ended at the best solution, and the "
+                f"log-likelihoods range from {runs.logliks.min():.1f} to {runs.logliks.max():.1f}. "
+                f"A better solution may exist: raise starts or max_iter (now {runs.iterations}), "
+                "or try fewer components."
             )
         if runs.evaluation.is_unsteady(self.problem.counts):
             notes.append(
@@ -260,8 +257,7 @@ class Fitter:
             if collapsed:
                 where = f" in {', '.join(collapsed)}" if len(self.data) > 1 else ""
                 notes.append(
-                    f"Component {number} has collapsed on one "
-                    f"ranking{where}: its {taken.sum():.0f} judges all "
-                    "agree, so its parameters are finite only because they are bounded."
+                    f"Component {number} has collapsed on one ranking{where}: its {taken.sum():.0f} judges "
+                    "all agree, so its parameters are finite only because they are bounded."
                 )
         return notes

@@ -31,6 +31,7 @@ class KOMeans(Clustering):
 
     Attributes
     ----------
+    k, items, n_judges, method
     centers : (k, m)
         Rank vectors without ties.
     labels : (n,)

@@ -120,11 +120,9 @@ def either(first: Array, chosen: Any, other: Any) -> Any:
 def check_simulable(problem: Problem) -> None:
     if (cells := problem.n_judges * sum(m * m for m in problem.sizes)) > MAX_JUDGE_CELLS:
         raise ValueError(
-            "simulating these rows takes judges times items squared, "
-            f"which at {cells:,} is past the limit of "
-            f"{MAX_JUDGE_CELLS:,.0f}; fit a sample of the judges, or "
-            "plackett_luce, which is exact for subset "
-            "and top-k rows of any size"
+            f"simulating these rows takes judges times items squared, which at {cells:,} is past the limit "
+            f"of {MAX_JUDGE_CELLS:,.0f}; fit a sample of the judges, or plackett_luce, which is exact for "
+            "subset and top-k rows of any size"
         )
 
 

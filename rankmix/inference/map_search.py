@@ -36,8 +36,7 @@ def arrange(rows: SparseRows, partial: str, weights: np.ndarray, design: np.ndar
     group = np.take_along_axis(ranks, item_at, 1)
     if partial == "top":
         taken = np.zeros(ranks.shape, bool)
-        opens = rows.opens_block()
-        within_tie = np.arange(len(opens)) - np.flatnonzero(opens)[np.cumsum(opens) - 1]
+        within_tie = rows.position_in_row() - rows.listed_ahead()
         taken[rows.row_of_entry(), rows.ranks - 1 + within_tie] = True
         source = np.argsort(np.argsort(~taken, axis=1, kind="stable"), axis=1)
         item_at, group = np.take_along_axis(item_at, source, 1), np.take_along_axis(group, source, 1)

@@ -25,6 +25,7 @@ class Fit(MixtureResult):
 
     Attributes
     ----------
+    model, k, shared_spread, noise, items, n_judges
     weights : array (k,)
     centers : array (k, m)
     params : dict of arrays
@@ -40,6 +41,8 @@ class Fit(MixtureResult):
     method : {"em", "sem"}
     converged : bool
         For SEM-Gibbs, whether a second run ended as the best one did.
+    n_starts : int
+        The starts and restarts of EM, or the runs of SEM-Gibbs.
     trace : array
         For EM, the log-likelihood along the last stretch. For SEM-Gibbs, that of each run's estimate.
     warnings : tuple of str

@@ -31,6 +31,7 @@ class Posterior(MixtureResult):
 
     Attributes
     ----------
+    model, k, shared_spread, noise, items, n_judges
     draws : dict of arrays (chain, draw, component, ...)
         ``weights``, ``center``, and ``theta``, ``pi`` or ``worth``. With several questions, a name ends
         in ``_question``.
@@ -101,7 +102,7 @@ class Posterior(MixtureResult):
             drawn.centers.reshape(-1, *drawn.centers.shape[2:])[:, : self.k] for drawn in self._drawn.values()
         ]
 
-    def rank_intervals(self, *, level: float = 0.9) -> Any:
+    def rank_intervals(self, *, level: float = 0.95) -> Any:
         """A table of each item's median rank in each component's centre, with a central credible interval."""
         return self._by_question(
             [
@@ -172,9 +173,9 @@ class Posterior(MixtureResult):
 
 
 def checked_level(level: Any) -> float:
-    if not (isinstance(level, float) and 0 < level < 1):
-        raise ValueError(f"level must be between 0 and 1, such as 0.9, not {level!r}")
-    return level
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+    return float(level)
 
 
 def rank_table(centers: np.ndarray, items: tuple[str, ...], level: float) -> pd.DataFrame:
@@ -219,13 +220,12 @@ def _doubts(table: pd.DataFrame, diverging: np.ndarray) -> list[str]:
     scarce = table[table["ess"] < _MIN_ESS_PER_CHAIN * len(diverging) / np.where(of_center, 4, 1)]
     if len(scarce):
         doubts.append(
-            f"The draws of {', '.join(scarce.index)} are worth as few as "
-            f"{scarce['ess'].min():.0f} independent "
-            "ones (ESS), so the intervals are rough. Take more draws."
+            f"The draws of {', '.join(scarce.index)} are worth as few as {scarce['ess'].min():.0f} "
+            "independent ones (ESS), so the intervals are rough. Take more draws."
         )
     if diverging.mean() > 0.002:
         doubts.append(
-            f"{diverging.sum()} steps diverged, so the draws may miss "
-            "part of the posterior. Try firmer priors."
+            f"{diverging.sum()} steps diverged, so the draws may miss part of the posterior. "
+            "Try firmer priors."
         )
     return doubts

@@ -77,7 +77,7 @@ class MixtureResult(Result):
     def _components(self, mixtures: Mixtures) -> dict[str, Components]:
         parts = zip(self.rankings.items(), *mixtures[1:], strict=True)
         return {
-            name: Components.of(self.family, data, centers, values, self.noise)
+            name: Components._of(self.family, data, centers, values, self.noise)
             for (name, data), centers, values in parts
         }
 

@@ -42,8 +42,7 @@ class Censor:
 
     def __init__(self, rows: Rows) -> None:
         self.rows, lists = rows, rows.sparse
-        position, opens = lists.position_in_row(), lists.opens_block()
-        self._places = lists.ranks - 1 + position - position[opens][np.cumsum(opens) - 1]
+        self._places = lists.ranks - 1 + lists.position_in_row() - lists.listed_ahead()
         self._owner = lists.row_of_entry()
 
     def apply(self, ranks: np.ndarray) -> np.ndarray:

@@ -32,12 +32,14 @@ class Unfolding(Result):
     judge_points : (n, dim)
         A point for each input row. NaN where a row prefers nothing to anything.
     item_points : (m, dim)
+    items, dim, n_judges
     measures : dict
         The parts of the loss, and the measures of fit, variation and rank agreement.
     judge_spearman : (n,)
         Spearman's correlation between each row and its distances.
     degenerate : bool
         Whether the map fits without informing.
+    converged : bool
     min_step : float
         The least step that was given or chosen.
     terms, coefficients : tuple of str, (terms, dim)
@@ -76,7 +78,7 @@ class Unfolding(Result):
             The points whose distances have the highest Spearman correlation found with each ranking.
             NaN for a ranking that prefers nothing, such as the centre of a noise component.
         """
-        if not isinstance(new, Rankings | pd.DataFrame) and hasattr(new, "centers"):
+        if not isinstance(new, Rankings | pd.DataFrame) and "centers" in dir(new):
             new = Rankings(new.centers, items=new.items, partial="subset")
         known = (self.counts > 0) & ~np.isnan(self.judge_points[:, 0])
         found = map_regions.regions(self.item_points, self.judge_points[known], self.counts[known])
@@ -206,7 +208,7 @@ def unfold(
     points[used], agreement[used] = found.judges[inverse], found.spearman[inverse]
     coefficients = np.zeros((0, dim)) if basis is None else basis @ found.coefficients
     if names:
-        points = terms @ coefficients
+        points = np.where(_prefers(data)[:, None], terms @ coefficients, np.nan)
     elif (uncounted := data.counts == 0).any():
         points[uncounted] = _place(
             data[uncounted], found.items, map_regions.regions(found.items, found.judges, weights)

@@ -24,3 +24,7 @@ __all__ = [
     "PlackettLuce",
     "check_family",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

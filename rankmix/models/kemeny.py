@@ -100,8 +100,7 @@ class Kemeny(MallowsFamily):
     def read(self, data: Rankings) -> Rows:
         self.check_size(data.n_items)
         rows = data._rows
-        short = (rows.lengths > 0) & (rows.lengths < data.n_items)
-        refused = short if data.partial == "subset" else rows.gapped
+        refused = rows.short if data.partial == "subset" else rows.gapped
         if refused.any():
             kind = "ranks a subset" if data.partial == "subset" else "has a gap"
             cause = (
@@ -109,10 +108,10 @@ class Kemeny(MallowsFamily):
                 "kendall, cayley, isr, plackett_luce and the other models take it"
             )
             raise DataError(cause, row=int(refused.argmax()) + 1)
-        if not short.any():
+        if not rows.short.any():
             return Rows(rows)
         ranks = rows.dense(np.int32)
-        return Rows(Rankings(np.where(ranks > 0, ranks, ((rows.lengths + 1) * short)[:, None]))._rows)
+        return Rows(Rankings(np.where(ranks > 0, ranks, ((rows.lengths + 1) * rows.short)[:, None]))._rows)
 
     def cautions(self, rows: Rows, counts: np.ndarray, items: tuple[str, ...]) -> list[str]:
         if rows.m <= MAX_TIED_CENTER_ITEMS:

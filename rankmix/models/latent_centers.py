@@ -11,6 +11,7 @@ from numpyro.distributions import Distribution
 from rankmix.data.rankings import as_rankings
 from rankmix.kernels.arrays import choose, log_sum
 from rankmix.models.family import Family
+from rankmix.models.kemeny import MAX_TIED_CENTER_ITEMS
 from rankmix.models.likelihood import Likelihood
 from rankmix.models.mallows import Mallows
 from rankmix.models.registry import resolve_family
@@ -65,11 +66,8 @@ class LatentCenters:
     @property
     def prior(self) -> Distribution:
         """The uniform distribution of one centre, for its `numpyro.sample` site."""
-        return Mallows(
-            np.arange(1, self._m + 1),
-            0.0,
-            "kemeny" if self._family.weak_orders and self._m <= 12 else "kendall",
-        )
+        may_tie = self._family.weak_orders and self._m <= MAX_TIED_CENTER_ITEMS
+        return Mallows(np.arange(1, self._m + 1), 0.0, metric="kemeny" if may_tie else "kendall")
 
     def _components(self, center: Any, params: dict[str, Any]) -> tuple[Array, Any]:
         centers, values = (

@@ -82,8 +82,8 @@ def unseen_tail(rows: Rows) -> list[str]:
     if rows.deepest >= rows.m - 1:
         return []
     return [
-        f"No row ranks beyond place {rows.deepest}, so under this "
-        "model a centre's order below it is arbitrary."
+        f"No row ranks beyond place {rows.deepest}, so under this model "
+        "a centre's order below it is arbitrary."
     ]
 
 

@@ -163,7 +163,7 @@ def rank_intervals(
     ----------
     result : the result of `sample_posterior` or `bootstrap`
     level : float, optional
-        Of a posterior's intervals: 0.9 by default. A bootstrap has its own.
+        Of a posterior's intervals: 0.95 by default. A bootstrap has its own.
     question : str, optional
         Which of several questions.
     ax : Axes, optional
@@ -172,7 +172,7 @@ def rank_intervals(
         "rank_intervals", result, "rank_intervals", "the result of sample_posterior or bootstrap"
     )
     if callable(result.rank_intervals):
-        level = 0.9 if level is None else level
+        level = 0.95 if level is None else level
         tables, kind = result.rank_intervals(level=level), "credible"
     elif level in (None, result.level):
         tables, level, kind = result.rank_intervals, result.level, "bootstrap"

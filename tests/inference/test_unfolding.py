@@ -220,6 +220,19 @@ def test_restricted_points_are_linear_in_the_covariates():
     assert congruence(np.vstack([items, judges]), np.vstack([found.item_points, found.judge_points])) > 0.99
 
 
+def test_a_blank_row_has_no_restricted_point():
+    ranks, judges, _ = planted()
+    ranks = np.vstack([np.zeros_like(ranks[:1]), ranks[1:]])
+    found = rm.unfold(ranks, restrict=pd.DataFrame(judges, columns=["income", "age"]))
+    assert np.flatnonzero(np.isnan(found.judge_points[:, 0])).tolist() == [0]
+
+
+def test_placing_a_fit_of_several_questions_names_the_cause(exact):
+    ranks = planted()[0]
+    with pytest.raises(AttributeError, match="questions"):
+        exact.place(rm.fit({"a": ranks, "b": ranks}))
+
+
 def test_the_result_is_oriented_frozen_and_printable(exact):
     products = exact.item_points.T @ exact.item_points / M
     assert (products[0, 1], products.trace()) == pytest.approx((0, 1)) and products[0, 0] > products[1, 1]

@@ -121,9 +121,8 @@ class Simulated(Method):
     def draw(self, rows: np.ndarray, components: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         if not self._independent:
             self.doubts.append(
-                f"the completions of {len(self.rows):,} distinct rows come "
-                f"from Markov chains of {_BURN_IN} sweeps, "
-                "so they follow the model only approximately"
+                f"the completions of {len(self.rows):,} distinct rows come from Markov chains of "
+                f"{_BURN_IN} sweeps, so they follow the model only approximately"
             )
         return next(self._chains(rows, components.astype(np.int32), 1, rng))
 

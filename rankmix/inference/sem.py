@@ -122,7 +122,7 @@ def _usual_runs(cost: float, k: int) -> int:
     """As many runs as are quick, given the cost of one iteration."""
     if k == 1:
         return 2 if cost > 1e7 else 4
-    return 2 if cost > 1e9 else int(np.clip(_BUDGET / (300 * cost), 4, 8))
+    return 2 if cost > 4e8 else int(np.clip(_BUDGET / (300 * cost), 4, 8))
 
 
 def run_sem(

@@ -1,6 +1,6 @@
-"""Two ways to build a random completion of a row, one item at a time.
+"""Ways to build a random completion of a row, or the order of its presentation, one item at a time.
 
-With a row that ranks nothing they are exact samplers. Each can also replay a given completion, to find
+With a row that ranks nothing they are exact samplers. Each can also replay a given result, to find
 the weight that it would have had: where `replay` is all zeros, a fresh one is drawn.
 """
 
@@ -34,6 +34,27 @@ def fill_places(
 
     start = (jnp.zeros(m, jnp.int32), jnp.zeros(()))
     return lax.scan(fill, start, (jnp.asarray(items + 1), jax.random.uniform(key, (m,))))[0]
+
+
+def order_by_pairs(key: Array, log_factors: Array, replay: Array) -> tuple[Array, Array]:
+    """An order that roughly follows the product of ``factors[a, b]`` over each a ahead of b.
+
+    Each next item is drawn by its factors against those still to come. Returns the rank vector and the log
+    probability of proposing it.
+    """
+    m = len(replay)
+    items = np.arange(m, dtype=np.int32)
+
+    def fill(state: tuple[Array, ...], inputs: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+        (ranks, totals, log_proposal), (place, uniform) = state, inputs
+        weights = jnp.where(ranks > 0, -jnp.inf, totals)
+        item = jnp.where(replay[0] > 0, (items * (replay == place)).sum(), choose(weights, uniform))
+        log_proposal += weights[item] - log_sum(weights)
+        return (jnp.where(items == item, place, ranks), totals - log_factors.T[item], log_proposal), None
+
+    start = (jnp.zeros(m, jnp.int32), log_factors.sum(1), jnp.zeros(()))
+    ranks, _, log_proposal = lax.scan(fill, start, (items + 1, jax.random.uniform(key, (m,))))[0]
+    return ranks, log_proposal
 
 
 def insert_items(

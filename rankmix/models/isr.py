@@ -18,9 +18,9 @@ from numpyro.distributions import Distribution, Uniform, constraints
 from scipy.special import gammaln
 
 from rankmix.kernels import subsets
-from rankmix.kernels.arrays import log_sum, order_of, random_ranking, sum_before
+from rankmix.kernels.arrays import log_sum, order_of, sum_before
 from rankmix.kernels.permutations import all_rankings, ranking_index
-from rankmix.kernels.proposals import insert_items
+from rankmix.kernels.proposals import insert_items, order_by_pairs
 from rankmix.models import histogram
 from rankmix.models.distribution import RankingDistribution, rank_vectors
 from rankmix.models.family import Family, Latent, Parameter
@@ -32,6 +32,7 @@ from rankmix.models.spread import MIN_THETA
 _MAX_LOGIT = 30.0
 # Added to 1 - pi, so that pi = 1 has a finite logit and the right gradient.
 _TINY = 1e-30
+_TILT = 0.85  # a proposal a little flatter than its target has the steadier weights
 
 
 @cache
@@ -62,6 +63,22 @@ def _comparisons(latent: Latent) -> Array:
     ahead, earlier = ranks[:, None] < ranks[None, :], time[:, None] < time[None, :]
     neighbour = jnp.where(ahead & earlier.T, ranks, len(ranks) + 1).min(-1, keepdims=True)
     return (ahead & earlier) | (ranks == neighbour)
+
+
+def _present(
+    key: Array, row: Array, subset: bool, center: Array, params: Params, replay: Array
+) -> tuple[Array, Array]:
+    """A presentation that suits the row, and the log of how much likelier a uniform draw makes it.
+
+    An item must pass each one that was presented earlier and ends ahead of it, so likely presentations
+    leave the leading items till late.
+    """
+    m = len(row)
+    levels = row if subset else jnp.where(row > 0, row, m + 1)
+    ahead = (levels[:, None] > 0) & (levels[:, None] < levels[None, :])
+    passes = params["log_pi"] - params["theta"] * (center[:, None] > center[None, :])
+    presentation, log_proposal = order_by_pairs(key, _TILT * jnp.where(ahead, passes, 0), replay)
+    return presentation, -gammaln(m + 1) - log_proposal
 
 
 class InsertionSort(Family):
@@ -161,10 +178,14 @@ class InsertionSort(Family):
     def propose(
         self, key: Array, row: Array, kinds: Kinds, center: Array, params: Params, replay: Latent
     ) -> tuple[Latent, Array]:
-        if kinds.gapped or kinds.complete:
-            return super().propose(key, row, kinds, center, params, replay)
         m, keys, order = len(row), jax.random.split(key), order_of(center)
-        presentation = jnp.where(replay.presentation > 0, replay.presentation, random_ranking(keys[0], m))
+        if kinds.gapped or kinds.complete:
+            latent, log_count = self.uniform_latent(keys[1], row, kinds)
+            ranks = jnp.where(replay.ranks > 0, replay.ranks, latent.ranks)
+            presentation, log_ratio = _present(keys[0], ranks, False, center, params, replay.presentation)
+            latent = Latent(ranks, presentation)
+            return latent, self.log_joint(latent, center, params) + log_count + log_ratio
+        presentation, log_ratio = _present(keys[0], row, kinds.subset, center, params, replay.presentation)
 
         def slot_log_probs(sequence: Array, item: Array, count: Array) -> Array:
             passes = params["log_pi"] - params["theta"] * (sequence > item)
@@ -175,7 +196,7 @@ class InsertionSort(Family):
         relative, log_weight = insert_items(
             keys[1], slot_log_probs, presented, row[order], kinds.subset, replay.ranks[order]
         )
-        return Latent(relative[center - 1], presentation), log_weight
+        return Latent(relative[center - 1], presentation), log_weight + log_ratio
 
 
 FAMILY = InsertionSort()

@@ -9,6 +9,7 @@ from rankmix.inference import estimation, latent, sem
 from rankmix.inference.problem import Mixtures, Problem, Shape, stack
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.registry import FAMILIES
+from rankmix.models.rows import Kinds
 from tests import enumeration as plain
 from tests import mixtures
 from tests.mixtures import CENTERS, planted
@@ -93,6 +94,20 @@ def test_the_estimated_likelihood_is_within_its_error(model, partial, steps, mon
         scores.append((found.loglik(problem.counts) - exact) / found.standard_error(problem.counts))
     assert abs(np.mean(scores)) < 3 / np.sqrt(40)
     assert 0.65 < np.std(scores) < 1.4
+
+
+@pytest.mark.usefixtures("x64")
+def test_isr_proposals_stay_steady_on_many_items():
+    """Uniform presentations give a variance of tens here, and estimates that are far too low."""
+    center = np.roll(np.arange(1, 13, dtype=np.int32), 1)
+    law = rm.models.ISR(center, 0.7)
+    ranks = np.array(law.sample(jax.random.key(0), (20,)))
+    answers = latent.Answers(FAMILIES["isr"], Kinds(), np.repeat(ranks, 500, axis=0), None)
+    theta, seed = np.log([[0.7 / 0.3]]), np.zeros(2, np.uint32)
+    log_weights = np.asarray(estimation._proposed_weights(seed, answers, center[None], theta)).reshape(20, -1)
+    ratios = np.exp(log_weights - law.log_prob(ranks)[:, None])
+    assert log_weights.var(axis=1).mean() < 2
+    assert abs(ratios.mean() - 1) < 3 * ratios.std() / 100
 
 
 @pytest.mark.parametrize("model", ["isr", "kendall", "plackett_luce"])

@@ -23,6 +23,7 @@ from rankmix.models.likelihood import STATIC, Likelihood, Params
 from rankmix.models.rows import Kinds
 
 MAX_JUDGE_CELLS = 5e8
+_OFFERED_CELLS = 4_000_000  # bounds the completions that all components offer at once
 
 
 @jax.tree_util.register_dataclass
@@ -44,9 +45,12 @@ class Answers:
         return not (self.kinds.complete or self.family.weak_orders)
 
     @property
+    def has_latents(self) -> bool:
+        return self.ranks_unknown or self.family.has_presentation
+
+    @property
     def needs_chain(self) -> bool:
-        unknown = self.ranks_unknown or self.family.has_presentation
-        return unknown and not self.family.proposes_exactly(self.kinds, self.m)
+        return self.has_latents and not self.family.proposes_exactly(self.kinds, self.m)
 
     @property
     def local_steps(self) -> int:
@@ -188,6 +192,21 @@ def sweep(key: Array, answers: tuple[Answers, ...], mixture: Mixtures, hidden: H
     would hardly move. Instead every other component offers a completion of its own, and one is chosen
     by its importance weight.
     """
+    n, k = len(hidden.labels), len(mixture.log_weights)
+    chunks = -(-n * k * sum(one.m for one in answers) // _OFFERED_CELLS)
+    if chunks == 1:
+        return _sweep(key, answers, mixture, hidden)
+
+    def sweep_chunk(chunk: tuple[Array, Array]) -> Hidden:
+        return _sweep(chunk[0], take(answers, chunk[1]), mixture, take(hidden, chunk[1]))
+
+    answers, hidden = jax.tree.map(jnp.asarray, (answers, hidden))
+    index = jnp.minimum(jnp.arange(n + -n % chunks), n - 1).reshape(chunks, -1)
+    swept = lax.map(sweep_chunk, (jax.random.split(key, chunks), index))
+    return jax.tree.map(lambda leaf: leaf.reshape(index.size, *leaf.shape[2:])[:n], swept)
+
+
+def _sweep(key: Array, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden) -> Hidden:
     keys, n = jax.random.split(key, (len(answers) + 1, 3)), len(hidden.labels)
     judge, is_current = np.arange(n), hidden.labels == np.arange(len(mixture.log_weights))[:, None]
     bound = [(centers, one.bind(values)) for one, centers, values in zip(answers, *mixture[1:], strict=True)]

@@ -27,6 +27,7 @@ from rankmix.inference.starts import Starter
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.arrays import choose
 from rankmix.kernels.randomness import key_from, random_seeds
+from rankmix.models.family import Latent
 
 _BUDGET = 1.5e10  # estimated nanoseconds
 _SETTLING = 3  # sweeps before the first update, for the latent states to leave their arbitrary start
@@ -46,7 +47,10 @@ def _iterate(
     seed: Array, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden, effort: Array
 ) -> tuple:
     keys = jax.random.split(key_from(seed))
-    hidden = sweep(keys[0], answers, mixture, hidden)
+    if any(one.has_latents for one in answers):
+        hidden = sweep(keys[0], answers, mixture, hidden)
+    else:
+        hidden = hidden._replace(latents=tuple(Latent(one.rows, one.rows[:, :0]) for one in answers))
     likelihoods = completed(answers, hidden)
     log_joint = completed_log_joint(answers, likelihoods, mixture)
     labels = choose(log_joint.T, jax.random.uniform(keys[1], hidden.labels.shape))

@@ -25,7 +25,7 @@ from rankmix.models import histogram
 from rankmix.models.distribution import RankingDistribution, rank_vectors
 from rankmix.models.family import Family, Latent, Parameter
 from rankmix.models.likelihood import Likelihood, Params, Route
-from rankmix.models.pairwise import PairLikelihood, signs_of
+from rankmix.models.pairwise import PairLikelihood, signs_of, stored
 from rankmix.models.rows import Kinds, Rows
 from rankmix.models.spread import MIN_THETA
 
@@ -173,7 +173,7 @@ class InsertionSort(Family):
         signs = signs_of(latents.ranks) * (compared[:, first, second] | compared[:, second, first])
         settled = jnp.abs(signs).sum(-1, dtype=jnp.int32)
         features = jnp.stack([jnp.arange(len(first) + 1.0), jnp.ones(len(first) + 1)], axis=1)
-        return PairLikelihood(self, m, settled.astype(float), features, settled, signs[None])
+        return PairLikelihood(self, m, settled.astype(float), features, settled, stored(signs))
 
     def propose(
         self, key: Array, row: Array, kinds: Kinds, center: Array, params: Params, replay: Latent

@@ -134,7 +134,7 @@ class Kemeny(MallowsFamily):
 
     def completed(self, latents: Latent) -> Likelihood:
         signs = signs_of(latents.ranks)
-        table = jnp.hstack([signs, jnp.abs(signs)])[None]
+        table = pairwise.stored(jnp.hstack([signs, jnp.abs(signs)]))
         return _WeakOrderLikelihood(self, latents.ranks.shape[1], table, jnp.abs(signs).sum(1, dtype=float))
 
 

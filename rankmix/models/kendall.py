@@ -154,14 +154,13 @@ class Kendall(_Stages, TabledMallows):
             )
 
     def _by_pairs(self, rows: Rows) -> Likelihood:
-        signs: Any = stored(pair_signs(rows.sparse, "top")[0])
-        return PairLikelihood(self, rows.m, *_blocks(rows), signs)
+        return PairLikelihood(self, rows.m, *_blocks(rows), stored(pair_signs(rows.sparse, "top")[0]))
 
     def completed(self, latents: Latent) -> Likelihood:
         n, m = latents.ranks.shape
         settled, feature_of_row = jnp.full(n, m * (m - 1) / 2), jnp.zeros(n, jnp.int32)
         return PairLikelihood(
-            self, m, settled, -jnp.ones((1, m)), feature_of_row, signs_of(latents.ranks)[None]
+            self, m, settled, -jnp.ones((1, m)), feature_of_row, stored(signs_of(latents.ranks))
         )
 
     def propose(

@@ -37,13 +37,13 @@ def pair_matrix(values: Array, m: int) -> Array:
     return values[index + index.T] * np.sign(np.arange(m) - np.arange(m)[:, None]).astype(np.int8)
 
 
-def stored(signs: np.ndarray) -> np.ndarray:
+def stored(signs: Any) -> Any:
     """Small tables as floats. Large ones as bytes, in chunks that are widened while they are in the cache."""
     n, pairs = signs.shape
     if signs.size <= _FLOAT_CELLS:
         return signs.astype(float)[None]
     size = max(1, min(n, _CHUNK_CELLS // pairs))
-    return np.pad(signs, ((0, -n % size), (0, 0))).reshape(-1, size, pairs)
+    return signs.__array_namespace__().pad(signs, ((0, -n % size), (0, 0))).reshape(-1, size, pairs)
 
 
 def times_pairs(table: Array, vector: Array, n: int) -> Array:

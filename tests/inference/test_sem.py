@@ -55,7 +55,9 @@ def joint_table(model, params, row, partial):
         ("plackett_luce", "tied"),
     ],
 )
-def test_a_sweep_leaves_the_enumerated_distribution_invariant(model, kind):
+def test_a_sweep_leaves_the_enumerated_distribution_invariant(model, kind, monkeypatch):
+    if kind == "tied":
+        monkeypatch.setattr(latent, "_OFFERED_CELLS", 35_000)  # seven chunks, the last of them padded
     partial, rng, n = "subset" if kind == "subset" else "top", np.random.default_rng(0), 30_000
     mixture, params = small_mixture(model)
     table = joint_table(model, params, ROWS[kind], partial)

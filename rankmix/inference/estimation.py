@@ -28,6 +28,7 @@ _PILOT_ROWS, _PILOT_DRAWS = 32, 8
 _LEAST_DRAWS = 16
 _ENOUGH_SE = 0.05
 _STEADY_VARIANCE = 1.0  # of log weights; beyond it, the variance of the weights is itself hard to estimate
+_PROPOSAL_VARIANCE = 3.0  # below it, a proposal's many cheap draws beat a few annealed ones
 
 
 class Scores(NamedTuple):
@@ -165,7 +166,8 @@ def _choose_steps(sampler: _Sampler, counts: np.ndarray, budget: float) -> tuple
     best, steps = (0, sampler.pilot_variance(rows, 0)), 8 * sampler.answers.m
     # Weights that vary little are worth more than the budget, which only a poor estimate would meet.
     most = 4 * budget / (sampler.cost(1) * max(_LEAST_DRAWS * len(counts), 4 * _PILOT_ROWS * _PILOT_DRAWS))
-    plenty = budget / (sampler.cost(0) * len(counts)) > 100 * np.exp(min(2 * best[1], 50))
+    draws = budget / (sampler.cost(0) * len(counts))
+    plenty = best[1] < _PROPOSAL_VARIANCE or draws > 100 * np.exp(min(2 * best[1], 50))
     while best[1] > _STEADY_VARIANCE and not plenty and steps <= most:
         variance = sampler.pilot_variance(rows, steps)
         best = (steps, variance) if variance < best[1] else best

@@ -209,6 +209,7 @@ class Fitter:
     ) -> Fit:
         order, counts = by_falling_weight(mixture.log_weights, shape.k), self.problem.counts
         membership, by_row = self._by_input_row(mixture, found)
+        bounded = [text for values in mixture.values for text in self.family.fitted_cautions(values[order])]
         return Fit(
             family=self.family,
             k=shape.k,
@@ -217,7 +218,7 @@ class Fitter:
             rankings=self.data,
             weights=np.exp(mixture.log_weights[order]),
             membership=membership[:, order],
-            warnings=(*self.cautions, *notes, *self._degenerate(found, order[: shape.k])),
+            warnings=(*self.cautions, *bounded, *notes, *self._degenerate(found, order[: shape.k])),
             method="em" if traces is None else "sem",
             loglik=found.loglik(counts),
             loglik_se=found.standard_error(counts),

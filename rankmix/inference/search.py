@@ -72,7 +72,7 @@ def search(
     best, trace, converged = em.converge(take(elite, slice(1)), tol, max_iter)
     limit = em.spent + budget
     while converged and (moved := climb(em, best, limit)) is not best:
-        best, further, converged = em.converge(moved, tol, max_iter)
+        best, further, converged = em.converge(moved, tol, max_iter - 3 * len(trace))
         trace += further
     return Optimum(best, trace, converged, tried + more, take(elite, slice(1, None)))
 

@@ -141,15 +141,12 @@ def _coarse_choice(
     coarse = whole.cut(np.bincount(visits, minlength=len(whole.children)) >= limits.min_rows)
     path = pruning_path(coarse, collapse_prices(coarse, judges), judges)
     path, chosen = _cross_validate(sample, path, limits, validation, seed)
-    leaves, impurity = path["leaves"][chosen], path["impurity"][chosen]
-    if not 1 < leaves <= path["leaves"].max() / 4:
+    if not 1 < path["leaves"][chosen] <= path["leaves"].max() / 4:
         return None
-    same = (whole_path["leaves"] == leaves) & np.isclose(whole_path["impurity"], impurity, 1e-9, 0)
-    alphas = whole_path["alpha"][same & (whole_path["alpha"] < path["alpha"][chosen - 1])]
-    if alphas.empty:
-        return None
-    path.loc[chosen, "alpha"] = alphas.iloc[0]
-    return path, chosen
+    # A price must give its subtree when the whole tree is grown, and for some there is no such price.
+    alike = whole_path.set_index("leaves").reindex(path["leaves"]).reset_index()
+    alphas = alike["alpha"].where(np.isclose(alike["impurity"], path["impurity"], 1e-9, 0))
+    return (path.assign(alpha=alphas), chosen) if alphas[chosen] < path["alpha"][chosen - 1] else None
 
 
 def pruned_tree(sample: Sample, limits: Limits, size: float | Validation, seed: int) -> Pruned:

@@ -227,6 +227,10 @@ class Family:
         """What the user should know about fitting this family to these rows."""
         return []
 
+    def fitted_cautions(self, values: np.ndarray) -> list[str]:
+        """What the user should know about the (components, flat values) of a fit."""
+        return []
+
     def log_prob(self, ranks: Array, center: Array, params: Params) -> Array:
         return self.log_weight(ranks, center, params) - self.log_normalizer(center, params)
 

@@ -13,7 +13,7 @@ from rankmix.models.distribution import RankingDistribution
 from rankmix.models.family import Family, Parameter
 from rankmix.models.rows import Rows
 
-_MAX_LOG_WORTH = 30.0
+_MAX_LOG_WORTH = 30.0  # so that every fitted worth is positive in single precision
 _NAMED = 8
 _SAMPLED_ROWS = 50_000
 
@@ -47,6 +47,14 @@ class WorthFamily(Family):
 
     def modal_ranking(self, centers: np.ndarray, values: np.ndarray) -> np.ndarray:
         return np.argsort(np.argsort(-values, axis=-1, kind="stable"), axis=-1).astype(np.int32) + 1
+
+    def fitted_cautions(self, values: np.ndarray) -> list[str]:
+        return [
+            f"The worths of component {number} span nearly all of their range, a ratio of "
+            f"exp({2 * _MAX_LOG_WORTH:.0f}), so the likelihood may be below its maximum. "
+            "The kendall model suits judges who agree so closely."
+            for number in np.flatnonzero(np.ptp(values, axis=1) > 1.9 * _MAX_LOG_WORTH)
+        ]
 
     def cautions(self, rows: Rows, counts: np.ndarray, items: tuple[str, ...]) -> list[str]:
         """Maximum-likelihood worths exist only where every item beats every other through some chain."""

@@ -158,6 +158,8 @@ def test_the_chosen_price_gives_the_same_tree_again():
     tree = rm.RankTree().fit(table, data)
     assert tree.pruning_path_["leaves"].max() < 100  # only coarse trees were validated
     assert rm.RankTree(ccp_alpha=tree.ccp_alpha_).fit(table, data).rules() == tree.rules()
+    for row in tree.pruning_path_.dropna().tail(3).itertuples():
+        assert rm.RankTree(ccp_alpha=row.alpha).fit(table, data).nodes_["leaf"].sum() == row.leaves
 
 
 def test_a_large_sample_still_gets_fine_structure():

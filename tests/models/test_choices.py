@@ -50,3 +50,9 @@ def test_the_fit_is_that_of_the_general_likelihood(m, monkeypatch):
     general = rm.fit(data, model="plackett_luce")
     assert fast.loglik == pytest.approx(general.loglik, abs=1e-4)
     np.testing.assert_allclose(fast.params["worth"], general.params["worth"], atol=1e-4)
+
+
+def test_worths_at_their_bounds_are_reported():
+    scores = np.linspace(0, 80, 30) + np.random.default_rng(0).gumbel(size=(400, 30))
+    with pytest.warns(rm.RankmixWarning, match="may be below its maximum"):
+        rm.fit(rm.Rankings.from_scores(scores), model="plackett_luce")

@@ -1,7 +1,6 @@
 """Tables 7 and 8 of the study of CCA with unfolding, with ISR mixtures added.
 
-The data sets are those of unfolding_paper.py. This stands apart because the ISR fits to 9 items are slow,
-most of all with ties.
+The data sets are those of unfolding_paper.py. This stands apart because the ISR fits to 9 items are slow.
 """
 
 from functools import partial

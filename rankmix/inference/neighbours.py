@@ -57,7 +57,8 @@ def _gainful_swaps(em: EM, state: State) -> list[_Swap]:
 
 def _swapped(mixtures: Mixtures, swaps: list[_Swap]) -> Mixtures:
     """Make the swaps in turn, passing over those of an item that has moved."""
-    centers, made = tuple(part.copy() for part in mixtures.centers), set()
+    centers = tuple(part.copy() for part in mixtures.centers)
+    made: set[tuple[int, int, int]] = set()
     for _, question, component, place in swaps:
         if not made & {(question, component, place - 1), (question, component, place + 1)}:
             made.add((question, component, place))

@@ -45,7 +45,7 @@ def order_by_pairs(key: Array, log_factors: Array, replay: Array) -> tuple[Array
     m = len(replay)
     items = np.arange(m, dtype=np.int32)
 
-    def fill(state: tuple[Array, ...], inputs: tuple[Array, Array]) -> tuple[tuple[Array, ...], None]:
+    def fill(state: tuple, inputs: tuple) -> tuple[tuple, None]:
         (ranks, totals, log_proposal), (place, uniform) = state, inputs
         weights = jnp.where(ranks > 0, -jnp.inf, totals)
         item = jnp.where(replay[0] > 0, (items * (replay == place)).sum(), choose(weights, uniform))

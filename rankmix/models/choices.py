@@ -49,7 +49,7 @@ def _gradient(inputs: tuple[Array, Array, Array], weights: Array) -> tuple[Array
         items, lengths, weight = chunk
         worth, chosen = worths.at[items].get(mode="promise_in_bounds"), np.arange(width)[:, None] < lengths
         remaining = jnp.where(chosen, np.tri(width).T @ worth, 1)
-        excess = chosen * weight - worth * (np.tri(width) @ (chosen * weight / remaining))
+        excess: Array = chosen * weight - worth * (np.tri(width) @ (chosen * weight / remaining))
         return total.at[items].add(excess, mode="promise_in_bounds"), None
 
     return lax.scan(add, jnp.zeros_like(worths), (*inputs[1:], weights))[0][:-1], None, None

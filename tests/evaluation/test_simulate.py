@@ -37,10 +37,10 @@ def test_each_mallows_cluster_follows_its_own_law(metric, second):
 
 
 def test_the_two_question_design():
-    made = simulate.two_question_isr(n=400, incomplete=0.2)
+    made = simulate.two_question_isr(n=4000, incomplete=0.2)
     assert rm.Rankings(made.centers["second"], items=list("12345")).orderings()[0] == "3 > 4 > 1 > 5 > 2"
     for question, data in made.data.items():
-        assert Counter((data.ranks == 0).sum(axis=1)) == {0: 260, 2: 80, 3: 40, 4: 20}
+        assert Counter((data.ranks == 0).sum(axis=1)) == {0: 2600, 2: 800, 3: 400, 4: 200}
         for cluster in (0, 1):
             assert (rm.consensus(data[made.labels == cluster]).ranks == made.centers[question][cluster]).all()
 

@@ -258,8 +258,11 @@ class Family:
         """As `row_cost`, for a list among the many into which partial rows expand."""
         return self.row_cost(length)
 
+    routes_serve_parts = False  # whether every route can `tally`, as the lists of partial rows must
+
     def part_route(self, parts: Rows) -> Route:
-        return next(row_routes(self, parts))
+        cheapest = self.route(parts) if self.routes_serve_parts else None
+        return cheapest or next(row_routes(self, parts))
 
     def setup_cost(self, m: int) -> float:
         """Roughly the nanoseconds to prepare and normalise one component."""

@@ -85,6 +85,7 @@ class InsertionSort(Family):
     name = "isr"
     max_items = 200
     has_presentation = True
+    routes_serve_parts = True
 
     def parameters(self, m: int) -> dict[str, Parameter]:
         return {"theta": Parameter(MIN_THETA, _MAX_LOGIT, 1.0, uniform=0.0)}
@@ -141,9 +142,6 @@ class InsertionSort(Family):
 
     def part_cost(self, length: int) -> float:
         return 100.0 if length <= histogram.MAX_ITEMS else self.row_cost(length)
-
-    def part_route(self, parts: Rows) -> Route:
-        return min(self.routes(parts), key=lambda route: route.cost)
 
     def row_cost(self, length: int) -> float:
         return 20.0 * length * 2**length

@@ -30,6 +30,7 @@ def _log_prob_of_choices(log_worths: Array, listed: Array, unlisted_worth: Array
 class PlackettLuceFamily(StepwiseFamily, WorthFamily):
     name = "plackett_luce"
     max_items = np.inf
+    routes_serve_parts = True
 
     def log_worth_range(self, m: int) -> float:
         return 1.5
@@ -69,9 +70,6 @@ class PlackettLuceFamily(StepwiseFamily, WorthFamily):
         if self.reads_lists(rows.kinds, rows.m) and len(rows) >= _MANY_ROWS and width <= choices.MAX_WIDTH:
             cost = choices.choice_cost(len(rows), width, rows.m)
             yield Route(cost, lambda: choices.ChoiceLikelihood.of(self, rows))
-
-    def part_route(self, parts: Rows) -> Route:
-        return min(self.routes(parts), key=lambda route: route.cost)
 
     def log_prob_list(self, row: Listing, center: Array, params: Params, subset: bool) -> Array:
         listed, log_worths = row.places > 0, params["log_worth"][row.items]

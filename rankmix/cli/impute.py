@@ -17,12 +17,13 @@ if TYPE_CHECKING:
 @with_source
 @model_options
 @click.option("-o", "--output", metavar="FILE", help="Write the CSV here, and not to standard output.")
+@click.option("--leave-blank", is_flag=True, help="Do not fill in the rows that rank nothing.")
 @json_option
-def command(source: Source, output: str | None, as_json: bool, **options: Any) -> None:
+def command(source: Source, output: str | None, leave_blank: bool, as_json: bool, **options: Any) -> None:
     """Fill in the missing ranks of DATA with each row's most probable completion."""
     check_outputs(source, output)
     best, _ = fitted(source.load_questions, **options)
-    completed = best.impute()
+    completed = best.impute(leave_blank=leave_blank)
     if output is not None or not as_json:
         _write(completed, output)
     if as_json:

@@ -7,8 +7,19 @@ import click
 
 from rankmix.cli.options import given, k_option, models_option, seed_option
 
-_OF_FITS = ("method", "starts", "max_iter", "burn_in", "tol", "criterion")
+_OF_FITS = ("method", "starts", "max_iter", "burn_in", "tol", "criterion", "penalty")
 _OF_POSTERIORS = ("chains", "draws", "warmup")
+
+
+def _parse_penalty(
+    _context: click.Context, _parameter: click.Parameter, text: str | None
+) -> str | float | None:
+    try:
+        return text if text in (None, "auto") else float(str(text))
+    except ValueError:
+        raise click.BadParameter(f"{text!r} is neither a number nor auto") from None
+
+
 _OPTIONS = [
     models_option(
         "kendall (the default), cayley, kemeny, hamming, footrule, spearman, ulam, generalized_kendall, isr, "
@@ -16,7 +27,7 @@ _OPTIONS = [
     ),
     k_option("1"),
     click.option(
-        "--criterion", type=click.Choice(["bic", "aic", "icl", "mdl", "heldout"]), help="BIC by default."
+        "--criterion", type=click.Choice(["mdl", "bic", "aic", "icl", "heldout"]), help="MDL by default."
     ),
     click.option(
         "--method", type=click.Choice(["auto", "em", "sem"]), help="Exact EM where affordable by default."
@@ -29,6 +40,12 @@ _OPTIONS = [
     click.option("--max-iter", type=click.IntRange(1), help="The most iterations."),
     click.option("--tol", type=float, help="EM: the relative gain at which to stop."),
     click.option("--burn-in", type=click.IntRange(0), help="SEM-Gibbs: the iterations to discard."),
+    click.option(
+        "--penalty",
+        metavar="NUMBER",
+        callback=_parse_penalty,
+        help="Keeps estimates finite; 0 is plain maximum likelihood. By default, 0.5 where needed.",
+    ),
     click.option("--bayes", is_flag=True, help="Sample the posterior; several models are compared by LOO."),
     click.option("--chains", type=click.IntRange(1), help="With --bayes: 4 by default."),
     click.option("--draws", type=click.IntRange(4), help="With --bayes: for each chain, 1000 by default."),

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+_NAMED = 8
+
 
 def folded(text: str) -> str:
     """The form in which names are compared: without regard to letter case, spacing or Unicode variants."""
@@ -15,6 +17,13 @@ def folded(text: str) -> str:
 
 def counted(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{'s' * (round(number) != 1)}"
+
+
+def some_names(items: Sequence[str], chosen: np.ndarray) -> str:
+    """The first few of the items that a mask chooses, and how many more there are."""
+    names = [items[j] for j in np.flatnonzero(chosen)]
+    more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
+    return ", ".join(names[:_NAMED]) + more
 
 
 def ordering_text(ranks: np.ndarray, items: Sequence[str], limit: int | None = None) -> str:

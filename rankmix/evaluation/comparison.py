@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from rankmix.data.display import Block, Displayed, plain
 from rankmix.data.errors import check_choice
 from rankmix.data.rankings import Rankings
 from rankmix.inference.arviz_bridge import comparison_table
-from rankmix.inference.loo import sum_error
+from rankmix.inference.loo import stacking_weights, sum_error
 from rankmix.inference.mixture import Fit
 from rankmix.inference.prediction import MixtureResult
 from rankmix.inference.problem import Problem
@@ -19,6 +20,7 @@ from rankmix.models.family import Family
 
 PENALISED = ("bic", "aic", "icl", "mdl")
 _SHOWN_ROWS = 25
+_SMALLEST_GROUP = 1.5  # judges
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,7 +51,11 @@ class Comparison(Displayed):
         return self.fits[0]
 
     def to_arviz(self) -> pd.DataFrame:
-        """The table that `arviz.plot_compare` draws. A criterion such as BIC appears as -1/2 of itself."""
+        """The table that `arviz.plot_compare` draws. A criterion such as BIC appears as -1/2 of itself.
+
+        Under LOO and held-out scores, ``weight`` is that of stacking, as in `arviz.compare`. Under an
+        information criterion it is proportional to exp(-criterion / 2).
+        """
         return comparison_table(list(self._names), self._scores, self.criterion)
 
     def to_dict(self) -> dict[str, Any]:
@@ -75,8 +81,8 @@ def compare(fits: Iterable[Any] | Mapping[str, Any], *, criterion: str | None = 
     Parameters
     ----------
     fits : list, or dict by name
-    criterion : {"bic", "aic", "icl", "mdl", "loo"}, optional
-        BIC for fits and LOO for posteriors by default.
+    criterion : {"mdl", "bic", "aic", "icl", "loo"}, optional
+        MDL for fits and LOO for posteriors by default.
     """
     names = [str(name) for name in fits] if isinstance(fits, Mapping) else None
     results: list[Any] = list(
@@ -87,8 +93,8 @@ def compare(fits: Iterable[Any] | Mapping[str, Any], *, criterion: str | None = 
     bayesian = {not isinstance(result, Fit) for result in results}
     if len(bayesian) > 1:
         raise ValueError("fits and posteriors have different criteria; compare each kind on its own")
-    choices = ("loo",) if bayesian.pop() else PENALISED
-    criterion = check_choice("criterion for these results", criterion or choices[0], choices)
+    default, choices = ("loo", ("loo",)) if bayesian.pop() else ("mdl", PENALISED)
+    criterion = check_choice("criterion for these results", criterion or default, choices)
     check_comparable([result.family for result in results], results[0].rankings)
     return compared(results, criterion, names)
 
@@ -147,8 +153,12 @@ def compared(
     names: Sequence[str] | None = None,
     heldout: Sequence[np.ndarray] | None = None,
     notes: Sequence[str] = (),
+    may_grow: bool = True,
 ) -> Comparison:
-    """`heldout` has each result's mean held-out log-likelihood by input row."""
+    """`heldout` has each result's mean held-out log-likelihood by input row.
+
+    `may_grow` is whether the data could hold more components than the most that were fitted.
+    """
     counts, examples = _shared_rows(results)
     table = pd.DataFrame(
         {"model": [result._name for result in results], "k": [result.k for result in results]}
@@ -176,19 +186,19 @@ def compared(
     table["delta"] = (score[0] - score) * (2 if criterion in PENALISED else 1)
     if criterion not in PENALISED:
         table = table.assign(se=errors, delta_se=gaps)
-    weights = np.exp(score - score[0])
+    weights = softmax(score) if criterion in PENALISED else stacking_weights(np.array(by_row), counts)
     warned = [bool(results[i].warnings or doubts[i]) for i in order]
     scores = {
         "elpd": score,
         "p": penalty[order],
         "se": errors,
         "dse": gaps,
-        "weight": weights / weights.sum(),
+        "weight": weights,
         "warning": warned,
     }
     fits = tuple(results[i] for i in order)
     arrays = {name: np.array(values) for name, values in scores.items()}
-    notes = (*_remarks(table, labels, criterion), *notes)
+    notes = (*_remarks(table, labels, criterion), *_advice_on_k(table, fits[0], criterion, may_grow), *notes)
     return Comparison(table, fits, criterion, notes, tuple(labels), arrays)
 
 
@@ -224,9 +234,21 @@ def _remarks(table: pd.DataFrame, labels: list[str], criterion: str) -> list[str
         notes.append(
             f"The data do not clearly separate {labels[0]} from {labels[1]}: the gap is small for its error."
         )
-    same = table["k"][table["model"] == table["model"][0]]
-    if len(same) > 1 and table["k"][0] == same.max():
-        notes.append(
-            f"The best k is the largest that was tried, so more than {same.max()} components may fit better."
-        )
     return notes
+
+
+def _advice_on_k(table: pd.DataFrame, best: MixtureResult, criterion: str, may_grow: bool) -> list[str]:
+    """What to make of a best k that is the largest tried."""
+    same = table[table["model"] == table["model"][0]]
+    if same["k"].nunique() < 2 or best.k < same["k"].max():
+        return []
+    by_mdl = same["k"][same["mdl"].idxmin()] if criterion in PENALISED else best.k
+    if by_mdl < best.k:
+        return [
+            f"{criterion.upper()} prefers the largest k that was tried, but it charges nothing for a centre, "
+            f"and is probably overfitting: MDL prefers k = {by_mdl}."
+        ]
+    # A group of one judge is an outlier, and a criterion that pays for it would pay for the next.
+    if not may_grow or best.weights[: best.k].min() * best.n_judges < _SMALLEST_GROUP:
+        return []
+    return [f"The best k is the largest that was tried, so more than {best.k} components may fit better."]

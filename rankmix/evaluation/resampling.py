@@ -11,25 +11,28 @@ import pandas as pd
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_whole, warn
 from rankmix.data.flags import check_flag
+from rankmix.evaluation.intervals import Interval, share_interval, spanning_interval, widened_tail
+from rankmix.evaluation.refits import Refit, Refitter, possible_places
 from rankmix.evaluation.tasks import run_tasks
 from rankmix.inference.arviz_export import parameter_variables, suffixes
-from rankmix.inference.em import EM
+from rankmix.inference.center_draws import likely_centers
 from rankmix.inference.fitting import Fitter
-from rankmix.inference.labels import matching, relabelled
+from rankmix.inference.marginal_start import hides_much
 from rankmix.inference.mixture import Fit
+from rankmix.inference.penalty import AUTO_STRENGTH, PenaltyRule
 from rankmix.inference.posterior import checked_level, rank_table
-from rankmix.inference.problem import Mixtures, Shape, stack, take
-from rankmix.inference.search import search
-from rankmix.inference.sem import run_sem
+from rankmix.inference.problem import stack
+from rankmix.models.wins import connections
 
-_SEM_ITERATIONS = 60
 _EM_TASK_SIZE = 20
-_SEARCH_BUDGET = 2e9
+_LARGE_BIAS = 1.0  # in standard errors
+_FEW_JUDGES = 10  # in a component
+_UNSURE_SHARE = 0.25  # the mean probability that a judge's likeliest component is not theirs
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap(Displayed):
-    """Percentile intervals.
+    """Intervals from resampled judges.
 
     Attributes
     ----------
@@ -40,22 +43,25 @@ class Bootstrap(Displayed):
     draws : dict of arrays (replicates, component, ...)
         Named as `Posterior.draws` are.
     level : float
+    warnings : tuple of str
+        Why some intervals may cover less often than they say.
     """
 
     table: pd.DataFrame
     rank_intervals: Any
     draws: dict[str, np.ndarray]
     level: float
+    warnings: tuple[str, ...] = ()
 
     def _blocks(self) -> list[Block]:
         head = f"{100 * self.level:g}% intervals from {len(self.draws['weights']):,} resamples of the judges."
+        blocks: list[Block] = [head, self.table]
         if isinstance(self.rank_intervals, pd.DataFrame):
-            return [head, self.table, self.rank_intervals]
-        return [
-            head,
-            self.table,
-            *(b for name, t in self.rank_intervals.items() for b in (f"Question {name}:", t)),
-        ]
+            blocks.append(self.rank_intervals)
+        else:
+            for name, table in self.rank_intervals.items():
+                blocks += [f"Question {name}:", table]
+        return blocks + [f"Warning: {warning}" for warning in self.warnings]
 
 
 def bootstrap(
@@ -68,6 +74,9 @@ def bootstrap(
     executor: Executor | None = None,
 ) -> Bootstrap:
     """Refit to judges drawn with replacement, for intervals on weights, parameters and centres.
+
+    Refits take the fit's `penalty`. An interval spans the percentiles of the refits and their reflection
+    about the estimate. That of a rank also spans the places that the data leave open.
 
     Parameters
     ----------
@@ -83,91 +92,135 @@ def bootstrap(
     """
     if not isinstance(fit, Fit):
         raise ValueError("bootstrap takes the result of rankmix.fit; a posterior has its own intervals")
-    tail, numbers = (1 - checked_level(level)) / 2, range(check_whole("replicates", replicates, 2))
-    restarts = check_flag("restarts", restarts)
+    level, numbers = checked_level(level), range(check_whole("replicates", replicates, 2))
     fitter = Fitter(fit.family, fit.rankings)
-    size = _EM_TASK_SIZE if fit.method == "em" and not restarts else 1
-    common = (
+    refitter = Refitter(
         fitter,
         fit._shape,
         fit._mixture(),
         fit.membership[fitter.problem.examples()].T,
         fit.method,
-        restarts,
+        PenaltyRule(fit._penalty_setting),
+        check_flag("restarts", restarts),
         check_whole("seed", seed, 0),
     )
-    tasks = [(*common, numbers[start : start + size]) for start in numbers[::size]]
-    refits = [refit for part in run_tasks(_refit, tasks, executor, "resampling") for refit in part]
-    if stopped := sum(not converged for _, converged in refits):
-        warn(f"{stopped} of the {replicates} refits had not converged, so the intervals may be too narrow")
-    drawn, estimate = stack([stack([mixture for mixture, _ in refits])]), stack([stack([fit._mixture()])])
-    variables, point = (
-        parameter_variables(fit, np.exp(m.log_weights), fit._components(m)) for m in (drawn, estimate)
-    )
+    size = _EM_TASK_SIZE if fit.method == "em" and not restarts else 1
+    tasks = [(refitter, numbers[start : start + size]) for start in numbers[::size]]
+    refits = [refit for part in run_tasks(Refitter.refits, tasks, executor, "resampling") for refit in part]
+    drawn = stack([stack([refit.mixture for refit in refits])])
+    variables = parameter_variables(fit, np.exp(drawn.log_weights), fit._components(drawn))
     draws = {name: values[0] for name, (_, values) in variables.items()}
-    tables = [
-        _intervals(name, point[name][1][0, 0], values, tail, _entry_labels(fit, variables[name][0]))
-        for name, values in draws.items()
-        if values.dtype.kind == "f"
-    ]
-    ranks = [rank_table(q.centers[0, :, : fit.k], q.items, level) for q in fit._components(drawn).values()]
-    return Bootstrap(pd.concat(tables, ignore_index=True), fit._by_question(ranks), draws, level)
+    table = _parameter_table(fit, fitter, draws, level)
+    warnings = (*_doubts_of_fit(fit, fitter, table), *_doubts_of_refits(fit, refits, level))
+    for message in warnings:
+        warn(message)
+    ranks = fit._by_question(_rank_tables(fit, refitter, refits, level))
+    return Bootstrap(table.drop(columns="bias"), ranks, draws, level, warnings)
 
 
-def _entry_labels(fit: Fit, dimensions: tuple[str, ...]) -> tuple[str, ...] | None:
-    by_dimension = {
-        "item" + suffix: data.items for suffix, data in zip(suffixes(fit), fit.rankings.values(), strict=True)
-    }
-    return by_dimension.get(dimensions[-1])
+def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], level: float) -> pd.DataFrame:
+    tail, family = widened_tail(level, fit.n_judges), fit.family
+    weights = share_interval(fit.weights, draws["weights"], tail)
+    tables = [_rows("weights", fit.weights, draws["weights"], weights, None)]
+    parts = zip(suffixes(fit), fit.questions.values(), fitter.problem.questions, strict=True)
+    for suffix, components, question in parts:
+        m = question.rows.m
+        least, most = (family.report(family.layout(m, side), m) for side in ("lower", "upper"))
+        for name, estimate in components.params.items():
+            refits = draws[name + suffix]
+            if family.has_shares:
+                found = share_interval(estimate, refits, tail)
+                if (graph := connections(question.rows, np.arange(len(question.rows)))) is not None:
+                    apart = graph.linked != np.bincount(graph.linked).argmax()
+                    found.lower[:, apart], found.upper[:, apart] = 0, 1
+            else:
+                found = spanning_interval(estimate, refits, tail)
+                lower = np.maximum(found.lower, np.minimum(least[name], estimate))
+                found = found._replace(lower=lower, upper=np.minimum(found.upper, most[name]))
+            labels = components.items if estimate.shape[1:] == (m,) else None
+            tables.append(_rows(name + suffix, estimate, refits, found, labels))
+    return pd.concat(tables, ignore_index=True)
 
 
-def _intervals(name: str, estimate: np.ndarray, draws: np.ndarray, tail: float, labels: Any) -> pd.DataFrame:
+def _rows(name: str, estimate: np.ndarray, refits: np.ndarray, found: Interval, labels: Any) -> pd.DataFrame:
     entries = estimate[0].size
     names = [name] if estimate.ndim == 1 else [f"{name}[{label}]" for label in labels or range(entries)]
-    lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0).reshape(2, -1)
-    columns = {
-        "estimate": estimate.ravel(),
-        "se": draws.std(0, ddof=1).ravel(),
-        "lower": lower,
-        "upper": upper,
-    }
+    columns = {"estimate": estimate, "se": refits.std(0, ddof=1), **found._asdict()}
     return pd.DataFrame(
-        {"parameter": names * len(estimate), "component": np.repeat(range(len(estimate)), entries), **columns}
+        {
+            "parameter": names * len(estimate),
+            "component": np.repeat(range(len(estimate)), entries),
+            **{column: values.ravel() for column, values in columns.items()},
+        }
     )
 
 
-def _refit(
-    fitter: Fitter,
-    shape: Shape,
-    estimate: Mixtures,
-    membership: np.ndarray,
-    method: str,
-    restarts: bool,
-    seed: int,
-    numbers: range,
-) -> list[tuple[Mixtures, bool]]:
-    original, refits = fitter.problem, []
-    for number in numbers:
-        rng = np.random.default_rng([seed, number])
-        problem = original.with_counts(
-            rng.multinomial(original.n_judges, original.counts / original.counts.sum())
+def _rank_tables(fit: Fit, refitter: Refitter, refits: list[Refit], level: float) -> list[pd.DataFrame]:
+    """A refit has no reason to leave a centre that is merely as good as others, so those are added."""
+    problem, estimate, k = refitter.fitter.problem, refitter.estimate, fit.k
+    taken, tail = refitter.membership[:k] * problem.counts, (1 - level) / 2
+    rng, tables = np.random.default_rng([refitter.seed, len(refits)]), []
+    drawn = fit._components(stack([refit.mixture for refit in refits])).values()
+    for q, (components, own) in enumerate(zip(drawn, possible_places(problem, estimate, taken), strict=True)):
+        samples = [own[:, None], np.stack([refit.places[q] for refit in refits], axis=1)]
+        if fit.family.has_center and fit.method == "em":
+            with jax.enable_x64(True):
+                scorer, judges = refitter.fitter.scorers(fit._shape)[q], problem.questions[q].gather(taken)
+                assert scorer is not None
+                likely = likely_centers(scorer, estimate.centers[q][:k], estimate.values[q][:k], judges, rng)
+            samples.append(np.stack([likely, likely]))
+        lower = np.min(
+            [np.quantile(first, tail, axis=0, method="inverted_cdf") for first, _ in samples], axis=0
         )
-        with jax.enable_x64(True):
-            if method == "sem":
-                starts = None if restarts else stack([estimate])
-                runs = run_sem(
-                    problem, shape, int(rng.integers(2**31)), starts, _SEM_ITERATIONS, None, effort=0.02
-                )
-                mixture, shares, converged = runs.best, runs.evaluation.membership.T * problem.counts, True
-            else:
-                em = EM(problem, shape, fitter.scorers(shape))
-                state, _, converged = em.converge(em.begin(stack([estimate])), None, 1000)
-                if restarts:
-                    found = search(em, rng, None, None, 1000, _SEARCH_BUDGET)
-                    if found.state.loglik[0] > state.loglik[0]:
-                        state, converged = found.state, found.converged
-                mixture, shares = take(state.mixtures, 0), state.taken[0]
-        refits.append(
-            (relabelled(mixture, matching(membership * problem.counts, shares, shape.k)), converged)
+        upper = np.max(
+            [np.quantile(last, 1 - tail, axis=0, method="inverted_cdf") for _, last in samples], axis=0
         )
-    return refits
+        tables.append(rank_table(components.centers[:, :k], components.items, level, (lower, upper)))
+    return tables
+
+
+def _doubts_of_fit(fit: Fit, fitter: Fitter, table: pd.DataFrame) -> list[str]:
+    doubts = []
+    if not fit.converged:
+        doubts.append("The fit had not converged, so the intervals may surround the wrong estimate.")
+    biased = table["parameter"].str.split("[").str[0][table["bias"].abs() > _LARGE_BIAS].unique()
+    if len(biased):
+        doubts.append(
+            f"The estimate of {', '.join(biased)} is biased by more than its standard error, because there "
+            "are few judges for so many items. The intervals allow for the bias that resamples show, and "
+            "may still miss; rankmix.sample_posterior allows for all of it."
+        )
+    if fit.weights.min() * fit.n_judges < _FEW_JUDGES:
+        doubts.append(
+            f"A component has fewer than {_FEW_JUDGES} judges, which is too few to resample, so its intervals "
+            "may be too narrow."
+        )
+    if np.average(1 - fit.membership.max(1), weights=fit._counts) > _UNSURE_SHARE:
+        doubts.append(
+            "The components overlap so much that other optima may fit as well, and the intervals may be too "
+            "narrow; restarts=True and rankmix.sample_posterior look further."
+        )
+    if fit.method == "sem" and any(hides_much(question, fit.family) for question in fitter.problem.questions):
+        doubts.append(
+            "The rows hide most of each ranking, so SEM-Gibbs moves a refit only part of the way, and the "
+            "intervals may be too narrow."
+        )
+    return doubts
+
+
+def _doubts_of_refits(fit: Fit, refits: list[Refit], level: float) -> list[str]:
+    doubts, count = [], len(refits)
+    if count + 1 < 2 / (1 - level) - 1e-9:
+        doubts.append(f"{count} resamples are too few for {100 * level:g}% intervals; raise replicates.")
+    if (stopped := sum(not refit.converged for refit in refits)) > (fit.method == "sem") * count * (
+        1 - level
+    ):
+        doubts.append(
+            f"{stopped} of the {count} refits had not converged, so the intervals may be too narrow."
+        )
+    if fit._penalty_setting == "auto" and (penalized := sum(refit.penalized for refit in refits)):
+        doubts.append(
+            f"In {penalized} of the {count} resamples some worth had no finite estimate, as happens with a "
+            f"rare item, and got a weak penalty of {AUTO_STRENGTH:g}. The intervals of such items rest on it."
+        )
+    return doubts

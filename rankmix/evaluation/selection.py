@@ -9,10 +9,12 @@ import numpy as np
 
 from rankmix.data.errors import check_choice, check_whole, warn
 from rankmix.data.rankings import Rankings
+from rankmix.data.text import counted
 from rankmix.evaluation.comparison import PENALISED, Comparison, check_comparable, compared, is_strict
 from rankmix.evaluation.tasks import run_tasks
 from rankmix.inference.fitting import Fitter, Options, checked_shape
 from rankmix.inference.mixture import Fit
+from rankmix.inference.penalty import AUTO_STRENGTH, PenaltyRule, checked_penalty
 from rankmix.inference.problem import Shape, as_questions
 from rankmix.models.family import Family
 from rankmix.models.registry import FAMILIES, resolve_family
@@ -23,7 +25,7 @@ def select(
     *,
     models: str | Family | Iterable[str | Family] = "kendall",
     k: int | Iterable[int] = range(1, 6),
-    criterion: str = "bic",
+    criterion: str = "mdl",
     seed: int = 0,
     folds: int | None = None,
     executor: Executor | None = None,
@@ -34,6 +36,7 @@ def select(
     max_iter: int | None = None,
     tol: float | None = None,
     burn_in: int | None = None,
+    penalty: str | float = "auto",
 ) -> Comparison:
     """Fit each model with each number of components, and rank the fits.
 
@@ -43,19 +46,22 @@ def select(
     models : a name or family, a list of them, or "all"
         ``"all"`` is every built-in model that takes the data and is comparable with the others.
     k : int or list of int
-    criterion : {"bic", "aic", "icl", "mdl", "heldout"}
-        ``"heldout"`` is the cross-validated log-likelihood.
+        A number of components that the data cannot hold is left out, with a note.
+    criterion : {"mdl", "bic", "aic", "icl", "heldout"}
+        ``"heldout"`` is the cross-validated log-likelihood. BIC, AIC and ICL charge nothing for a centre,
+        and so find groups in noise unless the judges far outnumber the items.
     folds : int, optional
         The parts into which ``"heldout"`` divides the judges (5).
     executor : concurrent.futures.Executor, optional
         Runs the fits side by side, with the same results as without it.
-    seed, method, shared_spread, noise, starts, max_iter, tol, burn_in
+    seed, method, shared_spread, noise, starts, max_iter, tol, burn_in, penalty
         As for `rankmix.fit`, whose results these fits equal.
     """
     check_choice("criterion", criterion, (*PENALISED, "heldout"))
     if folds is not None and criterion != "heldout":
         raise ValueError('folds applies only to criterion="heldout"')
-    tables, options = as_questions(data), Options(method, seed, starts, max_iter, tol, burn_in)
+    options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
+    tables = as_questions(data)
     shapes = list(
         dict.fromkeys(
             checked_shape(one, shared_spread, noise) for one in (k if isinstance(k, Iterable) else [k])
@@ -63,18 +69,29 @@ def select(
     )
     if not shapes:
         raise ValueError("k must hold at least one number of components")
-    fitters, notes = _usable_fitters(models, tables, shapes, method)
+    asked = max(shape.k for shape in shapes)
+    fitters, shapes, notes = _usable_fitters(models, tables, shapes, method)
+    for fitter in fitters:
+        options.penalty.check(fitter.family)
+    parts = []
+    if criterion == "heldout":
+        parts = _split(fitters[0], check_whole("folds", 5 if folds is None else folds, 2), seed)
+        fewest = min(np.count_nonzero(next(iter(rest.values())).counts) for rest, *_ in parts)
+        if min(shape.k for shape in shapes) > fewest:
+            raise ValueError(f"a fold leaves only {fewest} distinct rows to fit; lower k or raise folds")
+        shapes, skipped = _held_shapes(shapes, fewest, "a fold leaves")
+        notes += skipped
     tasks = [(fitter, shape, options) for fitter in fitters for shape in shapes]
-    parts = (
-        _split(fitters[0], check_whole("folds", 5 if folds is None else folds, 2), seed, shapes)
-        if criterion == "heldout"
-        else []
-    )
     fits = [replace(fit, rankings=tables) for fit in run_tasks(Fitter.fit, tasks, executor, "fitting")]
-    heldout = _cross_validate(fitters, shapes, options, parts, executor) if parts else None
+    heldout = None
+    if parts:
+        heldout, penalized = _cross_validate(fitters, shapes, options, parts, executor)
+        notes += penalized
     if parts and any(fit.loglik_se for fit in fits):
         notes.append("Where loglik_se is above 0, the held-out value is simulated too, with a similar error.")
-    chosen = compared(fits, criterion, heldout=heldout, notes=notes)
+    chosen = compared(
+        fits, criterion, heldout=heldout, notes=notes, may_grow=asked == max(s.k for s in shapes)
+    )
     for message in chosen.best.warnings:
         warn(f"{chosen._names[0]}: {message}")
     return chosen
@@ -87,19 +104,25 @@ def select_posteriors(
     from rankmix.inference.bayes import sample_posterior
 
     shapes = [checked_shape(one, shared_spread, noise) for one in k]
-    fitters, notes = _usable_fitters(models, as_questions(data), shapes, "auto")
+    fitters, shapes, notes = _usable_fitters(models, as_questions(data), shapes, "auto")
     options |= {"shared_spread": shared_spread, "noise": noise}
     posteriors = [
-        sample_posterior(data, model=fitter.family, k=one, **options) for fitter in fitters for one in k
+        sample_posterior(data, model=fitter.family, k=shape.k, **options)
+        for fitter in fitters
+        for shape in shapes
     ]
-    chosen = compared(posteriors, "loo", notes=notes) if len(posteriors) > 1 else None
+    may_grow = max(k) == max(shape.k for shape in shapes)
+    chosen = compared(posteriors, "loo", notes=notes, may_grow=may_grow) if posteriors[1:] or notes else None
     return (posteriors[0] if chosen is None else chosen.best), chosen
 
 
 def _usable_fitters(
     models: Any, tables: dict[str, Rankings], shapes: list[Shape], method: str
-) -> tuple[list[Fitter], list[str]]:
-    """Every refusal comes before any fitting. Under "all", a model that refuses is left out, with a note."""
+) -> tuple[list[Fitter], list[Shape], list[str]]:
+    """The models and shapes that the data allow, and notes on the others.
+
+    Every refusal comes before any fitting. Under "all", a model that refuses is left out.
+    """
     listed = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
     every = listed == ["all"]
     families = list(FAMILIES.values() if every else dict.fromkeys(map(resolve_family, listed)))
@@ -114,18 +137,29 @@ def _usable_fitters(
                     "its likelihood of ties and unranked items is not comparable with the others'"
                 )
             fitter = Fitter(family, tables)
-            for shape in shapes:
-                fitter.method_for(shape, method)
+            fitter.method_for(min(shapes, key=lambda shape: shape.k), method)
             fitters.append(fitter)
         except ValueError as error:
             if not (every and fitters):
                 raise
             notes.append(f"The {family.name} model is left out: {error}.")
     check_comparable([fitter.family for fitter in fitters], tables)
-    return fitters, notes
+    shapes, skipped = _held_shapes(shapes, min(len(fitter.problem) for fitter in fitters), "the data have")
+    return fitters, shapes, notes + skipped
 
 
-def _split(fitter: Fitter, folds: int, seed: int, shapes: list[Shape]) -> list[tuple]:
+def _held_shapes(shapes: list[Shape], rows: int, holder: str) -> tuple[list[Shape], list[str]]:
+    """Each component needs a distinct row of its own."""
+    skipped = ", ".join(str(shape.k) for shape in shapes if shape.k > rows)
+    notes = (
+        [f"Left out: k = {skipped}, because {holder} only {counted(rows, 'distinct row')}."]
+        if skipped
+        else []
+    )
+    return [shape for shape in shapes if shape.k <= rows], notes
+
+
+def _split(fitter: Fitter, folds: int, seed: int) -> list[tuple]:
     """For each fold: the other judges as data, and this fold's share of the judges of each input row."""
     problem, tables = fitter.problem, fitter.data
     if folds > problem.n_judges:
@@ -135,10 +169,6 @@ def _split(fitter: Fitter, folds: int, seed: int, shapes: list[Shape]) -> list[t
     for fold in range(folds):
         held = rng.multivariate_hypergeometric(left, left.sum() // (folds - fold))
         left, kept = left - held, problem.counts - held
-        if (kept > 0).sum() < max(shape.k for shape in shapes):
-            raise ValueError(
-                f"a fold leaves only {(kept > 0).sum()} distinct rows to fit; lower k or raise folds"
-            )
         rest = {
             name: Rankings._from_rows(t._rows.take(examples), t.items, kept, t.partial)
             for name, t in tables.items()
@@ -149,10 +179,12 @@ def _split(fitter: Fitter, folds: int, seed: int, shapes: list[Shape]) -> list[t
 
 def _fold_loglik(
     family: Family, rest: dict[str, Rankings], shapes: list[Shape], options: Options
-) -> list[np.ndarray]:
+) -> list[tuple[np.ndarray, float]]:
+    """For each shape, the log-likelihood of every row under the fit to some of them, and its penalty."""
     fitter = Fitter(family, rest)
-    fits: list[Fit] = [fitter.fit(shape, options) for shape in shapes]
-    return [fit.row_loglik for fit in fits]
+    predicting = replace(options, penalty=replace(options.penalty, predicting=True))
+    fits: list[Fit] = [fitter.fit(shape, predicting) for shape in shapes]
+    return [(fit.row_loglik, fit.penalty) for fit in fits]
 
 
 def _cross_validate(
@@ -161,9 +193,20 @@ def _cross_validate(
     options: Options,
     parts: list[tuple],
     executor: Executor | None,
-) -> list[np.ndarray]:
+) -> tuple[list[np.ndarray], list[str]]:
+    """Each fit's mean held-out log-likelihood by input row, and a note where folds needed a penalty."""
     tasks = [(fitter.family, rest, shapes, options) for fitter in fitters for rest, *_ in parts]
-    found = np.array(run_tasks(_fold_loglik, tasks, executor, "cross-validating"))
+    folds = run_tasks(_fold_loglik, tasks, executor, "cross-validating")
+    found = np.array([[by_row for by_row, _ in fold] for fold in folds])
     found = np.pad(found.reshape(len(fitters), len(parts), len(shapes), -1), [(0, 0)] * 3 + [(0, 1)])
     means = np.einsum("mfkr,fr->mkr", found, np.array([shares for _, shares, _ in parts]))
-    return list(means.reshape(-1, means.shape[-1])[:, parts[0][2]])
+    penalized = dict.fromkeys(
+        task[0].name for task, fold in zip(tasks, folds, strict=True) if any(penalty for _, penalty in fold)
+    )
+    notes = []
+    if penalized and options.penalty.setting == "auto":
+        notes.append(
+            f"In some folds of {', '.join(penalized)}, a parameter had no finite estimate, as happens with a "
+            f"rare item, and got a weak penalty of {AUTO_STRENGTH:g}."
+        )
+    return list(means.reshape(-1, means.shape[-1])[:, parts[0][2]]), notes

@@ -13,6 +13,8 @@ from rankmix.inference.estimation import evaluate
 from rankmix.inference.fitting import Fitter, checked_shape, prefers_exact
 from rankmix.inference.labels import by_falling_weight, matching, relabelled
 from rankmix.inference.latent import judges_answers, unstarted
+from rankmix.inference.marginal_start import MarginalStart
+from rankmix.inference.penalty import PenaltyRule
 from rankmix.inference.posterior import Posterior
 from rankmix.inference.priors import Priors
 from rankmix.inference.problem import (
@@ -68,9 +70,9 @@ def sample_posterior(
         The iterations that tune each chain first, and are discarded.
     priors : dict, optional
         ``"weights"``: a Dirichlet concentration (1). ``"theta"`` (Exponential with mean 10), ``"pi"``
-        (uniform from 0.5 to 1), ``"worth"`` (flat Dirichlet): a NumPyro distribution for one component,
-        which is cut to the parameter's range. ``"center"``: a distribution over rank vectors (uniform).
-        With several questions, a prior may be a dict by question.
+        (uniform from 0.5 to 1), ``"worth"`` (log-normal, with a spread that the data set): a NumPyro
+        distribution for one component, which is cut to the parameter's range. ``"center"``: a
+        distribution over rank vectors (uniform). With several questions, a prior may be a dict by question.
     """
     for name, value, minimum in (
         ("chains", chains, 1),
@@ -158,10 +160,13 @@ class _Sampler:
     def _start(self, rng: np.random.Generator) -> gibbs.Chain:
         problem, shape = self.fitter.problem, self.shape
         if self.exact:
-            em = EM(problem, shape, self.fitter.scorers(shape))
+            em = EM(PenaltyRule().first(problem, shape), shape, self.fitter.scorers(shape))
             modes = _modes(em, search(em, rng, None, 1e-7, 60, _SEARCH_BUDGET))
         else:
-            modes = rough_starts(problem, shape, rng, 1)
+            # Sparse rows hold a chain near its start. Starts from reweighted judges lie about as far apart
+            # as draws should, so chains that do not mix disagree, and R-hat shows it.
+            start = take(rough_starts(problem, shape, rng, 1), 0)
+            modes = stack([MarginalStart(problem, shape).refined(start, rng.gamma(problem.counts))])
         hidden = None if self.observed.answers is None else unstarted(self.observed.answers)
         return gibbs.begin(self.priors, modes, hidden, problem.n_judges**-0.5, self.warmup)
 

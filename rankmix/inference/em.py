@@ -12,7 +12,8 @@ import jax
 import numpy as np
 
 from rankmix.inference.blocks import run_jobs
-from rankmix.inference.newton import newton_step
+from rankmix.inference.newton import newton_step, promised_gain
+from rankmix.inference.penalty import log_penalty, penalized_slope
 from rankmix.inference.problem import Mixtures, Problem, Shape, take, where
 from rankmix.inference.scoring import (
     KEEP_CENTER,
@@ -27,13 +28,15 @@ from rankmix.inference.scoring import (
 _LEAST_WEIGHT = 1e-300
 _USUAL_TOL, _CREEP = 1e-9, 0.005
 _CHEAP_SEARCH = 30
+_SMALL_GRADIENT = 0.01  # as the log-likelihood that it promises
+_STALLS = 3  # fresh attempts, after steps were refused while the gradient was large
 
 
 class State(NamedTuple):
     """Every array has a leading axis over the mixtures."""
 
     mixtures: Mixtures
-    loglik: np.ndarray
+    loglik: np.ndarray  # with the penalty, if there is one
     taken: np.ndarray  # (..., k, rows): the judges of each row that each component takes
     stride: np.ndarray  # the share of a Newton step to take; below 1 after a failure
     leap: np.ndarray  # the longest extrapolation to try
@@ -60,12 +63,12 @@ class EM:
     def begin(self, mixtures: Mixtures) -> State:
         parts = question_log_probs(self.problem, self.scorers, mixtures)
         taken, by_row = memberships(mixtures.log_weights, sum(parts[1:], parts[0]), self.problem.counts)
-        loglik = (by_row * self.problem.counts).sum(-1)
+        loglik = (by_row * self.problem.counts).sum(-1) + log_penalty(self.problem, mixtures)
         ones = np.ones(len(loglik))
         return State(mixtures, np.where(np.isnan(loglik), -np.inf, loglik), taken, ones, 4 * ones)
 
-    def step(self, state: State, effort: int) -> State:
-        """One EM step, without the guard."""
+    def _slopes(self, state: State, effort: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+        """By question, the improved centres, and there the gradient and the curvature."""
         count, k = state.mixtures.log_weights.shape
         self.spent += count * (self._step_cost + self._search_costs[effort])
         taken, questions = flattened(state.taken), self.problem.questions
@@ -75,11 +78,26 @@ class EM:
                 questions, self.scorers, *state.mixtures[1:], strict=True
             )
         ]
-        all_centers, all_values = [], []
-        for found, bounds, values in zip(
-            run_jobs(jobs), self.problem.bounds, state.mixtures.values, strict=True
-        ):
+        slopes = []
+        for q, (found, values) in enumerate(zip(run_jobs(jobs), state.mixtures.values, strict=True)):
             moved, gradient, curvature = (part.reshape(count, k, *part.shape[1:]) for part in found)
+            slopes.append((moved, *penalized_slope(self.problem, q, values, gradient, curvature)))
+        return slopes
+
+    def _gradient_size(self, state: State) -> float:
+        """For one mixture, the log-likelihood that its gradient promises."""
+        parts = zip(self._slopes(state, KEEP_CENTER), self.problem.bounds, state.mixtures.values, strict=True)
+        return max(
+            promised_gain(values, gradient, curvature, bounds, self.shape)[0]
+            for (_, gradient, curvature), bounds, values in parts
+        )
+
+    def step(self, state: State, effort: int) -> State:
+        """One EM step, without the guard."""
+        all_centers, all_values = [], []
+        for (moved, gradient, curvature), bounds, values in zip(
+            self._slopes(state, effort), self.problem.bounds, state.mixtures.values, strict=True
+        ):
             step = newton_step(values, gradient, curvature, bounds, self.shape)
             all_centers.append(moved)
             all_values.append(values + state.stride[:, None, None] * step)
@@ -127,21 +145,30 @@ class EM:
         return Mixtures(log_weights, second.centers, values), length
 
     def converge(self, state: State, tol: float | None, max_iter: int) -> tuple[State, list[float], bool]:
-        """Run one mixture until neither its parameters nor its centres gain. Also gives its trace."""
-        trace, calm = [float(state.loglik[0])], 0
-        while 3 * len(trace) - 2 <= max_iter:
+        """Run one mixture until it gains no more, and give its trace and whether its gradient is small."""
+        levels, trace = [float(state.loglik[0])], [self._unpenalized(state)]
+        calm = stalls = 0
+        while 3 * len(trace) - 2 <= max_iter and stalls < _STALLS:
             state = self.cycle(state, THOROUGH if calm or len(trace) == 1 else None)
-            least = (_USUAL_TOL if tol is None else tol) * (abs(trace[-1]) + 1)
+            least = (_USUAL_TOL if tol is None else tol) * (abs(levels[-1]) + 1)
             # Parameters on their way to a bound can creep for ever, for a gain that matters to nobody.
-            creeping = tol is None and len(trace) >= 20 and state.loglik[0] - trace[-20] < _CREEP
-            calm = calm + 1 if creeping or state.loglik[0] - trace[-1] <= least else 0
-            trace.append(float(state.loglik[0]))
-            if calm == 2:
-                proven = self._with_final_centers(state)
-                if proven.loglik[0] <= state.loglik[0]:
-                    return state, trace, True
-                state, calm = proven, 0
+            creeping = tol is None and len(levels) >= 20 and state.loglik[0] - levels[-20] < _CREEP
+            calm = calm + 1 if creeping or state.loglik[0] - levels[-1] <= least else 0
+            levels.append(float(state.loglik[0]))
+            trace.append(self._unpenalized(state))
+            if calm < 2:
+                continue
+            calm, proven = 0, self._with_final_centers(state)
+            if proven.loglik[0] > state.loglik[0]:
+                state = proven
+            elif self._gradient_size(state) <= max(_SMALL_GRADIENT, least):
+                return state, trace, True
+            else:
+                stalls += 1
         return state, trace, False
+
+    def _unpenalized(self, state: State) -> float:
+        return float(state.loglik[0] - log_penalty(self.problem, state.mixtures)[0])
 
     def _with_final_centers(self, state: State) -> State:
         mixture, found = take(state.mixtures, 0), []

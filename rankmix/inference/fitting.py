@@ -1,7 +1,7 @@
 """rankmix.fit: the choice of an algorithm, and the result with its warnings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,17 @@ import numpy as np
 from rankmix.data.errors import check_choice, check_whole, warn
 from rankmix.data.flags import check_flag
 from rankmix.data.rankings import Rankings
-from rankmix.inference.em import EM
+from rankmix.data.text import some_names
+from rankmix.inference import doubts
+from rankmix.inference.em import EM, State
 from rankmix.inference.estimation import Evaluation, evaluate
-from rankmix.inference.labels import by_falling_weight, relabelled
+from rankmix.inference.labels import by_falling_weight, regrouped_share, relabelled
 from rankmix.inference.latent import check_simulable
 from rankmix.inference.mixture import Fit
+from rankmix.inference.penalty import PenaltyRule, checked_penalty, penalty_notes, strength_of
 from rankmix.inference.problem import Mixtures, Problem, Shape, as_questions, check_problem, take
 from rankmix.inference.progress import progress
+from rankmix.inference.rivals import likeliest_rival
 from rankmix.inference.scoring import Scorer, build_scorers, exact_cost
 from rankmix.inference.search import search
 from rankmix.inference.sem import run_sem
@@ -28,7 +32,7 @@ MAX_K = 100
 # Estimated nanoseconds to score one component.
 _ALWAYS_EM_COST = 2e7
 _MAX_EM_COST = 2e10
-_COLLAPSED_LOG_PROB = -1e-3
+MAX_STEPS = 1000
 
 
 def fit(
@@ -44,6 +48,7 @@ def fit(
     max_iter: int | None = None,
     tol: float | None = None,
     burn_in: int | None = None,
+    penalty: str | float = "auto",
 ) -> Fit:
     """Fit a mixture of ranking models by maximum likelihood.
 
@@ -73,6 +78,10 @@ def fit(
         and it also stops once 60 steps gain less than 0.005.
     burn_in : int, optional
         The iterations that SEM-Gibbs discards: half by default.
+    penalty : "auto" or float
+        Made-up evidence that keeps estimates finite: for each worth, this many wins and losses against a
+        typical item; for a spread, this much more distance from the centre. 0 is plain maximum
+        likelihood. ``"auto"`` is too wherever worths are finite; it gives 0.5 to the others, and warns.
 
     Examples
     --------
@@ -80,7 +89,7 @@ def fit(
     >>> round(rm.fit(rm.datasets.load("apa"), k=3).loglik, 1)
     -26823.3
     """
-    options = Options(method, seed, starts, max_iter, tol, burn_in)
+    options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
     result = Fitter(resolve_family(model), as_questions(data)).fit(
         checked_shape(k, shared_spread, noise), options
     )
@@ -103,6 +112,7 @@ class Options:
     max_iter: int | None = None
     tol: float | None = None
     burn_in: int | None = None
+    penalty: PenaltyRule = field(default_factory=PenaltyRule)
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, ("auto", "em", "sem"))
@@ -118,6 +128,22 @@ def prefers_exact(problem: Problem) -> bool:
     """Whether the exact likelihood is cheap, or at least no dearer than simulating each judge."""
     simulated = sum(30.0 * problem.n_judges * m * m + 4 * problem.family.setup_cost(m) for m in problem.sizes)
     return exact_cost(problem) <= max(_ALWAYS_EM_COST, simulated)
+
+
+def kept_finite(
+    em: EM, state: State, rule: PenaltyRule, tol: float | None = None, max_iter: int = MAX_STEPS
+) -> tuple[Problem, State, list[float], bool] | None:
+    """One mixture refitted with a penalty on the values that ran off, or None if none did.
+
+    A component can lack a finite estimate although the data as a whole have one.
+    """
+    refitted, problem = None, em.problem
+    while wider := rule.widened(problem, em.shape, take(state.mixtures, 0).values, state.taken[0]):
+        problem = wider
+        em = EM(problem, em.shape, em.scorers, em.bar)
+        state, trace, converged = em.converge(em.begin(state.mixtures), tol, max_iter)
+        refitted = problem, state, trace, converged
+    return refitted
 
 
 class Fitter:
@@ -144,6 +170,12 @@ class Fitter:
             found = self.family.cautions(
                 question.rows, question.gather(self.problem.counts[None])[0], data.items
             )
+            unranked = np.bincount(question.rows.sparse.items, minlength=data.n_items) == 0
+            # In top-k rows a lone unranked item is known to be last.
+            if self.family.has_center and unranked.sum() > (not question.rows.subset):
+                what = "places" if question.rows.subset else "order"
+                names = some_names(data.items, unranked)
+                found = [*found, f"No judge ranks {names}, so the data leave their {what} in a centre open."]
             cautions += [f"Question {name}: {text}" if len(self.data) > 1 else text for text in found]
         return cautions
 
@@ -163,27 +195,48 @@ class Fitter:
 
     def fit(self, shape: Shape, options: Options) -> Fit:
         method = self.method_for(shape, options.method)
+        options.penalty.check(self.family)
+        problem = options.penalty.first(self.problem, shape)
         with jax.enable_x64(True):
-            return self._by_em(shape, options) if method == "em" else self._by_sem(shape, options)
+            return (self._by_em if method == "em" else self._by_sem)(problem, shape, options)
 
-    def _by_em(self, shape: Shape, options: Options) -> Fit:
-        scorers, max_iter = self.scorers(shape), options.max_iter or 1000
+    def _by_em(self, problem: Problem, shape: Shape, options: Options) -> Fit:
+        scorers, max_iter = self.scorers(shape), options.max_iter or MAX_STEPS
+        notes = ["burn_in had no effect, because EM ran."] if options.burn_in is not None else []
         with progress(f"{self.family.name}, k = {shape.k}") as bar:
-            em, rng = EM(self.problem, shape, scorers, bar), np.random.default_rng(options.seed)
+            em, rng = EM(problem, shape, scorers, bar), np.random.default_rng(options.seed)
             found = search(em, rng, options.starts, options.tol, max_iter)
-        notes = ["burn_in had no effect, because EM ran."] * (options.burn_in is not None)
-        notes += [f"EM was still gaining after {max_iter} steps; raise max_iter."] * (not found.converged)
-        mixture = take(found.state.mixtures, 0)
-        details = {"converged": found.converged, "n_starts": found.starts, "trace": np.array(found.trace)}
-        return self._result(
-            shape, mixture, evaluate(self.problem, mixture, scorers=scorers), None, notes, details
-        )
+            best, trace, converged = found.state, found.trace, found.converged
+            rival = likeliest_rival(em, best, found.visited) if converged else None
+            if rival is not None:
+                if rival.loglik[0] > best.loglik[0]:
+                    rival, (best, trace, converged) = best, em.converge(rival, options.tol, max_iter)
+                gap = best.loglik[0] - rival.loglik[0]
+                notes.append(doubts.rival_note(gap, regrouped_share(best.taken[0], rival.taken[0])))
+            if refitted := kept_finite(em, best, options.penalty, options.tol, max_iter):
+                problem, best, trace, converged = refitted
+        if not converged:
+            notes.append(
+                f"EM did not converge within {max_iter} steps: it was still gaining, or its gradient was not "
+                "small, so the estimate may be short of the maximum. Raise max_iter, or try another seed."
+            )
+        mixture = take(best.mixtures, 0)
+        details = {"converged": converged, "n_starts": found.starts, "trace": np.array(trace)}
+        evaluation = evaluate(problem, mixture, scorers=scorers)
+        order = by_falling_weight(mixture.log_weights, shape.k)[: shape.k]
+        notes += doubts.open_orders(problem, self.data, scorers, mixture, evaluation, order)
+        return self._result(problem, shape, options, mixture, evaluation, None, notes, details)
 
-    def _by_sem(self, shape: Shape, options: Options) -> Fit:
-        runs = run_sem(self.problem, shape, options.seed, options.starts, options.max_iter, options.burn_in)
+    def _by_sem(self, problem: Problem, shape: Shape, options: Options) -> Fit:
+        runs = run_sem(problem, shape, options.seed, options.starts, options.max_iter, options.burn_in)
         count = len(runs.logliks)
         notes = ["tol had no effect, because SEM-Gibbs ran."] * (options.tol is not None)
         notes += ["A single run cannot show that it has converged."] * (count == 1)
+        if runs.drifting:
+            notes.append(
+                "SEM-Gibbs did not converge: its kept iterations still show a trend, or are too few to tell, "
+                f"so the estimate may be short of the maximum. Raise max_iter (now {runs.iterations})."
+            )
         if runs.agreeing < count:
             notes.append(
                 f"The runs disagree: {runs.agreeing} of {count} ended at the best solution, and the "
@@ -191,25 +244,33 @@ class Fitter:
                 f"A better solution may exist: raise starts or max_iter (now {runs.iterations}), "
                 "or try fewer components."
             )
-        if runs.evaluation.is_unsteady(self.problem.counts):
+        if runs.rival is not None:
+            notes.append(doubts.rival_note(*runs.rival))
+        if runs.evaluation.is_unsteady(problem.counts):
             notes.append(
                 "A few draws dominate the simulated log-likelihood, so it may be lower than its error allows."
             )
-        details = {"converged": runs.agreeing > 1, "n_starts": count, "trace": runs.logliks}
-        return self._result(shape, runs.best, runs.evaluation, runs.traces, notes, details)
+        converged = runs.agreeing > 1 and not runs.drifting
+        details = {"converged": converged, "n_starts": count, "trace": runs.logliks}
+        return self._result(problem, shape, options, runs.best, runs.evaluation, runs.traces, notes, details)
 
     def _result(
         self,
+        problem: Problem,
         shape: Shape,
+        options: Options,
         mixture: Mixtures,
         found: Evaluation,
         traces: Mixtures | None,
         notes: Sequence[str],
         details: dict[str, Any],
     ) -> Fit:
-        order, counts = by_falling_weight(mixture.log_weights, shape.k), self.problem.counts
+        order, counts = by_falling_weight(mixture.log_weights, shape.k), problem.counts
         membership, by_row = self._by_input_row(mixture, found)
         bounded = [text for values in mixture.values for text in self.family.fitted_cautions(values[order])]
+        unasked = options.penalty.setting == "auto"
+        penalized = penalty_notes(problem, self.data, order[: shape.k]) if unasked else []
+        degenerate = doubts.degenerate_components(problem, list(self.data), found, order[: shape.k])
         return Fit(
             family=self.family,
             k=shape.k,
@@ -218,13 +279,15 @@ class Fitter:
             rankings=self.data,
             weights=np.exp(mixture.log_weights[order]),
             membership=membership[:, order],
-            warnings=(*self.cautions, *bounded, *notes, *self._degenerate(found, order[: shape.k])),
+            warnings=(*self.cautions, *penalized, *bounded, *notes, *degenerate),
             method="em" if traces is None else "sem",
             loglik=found.loglik(counts),
             loglik_se=found.standard_error(counts),
             row_loglik=by_row,
             _point=tuple(relabelled(mixture, order)),
             _runs=None if traces is None else tuple(relabelled(traces, order)),
+            penalty=strength_of(problem),
+            _penalty_setting=options.penalty.setting,
             **details,
         )
 
@@ -242,23 +305,3 @@ class Fitter:
                 others.by_row[rest.places],
             )
         return membership, by_row
-
-    def _degenerate(self, found: Evaluation, order: np.ndarray) -> list[str]:
-        notes = []
-        for number, component in enumerate(order):
-            taken = found.membership[:, component] * self.problem.counts
-            if taken.sum() < 0.5:
-                notes.append(f"Component {number} is empty: the data need fewer components.")
-                continue
-            collapsed = [
-                name
-                for name, scores in zip(self.data, found.scores, strict=True)
-                if taken @ scores.log_probs[component] > _COLLAPSED_LOG_PROB * taken.sum()
-            ]
-            if collapsed:
-                where = f" in {', '.join(collapsed)}" if len(self.data) > 1 else ""
-                notes.append(
-                    f"Component {number} has collapsed on one ranking{where}: its {taken.sum():.0f} judges "
-                    "all agree, so its parameters are finite only because they are bounded."
-                )
-        return notes

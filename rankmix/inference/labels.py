@@ -22,6 +22,18 @@ def matching(reference: np.ndarray, other: np.ndarray, k: int) -> np.ndarray:
     return np.append(order, np.arange(k, len(other)))
 
 
+def regrouped_share(reference: np.ndarray, other: np.ndarray) -> float:
+    """The share of the judges whose likeliest components differ, once those are matched as well as can be.
+
+    Both are (components, rows) judges.
+    """
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    together = np.zeros((len(reference), len(other)))
+    np.add.at(together, (reference.argmax(0), other.argmax(0)), reference.sum(0))
+    return float(1 - together[linear_sum_assignment(together, maximize=True)].sum() / together.sum())
+
+
 def typical_center(centers: np.ndarray, may_tie: bool) -> np.ndarray:
     """The commonest of many centres or, where none has a third of them, the order of their mean ranks."""
     distinct, times = np.unique(centers, axis=0, return_counts=True)

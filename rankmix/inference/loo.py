@@ -23,6 +23,7 @@ _BUDGET = 4e10  # estimated nanoseconds
 _LEAST_DRAWS = 100
 _BLOCK_CELLS = 4e6
 _RELIABLE_SHAPE = 0.7
+_LEAST_WEIGHT = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,6 +84,22 @@ def score_draws(problem: Problem, draws: Mixtures) -> Iterator[tuple[np.ndarray,
 def sum_error(values: np.ndarray, counts: np.ndarray) -> float:
     """The standard error of the sum over judges."""
     return float(np.sqrt(counts @ (values - counts @ values / counts.sum()) ** 2))
+
+
+def stacking_weights(pointwise: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The mixture of models that predicts best, from their (models, rows) log scores (Yao et al., 2018)."""
+    from scipy.optimize import minimize  # slow to import
+
+    probs, shares = np.exp(pointwise - pointwise.max(0)), counts / counts.sum()
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        # The loss is least where the weights sum to 1, so they need only be positive.
+        mixed = weights @ probs + np.finfo(float).tiny
+        return weights.sum() - shares @ np.log(mixed), 1 - probs @ (shares / mixed)
+
+    start, bounds = np.full(len(probs), 1 / len(probs)), [(_LEAST_WEIGHT, None)] * len(probs)
+    weights = minimize(loss, start, jac=True, bounds=bounds, method="L-BFGS-B", tol=1e-14).x
+    return weights / weights.sum()
 
 
 def leave_one_out(posterior: "Posterior") -> LeaveOneOut:

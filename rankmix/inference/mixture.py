@@ -40,7 +40,10 @@ class Fit(MixtureResult):
         Lower is better.
     method : {"em", "sem"}
     converged : bool
-        For SEM-Gibbs, whether a second run ended as the best one did.
+        For EM, whether the gradient is small and no move of a centre gains. For SEM-Gibbs, whether a
+        second run ended as the best one did, and the kept iterations show no trend.
+    penalty : float
+        The strength of the penalty that was added, or 0. `loglik` never includes it.
     n_starts : int
         The starts and restarts of EM, or the runs of SEM-Gibbs.
     trace : array
@@ -58,6 +61,8 @@ class Fit(MixtureResult):
     # As the algorithms hold them: log weights, then by question the centres, then the flat values.
     _point: tuple
     _runs: tuple | None
+    penalty: float = 0.0
+    _penalty_setting: str | float = "auto"
 
     def _mixture(self) -> Mixtures:
         return Mixtures(*self._point)
@@ -113,7 +118,7 @@ class Fit(MixtureResult):
     def to_dict(self) -> dict[str, Any]:
         """The figures in plain Python types, ready for JSON. Memberships are in `to_frame`."""
         names = ("method", "n_parameters", "loglik", "loglik_se", "bic", "aic", "icl", "mdl", "converged")
-        return plain(self._figures() | {name: getattr(self, name) for name in names})
+        return plain(self._figures() | {name: getattr(self, name) for name in (*names, "penalty")})
 
     def _blocks(self) -> list[Block]:
         method = (
@@ -122,8 +127,9 @@ class Fit(MixtureResult):
             else f"SEM-Gibbs, {self.n_starts} runs"
         )
         error = f" (simulated, standard error {self.loglik_se:.2g})" if self.loglik_se else ""
+        penalty = f", with a penalty of {self.penalty:g}" if self.penalty else ""
         blocks: list[Block] = [
-            f"Fit of {self._headline}, by {method}.\n"
+            f"Fit of {self._headline}, by {method}{penalty}.\n"
             f"Log-likelihood {self.loglik:.2f}{error}; "
             f"BIC {self.bic:.1f}, AIC {self.aic:.1f}, ICL {self.icl:.1f}, MDL {self.mdl:.1f}."
         ]

@@ -50,7 +50,7 @@ def _gainful_swaps(em: EM, state: State) -> list[_Swap]:
     shares = np.minimum(state.taken[:k] / np.maximum(problem.counts, 1e-300), 1)
     parts = zip(problem.questions, em.scorers, *state.mixtures[1:], strict=True)
     for number, (question, scorer, centers, values) in enumerate(parts):
-        gains = _gains(question, scorer, centers[:k], values[:k], shares, problem.counts)
+        gains = swap_gains(question, scorer, centers[:k], values[:k], shares, problem.counts)
         swaps += [_Swap(gains[j, p], number, j, p + 1) for j, p in np.argwhere(gains > _LEAST_GAIN)]
     return sorted(swaps, reverse=True)
 
@@ -73,7 +73,7 @@ def _with_swap(centers: np.ndarray, places: np.ndarray | int) -> np.ndarray:
     return centers + (strict & first) - (strict & second)
 
 
-def _gains(
+def swap_gains(
     question: Question,
     scorer: Scorer,
     centers: np.ndarray,

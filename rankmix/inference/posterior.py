@@ -178,12 +178,22 @@ def checked_level(level: Any) -> float:
     return float(level)
 
 
-def rank_table(centers: np.ndarray, items: tuple[str, ...], level: float) -> pd.DataFrame:
-    """The median and a central interval of each item's rank among (draws, components, items) centres."""
+def rank_table(
+    centers: np.ndarray,
+    items: tuple[str, ...],
+    level: float,
+    limits: tuple[np.ndarray, np.ndarray] | None = None,
+) -> pd.DataFrame:
+    """The median and a central interval of each item's rank among (draws, components, items) centres.
+
+    `limits` are (components, items) arrays to give in place of that interval.
+    """
     tail = (1 - checked_level(level)) / 2
     lower, median, upper = np.quantile(centers, [tail, 0.5, 1 - tail], axis=0, method="inverted_cdf").reshape(
         3, -1
     )
+    if limits is not None:
+        lower, upper = map(np.ravel, limits)
     index = pd.MultiIndex.from_product([range(centers.shape[1]), items], names=["component", "item"])
     columns = {"rank": median, "lower": lower, "upper": upper, "mean": centers.mean(0).ravel()}
     return (

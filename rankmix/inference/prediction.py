@@ -10,7 +10,9 @@ import pandas as pd
 from scipy.special import log_softmax, softmax
 
 from rankmix.data.errors import DataError, check_whole, warn
+from rankmix.data.flags import check_flag
 from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.data.text import counted
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.completion.completer import Completer
 from rankmix.inference.completion.method import choose_rows
@@ -21,6 +23,7 @@ from rankmix.inference.result import Result
 from rankmix.models.family import Family
 
 MAX_RESULT_CELLS = 5e8
+_LOG_ONE = 1e-6  # with room for rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,7 +173,7 @@ class MixtureResult(Result):
 
     def _completers(
         self, tables: dict[str, Rankings], component: int | None
-    ) -> tuple[np.ndarray, np.ndarray, Iterator[Completer]]:
+    ) -> tuple[Problem, np.ndarray, Iterator[Completer]]:
         problem, mixture, found = self._evaluate(tables)
         chosen, size = np.arange(len(mixture.log_weights)), len(self.weights)
         log_shares = (mixture.log_weights[:, None] + sum(s.log_probs for s in found.scores)).T
@@ -192,9 +195,9 @@ class MixtureResult(Result):
                 problem.questions, found.scores, *mixture[1:], strict=True
             )
         )
-        return problem.places, shares, completers
+        return problem, shares, completers
 
-    def impute(self, data: Any = None, *, component: int | None = None) -> Any:
+    def impute(self, data: Any = None, *, component: int | None = None, leave_blank: bool = False) -> Any:
         """Each row's most probable completion, as Rankings; with several questions, a dict of them.
 
         Parameters
@@ -203,12 +206,24 @@ class MixtureResult(Result):
             The fitted data by default.
         component : int, optional
             Complete every row as if its judges belonged to this component.
+        leave_blank : bool
+            Leave the rows that rank nothing as they are. By default they get the likeliest ranking of
+            all, with a warning.
         """
-        tables = self._matched(data)
+        leave_blank, tables = check_flag("leave_blank", leave_blank), self._matched(data)
         _check_size(tables, "imputed ranks", 1, 1)
-        places, _, completers = self._completers(tables, component)
+        problem, _, completers = self._completers(tables, component)
+        answered = np.any([question.index >= 0 for question in problem.questions], axis=0)
+        if (blank := np.count_nonzero(~answered[problem.places])) and not leave_blank:
+            warn(
+                f"{counted(blank, 'row')} of {len(problem.places):,} ranked nothing, and got the likeliest "
+                "ranking of all, which says nothing about those judges; leave_blank=True (--leave-blank) "
+                "leaves such rows blank"
+            )
+        filled = (answered | (not leave_blank))[:, None]
         with jax.enable_x64(True):
-            best = [Rankings(completer.best())._rows.take(places) for completer in completers]
+            ranks = [completer.best() * filled for completer in completers]
+        best = [Rankings(part, partial="top")._rows.take(problem.places) for part in ranks]
         return self._by_question(
             [
                 Rankings._from_rows(rows, table.items, table.counts, "top", table._covariates)
@@ -220,25 +235,48 @@ class MixtureResult(Result):
         """The (rows, item, rank) probabilities, given what each row states. Options are as for `impute`."""
         tables = self._matched(data)
         _check_size(tables, "rank probabilities", 1, 2)
-        places, _, completers = self._completers(tables, component)
+        problem, _, completers = self._completers(tables, component)
         with jax.enable_x64(True):
-            return self._by_question([completer.probabilities()[places] for completer in completers])
+            return self._by_question([completer.probabilities()[problem.places] for completer in completers])
 
     def sample_completions(
-        self, draws: int, *, seed: int = 0, data: Any = None, component: int | None = None
+        self,
+        draws: int,
+        *,
+        seed: int = 0,
+        data: Any = None,
+        component: int | None = None,
+        per_judge: bool = False,
     ) -> Any:
         """Random completions for multiple imputation, as (draws, rows, items) ranks.
 
-        A row gets one completion in each draw, whatever its count. Other options are those of `impute`.
+        Parameters
+        ----------
+        per_judge : bool
+            Give each judge a completion of their own, as (draws, judges, items), with each row repeated by
+            its count. Otherwise the judges of a row share one, which overstates how much the draws vary.
+        data, component
+            As for `impute`.
         """
         tables, rng = self._matched(data), np.random.default_rng(check_whole("seed", seed, 0))
-        _check_size(tables, "completions", check_whole("draws", draws), 1)
-        places, shares, completers = self._completers(tables, component)
+        per_judge, counts = check_flag("per_judge", per_judge), next(iter(tables.values())).counts
+        _check_size(
+            tables, "completions", check_whole("draws", draws), 1, counts.sum() if per_judge else None
+        )
+        problem, shares, completers = self._completers(tables, component)
+        places = np.repeat(problem.places, counts) if per_judge else problem.places
+        shared = (counts > 1) & ~_is_settled(problem)[problem.places]
+        if shared.any() and not per_judge:
+            warn(
+                f"the {counts[shared].sum():,} judges of {counted(shared.sum(), 'incomplete row')} share one "
+                "completion a row, so totals weighted by the counts vary too much between draws; "
+                "per_judge=True draws one for each judge"
+            )
         size = len(self.weights) if component is None else 1
         rows, labels = np.tile(places, draws), _draw_components(shares, size, places, draws, rng)
         with jax.enable_x64(True):
             drawn = [completer.draw(rows, labels, rng) for completer in completers]
-        return self._by_question([ranks.reshape(draws, len(places), -1) for ranks in drawn])
+        return self._by_question([ranks.reshape(draws, len(places), ranks.shape[-1]) for ranks in drawn])
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each input row, numbered from 1, with its most probable component and its memberships."""
@@ -259,12 +297,27 @@ def _draw_components(
     )
 
 
+def _is_settled(problem: Problem) -> np.ndarray:
+    """Whether each row has only one completion in every question."""
+    settled = np.ones(len(problem), bool)
+    for question in problem.questions:
+        rows = question.by_row()
+        settled &= (
+            rows.sparse.lengths > 0 if problem.family.weak_orders else rows.log_completion_counts() < _LOG_ONE
+        )
+    return settled
+
+
 def _unanswered(fitted: Rankings, counts: np.ndarray) -> Rankings:
     return Rankings(np.zeros((len(counts), fitted.n_items)), items=fitted.items, counts=counts, partial="top")
 
 
-def _check_size(tables: dict[str, Rankings], what: str, draws: int, power: int) -> None:
-    cells = draws * sum(len(table) * table.n_items**power for table in tables.values())
+def _check_size(
+    tables: dict[str, Rankings], what: str, draws: int, power: int, judges: int | None = None
+) -> None:
+    cells = draws * sum(
+        int(len(table) if judges is None else judges) * table.n_items**power for table in tables.values()
+    )
     if cells > MAX_RESULT_CELLS:
         raise ValueError(
             f"the {what} would be {cells:,} numbers, past the limit of {MAX_RESULT_CELLS:,.0f}; "

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions import Dirichlet, Distribution, biject_to, constraints
+from numpyro.distributions.transforms import ZeroSumTransform
 
 from rankmix.inference.problem import Mixtures, Shape
 from rankmix.models.distribution import weak_orders
@@ -17,6 +18,24 @@ from rankmix.models.family import Family
 from rankmix.models.likelihood import STATIC
 
 _START_RANGE = (-14.0, 4.0)
+_LEAST_LOG_SHARE = -30.0
+
+
+class _LogShares:
+    """From orthonormal coordinates of centred logarithms to the simplex.
+
+    Unlike stick breaking, it treats all entries alike, and keeps the precision of the tiniest.
+    """
+
+    def __call__(self, free: Array) -> Array:
+        return jax.nn.softmax(ZeroSumTransform()(free))
+
+    def inv(self, shares: Array) -> Array:
+        logs = jnp.log(shares).clip(_LEAST_LOG_SHARE)
+        return ZeroSumTransform().inv(logs - logs.mean(-1, keepdims=True))
+
+    def log_abs_det_jacobian(self, _free: Array, shares: Array) -> Array:
+        return jnp.log(shares).sum(-1) + np.log(shares.shape[-1]) / 2
 
 
 def _innermost(support: Any) -> Any:
@@ -50,7 +69,7 @@ class _Block:
     @property
     def transform(self) -> Any:
         if self.bounds is None:
-            return biject_to(constraints.simplex)
+            return _LogShares()
         lower, upper = self.bounds
         return biject_to(
             constraints.greater_than(lower) if upper == np.inf else constraints.interval(lower, upper)
@@ -174,5 +193,8 @@ class Priors:
         for blocks, flat, m in zip(self.blocks, mixture.values, self.sizes, strict=True):
             reported = self.family.report(flat, m)
             values += [reported[block.name][: block.shape[0]] for block in blocks]
-        free = [block.transform.inv(value).ravel() for block, value in zip(self._free, values, strict=True)]
-        return jnp.nan_to_num(jnp.concatenate(free)).clip(*_START_RANGE)
+        free = []
+        for block, value in zip(self._free, values, strict=True):
+            point = jnp.nan_to_num(block.transform.inv(value).ravel())
+            free.append(point if block.bounds is None else point.clip(*_START_RANGE))
+        return jnp.concatenate(free)

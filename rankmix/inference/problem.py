@@ -122,6 +122,7 @@ class Problem:
     questions: tuple[Question, ...]
     counts: np.ndarray  # (rows,) judges
     places: np.ndarray  # (input rows,) each one's row here, or -1 if it was left out
+    penalty: tuple[np.ndarray, ...] | None = None  # by question, its (components, flat values) strengths
 
     @classmethod
     def of(cls, family: Family, data: Mapping[str, Rankings], *, every_row: bool = False) -> "Problem":
@@ -161,7 +162,7 @@ class Problem:
 
     def take(self, chosen: np.ndarray, counts: np.ndarray) -> "Problem":
         questions = tuple(question.take(chosen) for question in self.questions)
-        return Problem(self.family, questions, counts.astype(float), np.arange(len(chosen)))
+        return Problem(self.family, questions, counts.astype(float), np.arange(len(chosen)), self.penalty)
 
     def with_counts(self, counts: np.ndarray) -> "Problem":
         return replace(self, counts=counts.astype(float))

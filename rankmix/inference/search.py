@@ -13,7 +13,9 @@ import numpy as np
 from rankmix.inference.candidates import Candidates
 from rankmix.inference.em import EM, State
 from rankmix.inference.neighbours import climb, climb_cost
+from rankmix.inference.penalty import PenaltyRule
 from rankmix.inference.problem import Mixtures, Problem, Shape, join, take, where
+from rankmix.inference.rivals import Visited
 from rankmix.inference.scoring import THOROUGH, build_scorers, exact_cost
 from rankmix.inference.starts import Starter
 from rankmix.models.family import Family
@@ -46,6 +48,7 @@ class Optimum(NamedTuple):
     converged: bool
     starts: int
     rivals: State  # the other optima found, roughly converged
+    visited: Visited
 
 
 def search(
@@ -59,41 +62,51 @@ def search(
     problem, shape = em.problem, em.shape
     if shape.size == 1 and not problem.family.has_center and starts is None:
         start = em.begin(Starter(problem, shape, rng).clustered(1))  # worths have a single optimum
-        return Optimum(*em.converge(start, tol, max_iter), 1, take(start, slice(0)))
+        return Optimum(*em.converge(start, tol, max_iter), 1, take(start, slice(0)), _visited(start))
     seeds, tried = None, 0
     if em.cycle_cost > _SUBSAMPLED_CYCLE and len(problem) > 2 * _SUBSAMPLE:
         part = _subsample(problem, rng)
         # With the same patterns of rows, the sample shares the tables that few items have.
         siblings = [question.rows for question in problem.questions if question.rows.m <= TABLED_ITEMS]
         small = EM(part, shape, build_scorers(part, siblings), em.bar)
-        found, tried = _evolve(small, rng, starts, None, budget / 2)
+        found, tried, _ = _evolve(small, rng, starts, None, budget / 2)
         seeds = found.mixtures
-    elite, more = _evolve(em, rng, starts, seeds, budget)
+    elite, more, visited = _evolve(em, rng, starts, seeds, budget)
     best, trace, converged = em.converge(take(elite, slice(1)), tol, max_iter)
     limit = em.spent + budget
     while converged and (moved := climb(em, best, limit)) is not best:
         best, further, converged = em.converge(moved, tol, max_iter - 3 * len(trace))
         trace += further
-    return Optimum(best, trace, converged, tried + more, take(elite, slice(1, None)))
+    return Optimum(best, trace, converged, tried + more, take(elite, slice(1, None)), visited)
+
+
+def _visited(state: State) -> Visited:
+    return Visited(state.mixtures, state.loglik)
 
 
 def rough_starts(problem: Problem, shape: Shape, rng: np.random.Generator, count: int) -> Mixtures:
     """Starts from cheaper clusterings, for algorithms that cannot afford to search widely themselves.
 
-    They are the best optima of a Kendall mixture where that is quick, and k-means on Borda scores.
+    They are the best optima of a stand-in's mixture where that is quick, and k-means on Borda scores.
     """
     starter, stand_in, parts = Starter(problem, shape, rng), _stand_in(problem), []
-    if shape.k > 1 and exact_cost(stand_in) <= _STAND_IN_COST:
-        em = EM(stand_in, shape, build_scorers(stand_in))
+    family = stand_in.family
+    if (shape.k > 1 or not family.has_center) and exact_cost(stand_in) <= _STAND_IN_COST:
+        own_shape = replace(shape, shared_spread=shape.shared_spread and family.has_center)
+        em = EM(PenaltyRule().first(stand_in, own_shape), own_shape, build_scorers(stand_in))
         best = take(_evolve(em, rng, None, None, _BUDGET / 5)[0].mixtures, slice(count - count // 4))
-        strengths = best.values[0][..., 0] / stand_in.family.layout(problem.sizes[0], "start")
-        parts.append(starter.around(best.log_weights, list(best.centers), strengths.clip(0.3, 4)))
+        strengths = np.ones_like(best.log_weights)
+        if family.has_center:
+            strengths = (best.values[0][..., 0] / family.layout(problem.sizes[0], "start")).clip(0.3, 4)
+        parts.append(starter.around(best.log_weights, list(map(family.modal_ranking, *best[1:])), strengths))
     left = count - sum(len(part.log_weights) for part in parts)
     return join(parts + [starter.clustered(1, tries=16 // 4 ** (number % 3)) for number in range(left)])
 
 
 def _stand_in(problem: Problem) -> Problem:
-    return replace(problem, family=FAMILIES["kendall"])
+    """The problem under a family whose exact likelihood of such rows is cheap at any size."""
+    has_subsets = any(question.rows.subset for question in problem.questions)
+    return replace(problem, family=FAMILIES["plackett_luce" if has_subsets else "kendall"], penalty=None)
 
 
 def _subsample(problem: Problem, rng: np.random.Generator) -> Problem:
@@ -107,8 +120,8 @@ def _subsample(problem: Problem, rng: np.random.Generator) -> Problem:
 
 def _evolve(
     em: EM, rng: np.random.Generator, starts: int | None, seeds: Mixtures | None, budget: float
-) -> tuple[State, int]:
-    """The best few mixtures, from new starts or from `seeds`, and the number of starts tried."""
+) -> tuple[State, int, Visited]:
+    """The best few mixtures, from new starts or from `seeds`; the number of starts; and all that finished."""
     problem, k = em.problem, em.shape.k
     starter, limit = Starter(problem, em.shape, rng), em.spent + budget
     width = max(len(problem), *problem.sizes)
@@ -133,16 +146,17 @@ def _evolve(
     patience = 0 if starts == 1 or batch == 1 else _PATIENCE[min(k, len(_PATIENCE)) - 1]
     pool = int(min(_CANDIDATES, budget / em.cycle_cost / 2, _MAX_CELLS / 4 / width))
     candidates = Candidates(em, starter.single_components(pool)) if patience > 1 and pool >= 32 else None
-    stale = 0
+    stale, visited = 0, [_visited(elite)]
     for _ in range(_MAX_ROUNDS):
         # Optima that nearly tie with the best are the sign of a rugged landscape, which is worth more rounds.
         rivals = (elite.loglik[1:] > elite.loglik[0] - _CLOSE * problem.n_judges).sum() * (patience > 2)
         if stale >= patience + 2 * min(rivals, 3) or em.spent + 4 * batch * em.cycle_cost > limit:
             break
         finishers = _race(em, starter, _children(starter, candidates, elite.mixtures, batch), elite)
+        visited.append(_visited(finishers))
         stale = 0 if finishers.loglik[0] > elite.loglik[0] + _GAIN else stale + 1
         elite, tried = _best(em, join([elite, finishers]), min(_ELITE, room)), tried + batch
-    return elite, tried
+    return elite, tried, join(visited)
 
 
 def _children(starter: Starter, candidates: Candidates | None, elite: Mixtures, count: int) -> Mixtures:

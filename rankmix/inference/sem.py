@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from rankmix.inference.estimation import Evaluation, affordable_scorer, evaluate
-from rankmix.inference.labels import matching, relabelled, typical_center
+from rankmix.inference.labels import matching, regrouped_share, relabelled, typical_center
 from rankmix.inference.latent import (
     Answers,
     Hidden,
@@ -18,19 +18,24 @@ from rankmix.inference.latent import (
     sweep,
     unstarted,
 )
+from rankmix.inference.marginal_start import MarginalStart
 from rankmix.inference.newton import newton_step
+from rankmix.inference.penalty import penalized_slope
 from rankmix.inference.problem import Mixtures, Problem, Shape, stack, take
 from rankmix.inference.progress import progress
+from rankmix.inference.rivals import NEAR_GAP, REGROUPED_SHARE
 from rankmix.inference.scoring import KEEP_CENTER, QUICK, THOROUGH, improve
 from rankmix.inference.search import rough_starts
 from rankmix.inference.starts import Starter
 from rankmix.inference.threads import map_threads
+from rankmix.inference.trend import has_trend
 from rankmix.kernels.arrays import choose
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.family import Latent
 
 _BUDGET = 1.5e10  # estimated nanoseconds
 _SETTLING = 3  # sweeps before the first update, for the latent states to leave their arbitrary start
+_EXTENSIONS = 2  # further stretches of iterations, while the kept ones show a trend
 
 
 class Runs(NamedTuple):
@@ -40,6 +45,8 @@ class Runs(NamedTuple):
     logliks: np.ndarray
     agreeing: int  # the runs that ended as the best one did, itself among them
     iterations: int
+    drifting: bool  # whether the kept iterations show a trend
+    rival: tuple[float, float] | None  # a near run's gap in log-likelihood, and the share that it regroups
 
 
 @jax.jit
@@ -87,16 +94,15 @@ class _Run:
                 self.history.append(self.mixture)
 
     def _update(self, sizes: np.ndarray, updates: list[Any], restart: bool) -> None:
-        values = tuple(
-            now + newton_step(now[None], gradient[None], curvature[None], bounds, self.shape)[0].clip(-1, 1)
-            for now, (_, gradient, curvature), bounds in zip(
-                self.mixture.values, updates, self.problem.bounds, strict=True
-            )
-        )
+        values = []
+        for q, (now, bounds) in enumerate(zip(self.mixture.values, self.problem.bounds, strict=True)):
+            gradient, curvature = penalized_slope(self.problem, q, now, *updates[q][1:])
+            step = newton_step(now[None], gradient[None], curvature[None], bounds, self.shape)[0]
+            values.append(now + step.clip(-1, 1))
         # An emptied component keeps the weight of one judge, so that it can win some back.
         floored = np.maximum(sizes, 1)
         self.mixture = Mixtures(
-            np.log(floored / floored.sum()), tuple(update[0] for update in updates), values
+            np.log(floored / floored.sum()), tuple(update[0] for update in updates), tuple(values)
         )
         if restart and sizes[: self.shape.k].min() == 0:
             self.mixture = take(
@@ -144,6 +150,7 @@ def run_sem(
     cost += 1e6 + shape.size * sum(4 * problem.family.setup_cost(m) for m in problem.sizes)
     count = len(starts.log_weights) if isinstance(starts, Mixtures) else starts
     count = count or _usual_runs(cost, shape.k)
+    extensions = _EXTENSIONS if iterations is None else 0
     if iterations is None:
         iterations = max(
             int(np.clip(_BUDGET / (count * cost), 40, 200 if shape.k == 1 else 400)), 2 * (burn_in or 0)
@@ -153,23 +160,48 @@ def run_sem(
         raise ValueError(f"burn_in = {burn_in} leaves none of the {iterations} iterations of max_iter")
     if not isinstance(starts, Mixtures):
         starts = rough_starts(problem, shape, np.random.default_rng(seed), count)
+    marginal = MarginalStart(problem, shape)
+    firsts = [marginal.refined(take(starts, run), problem.counts) for run in range(count)]
     runs = [
-        _Run(problem, shape, answers, take(starts, run), np.random.default_rng([seed, run, 1]))
-        for run in range(count)
+        _Run(problem, shape, answers, first, np.random.default_rng([seed, run, 1]))
+        for run, first in enumerate(firsts)
     ]
     stretch = int(np.clip(3e8 / cost, 1, 50))
-    with progress(f"{problem.family.name}, k = {shape.k}", iterations + _SETTLING, "iteration") as bar:
-        for start in range(-_SETTLING, iterations, stretch):
-            span = range(start, min(start + stretch, iterations))
+    _advance(runs, range(-_SETTLING, iterations), burn_in, stretch)
+    for _ in range(extensions):
+        if not has_trend(_aligned_traces(runs)):
+            break
+        kept = iterations - burn_in
+        _advance(runs, range(iterations, iterations + kept), iterations, stretch)
+        burn_in, iterations = iterations, iterations + kept
+    return _keep_best(runs, firsts[:1] if marginal.applies else [], seed, iterations, effort)
+
+
+def _advance(runs: list[_Run], iterations: range, burn_in: int, stretch: int) -> None:
+    """Take the runs side by side through the iterations. They keep only those from `burn_in` on."""
+    for run in runs:
+        run.history.clear()
+    with progress(
+        f"{runs[0].problem.family.name}, k = {runs[0].shape.k}", len(iterations), "iteration"
+    ) as bar:
+        for start in iterations[::stretch]:
+            span = range(start, min(start + stretch, iterations.stop))
             map_threads(lambda run, span=span: run.advance(span, burn_in), runs)  # type: ignore[misc]
             bar.update(len(span))
-    return _keep_best(problem, shape, runs, seed, iterations, effort)
 
 
-def _keep_best(
-    problem: Problem, shape: Shape, runs: list[_Run], seed: int, iterations: int, effort: float
-) -> Runs:
-    estimates = [run.estimate() for run in runs]
+def _aligned_traces(runs: list[_Run]) -> Mixtures:
+    """The kept iterations, with each run's components matched to the first's by the judges' last labels."""
+    shape = runs[0].shape
+    members = [np.eye(shape.size)[np.asarray(run.hidden.labels)].T for run in runs]
+    orders = [matching(members[0], one, shape.k) for one in members]
+    return stack([relabelled(stack(run.history), order) for run, order in zip(runs, orders, strict=True)])
+
+
+def _keep_best(runs: list[_Run], starts: list[Mixtures], seed: int, iterations: int, effort: float) -> Runs:
+    """The likeliest of the runs' estimates and of some starts, which on sparse rows can be the better."""
+    problem, shape = runs[0].problem, runs[0].shape
+    estimates = [run.estimate() for run in runs] + starts
     scorers = [
         affordable_scorer(problem, question, 2 * shape.size * len(runs)) for question in problem.questions
     ]
@@ -186,13 +218,29 @@ def _keep_best(
         if errors[best]
         else rough[best]
     )
-    orders = [
-        matching(final.membership.T * problem.counts, one.membership.T * problem.counts, shape.k)
-        for one in rough
-    ]
+    taken = [one.membership.T * problem.counts for one in rough[: len(runs)]]
+    reference = final.membership.T * problem.counts
+    orders = [matching(reference, one, shape.k) for one in taken]
     traces = stack([relabelled(stack(run.history), order) for run, order in zip(runs, orders, strict=True)])
     weights = np.exp(traces.log_weights).mean(1)
+    gaps = logliks[best] - logliks[: len(runs)]
     # Runs at one optimum still differ by the noise in their parameters and centres.
-    slack = 2 + shape.k * sum(problem.sizes) / 8 + 3 * np.hypot(errors, errors[best])
-    agree = (logliks > logliks[best] - slack) & (np.abs(weights - weights[best]).max(1) < 0.1)
-    return Runs(estimates[best], final, traces, logliks, int(agree.sum()), iterations)
+    slack = 2 + shape.k * sum(problem.sizes) / 8 + 3 * np.hypot(errors[: len(runs)], errors[best])
+    agree = (gaps < slack) & (np.abs(weights - weights[gaps.argmin()]).max(1) < 0.1)
+    # Simulated memberships are noisy, so only a share well beyond that of two equal solutions counts.
+    regrouped = [regrouped_share(reference, one) for one in taken]
+    least = REGROUPED_SHARE + regrouped_share(reference, rough[best].membership.T * problem.counts)
+    rivals = [
+        (gap, share) for gap, share in zip(gaps, regrouped, strict=True) if gap < NEAR_GAP and share > least
+    ]
+    drifting = has_trend(_aligned_traces(runs))
+    return Runs(
+        estimates[best],
+        final,
+        traces,
+        logliks[: len(runs)],
+        int(agree.sum()),
+        iterations,
+        drifting,
+        min(rivals, default=None),
+    )

@@ -17,6 +17,7 @@ from rankmix.kernels.arrays import choose, log_sum, random_ranking
 from rankmix.kernels.constraints import complete_by, is_completion, log_completion_count
 from rankmix.kernels.permutations import all_rankings
 from rankmix.models.likelihood import Likelihood, Params, Route, RowLikelihood, row_routes
+from rankmix.models.regularizers import Regularizer
 from rankmix.models.rows import Kinds, Listing, Rows
 
 ENUMERATED_ITEMS = 8
@@ -70,6 +71,8 @@ class Family:
     max_items: float = ENUMERATED_ITEMS
     weak_orders = False
     has_presentation = False
+    has_shares = False  # whether the reported parameters sum to 1
+    regularizer: Regularizer | None = None
 
     def parameters(self, m: int) -> dict[str, Parameter]:
         """The continuous parameters for `m` items, by name."""

@@ -26,6 +26,7 @@ from rankmix.models.distribution import RankingDistribution, rank_vectors
 from rankmix.models.family import Family, Latent, Parameter
 from rankmix.models.likelihood import Likelihood, Params, Route
 from rankmix.models.pairwise import PairLikelihood, signs_of, stored
+from rankmix.models.regularizers import OF_SPREADS
 from rankmix.models.rows import Kinds, Rows
 from rankmix.models.spread import MIN_THETA
 
@@ -86,6 +87,7 @@ class InsertionSort(Family):
     max_items = 200
     has_presentation = True
     routes_serve_parts = True
+    regularizer = OF_SPREADS
 
     def parameters(self, m: int) -> dict[str, Parameter]:
         return {"theta": Parameter(MIN_THETA, _MAX_LOGIT, 1.0, uniform=0.0)}

@@ -15,6 +15,7 @@ from rankmix.kernels.arrays import choose, map_rows, order_of, sum_before
 from rankmix.kernels.proposals import insert_items
 from rankmix.kernels.subsets import Step
 from rankmix.models.family import Latent, Parameter
+from rankmix.models.kendall_subsets import short_subset_routes
 from rankmix.models.likelihood import Likelihood, Params, Route
 from rankmix.models.pairwise import MarginLikelihood, PairLikelihood, signs_of, stored
 from rankmix.models.rows import Kinds, Listing, Rows
@@ -146,6 +147,7 @@ class Kendall(_Stages, TabledMallows):
         pairs = m * (m - 1) / 2
         if not self.reads_lists(rows.kinds, m) or m > _MAX_MARGIN_ITEMS:
             yield from super().routes(rows)
+            yield from short_subset_routes(self, rows)
         elif n * pairs <= _MAX_SIGN_CELLS and pairs <= 30 * rows.longest**2 + 200:
             yield Route(n * (10 + pairs / 10), lambda: self._by_pairs(rows))
         else:

@@ -68,6 +68,16 @@ class Likelihood:
         """Roughly the nanoseconds of a thorough `best_center`."""
         return self.cost * len(self._moves())
 
+    @property
+    def quick_moves(self) -> int:
+        """How many of the shortest moves a `best_center` tries unless it is thorough."""
+        return min(self.m - 1, 30)
+
+    @property
+    def drawn_moves(self) -> int:
+        """The Metropolis steps of one `draw_center`."""
+        return int(np.clip(1e6 / self.cost, 3, 10 * self.m))
+
     def log_prob(self, center: Array, params: Params) -> Array:
         """The log probability of each row."""
         raise NotImplementedError
@@ -114,7 +124,7 @@ class Likelihood:
             better = score > value + 1e-13 * jnp.abs(score)
             return jnp.where(better, candidate, best), jnp.where(better, score, value)
 
-        steps = 2 + jnp.where(thorough, len(moves), min(self.m - 1, 30))
+        steps = 2 + jnp.where(thorough, len(moves), self.quick_moves)
         return lax.fori_loop(0, steps, attempt, (center, jnp.asarray(-jnp.inf)))[0]
 
     @property
@@ -137,8 +147,7 @@ class Likelihood:
 
     def draw_center(self, key: Array, center: Array, params: Params, summary: Any) -> Array:
         """A reversible Markov step for the centre's distribution given the rows, under a uniform prior."""
-        steps = int(np.clip(1e6 / self.cost, 3, 10 * self.m))
-        return metropolis(key, center, lambda c: self.objective(c, params, summary), steps)
+        return metropolis(key, center, lambda c: self.objective(c, params, summary), self.drawn_moves)
 
 
 @jax.tree_util.register_dataclass

@@ -15,6 +15,7 @@ from rankmix.kernels.permutations import all_rankings
 from rankmix.models import histogram
 from rankmix.models.family import Family, Parameter
 from rankmix.models.likelihood import Params, Route
+from rankmix.models.regularizers import OF_SPREADS
 from rankmix.models.rows import Rows
 
 MAX_THETA = 50.0
@@ -26,6 +27,7 @@ class MallowsFamily(Family):
     """P(ranks) = exp(-theta * distance(ranks, center)) / Z(theta)."""
 
     max_items = np.inf
+    regularizer = OF_SPREADS
 
     def distance(self, ranks: Array, center: Array) -> Array:
         raise NotImplementedError

@@ -1,0 +1,67 @@
+"""Intervals from the refits of a bootstrap.
+
+A fitted centre follows the noise in the data, so spreads come out too high, and in a resample higher still.
+Percentiles of the refits count that bias twice, and their reflection about the estimate removes it:
+
+    percentile: [q(tail), q(1 - tail)]        reflected: [2 estimate - q(1 - tail), 2 estimate - q(tail)]
+
+Reflection in turn goes wrong where the refits are skewed, as near a bound. An interval spans both, which
+coincide on large data.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit, ndtr, stdtrit
+
+from rankmix.inference.problem import Question
+from rankmix.models.wins import connections
+
+_TINY_SHARE = 1e-15
+
+
+class Interval(NamedTuple):
+    lower: np.ndarray
+    upper: np.ndarray
+    bias: np.ndarray  # of the refits, as a share of their standard deviation
+
+
+def widened_tail(level: float, judges: int) -> float:
+    """Hesterberg's (2015) tail, which makes percentiles as wide as Student's interval for few judges."""
+    freedom = max(judges - 1, 1)
+    return float(ndtr(np.sqrt(judges / freedom) * stdtrit(freedom, (1 - level) / 2)))
+
+
+def spanning_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
+    # These quantiles hold a further refit with the stated probability, however few the refits are.
+    low, high = np.quantile(refits, [tail, 1 - tail], axis=0, method="weibull")
+    bias = (np.median(refits, axis=0) - estimate) / (refits.std(0) + np.finfo(float).tiny)
+    return Interval(np.minimum(low, 2 * estimate - high), np.maximum(high, 2 * estimate - low), bias)
+
+
+def share_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
+    """For weights and worths, which lie between 0 and 1, and are reflected as log odds."""
+    found = spanning_interval(
+        *(logit(x.clip(_TINY_SHARE, 1 - _TINY_SHARE)) for x in (estimate, refits)), tail
+    )
+    lower, upper = np.minimum(expit(found.lower), estimate), np.maximum(expit(found.upper), estimate)
+    return Interval(lower, upper, found.bias)
+
+
+def open_places(question: Question, judged: np.ndarray, ranking: np.ndarray) -> np.ndarray:
+    """The (2, m) first and last place of each item of a ranking, about which the `judged` rows are silent.
+
+    Under "top", the items that nobody lists could exchange places. Under "subset", items that no chain of
+    comparisons links could interleave in any way.
+    """
+    rows, places = question.rows, np.stack([ranking, ranking])
+    if not rows.subset:
+        unlisted = np.bincount(rows.sparse.take(judged).items, minlength=rows.m) == 0
+        if unlisted.any():
+            places[:, unlisted] = [[ranking[unlisted].min()], [ranking[unlisted].max()]]
+    elif (found := connections(rows, judged)) is not None:
+        for label in np.unique(found.linked):
+            group = np.flatnonzero(found.linked == label)
+            within = ranking[group].argsort().argsort() + 1
+            places[:, group] = within, within + rows.m - len(group)
+    return places

@@ -1,0 +1,82 @@
+"""The graph of who beats whom, which decides whether worths have a maximum-likelihood estimate.
+
+They have one exactly where every item beats every other through some chain (Ford, 1957).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from rankmix.data.pairs import sides_of_unranked
+from rankmix.models.rows import Rows
+
+_SAMPLED_ROWS = (1000, 50_000)
+
+
+class Connections(NamedTuple):
+    """An entry for each item."""
+
+    wins: np.ndarray  # whether it ever wins
+    losses: np.ndarray
+    linked: np.ndarray  # a label that items share if a chain of comparisons joins them
+    mutual: np.ndarray  # a label that items share if each beats the other through some chain
+
+    @property
+    def compared(self) -> np.ndarray:
+        return self.wins | self.losses
+
+
+def connections(rows: Rows, judged: np.ndarray) -> Connections | None:
+    """How the rows numbered `judged` connect the items, or None if they determine every worth."""
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    # Some of the rows usually settle it, and the graph of all of them is large.
+    for step in sorted({1, *(len(judged) // size + 1 for size in _SAMPLED_ROWS)}, reverse=True):
+        graph = _beats(rows.take(judged[::step])) if len(judged) else sparse.csr_array((rows.m, rows.m))
+        count, mutual = connected_components(graph, connection="strong")
+        if count == 1:
+            return None
+    linked = connected_components(graph, connection="weak")[1]
+    return Connections(graph.sum(axis=1) > 0, graph.sum(axis=0) > 0, linked, mutual)
+
+
+def without_finite_worth(rows: Rows, judged: np.ndarray) -> np.ndarray:
+    """The items that need a penalty: as few as will keep every worth finite, and those never compared."""
+    found = connections(rows, judged)
+    if found is None:
+        return np.zeros(rows.m, bool)
+    if found.mutual.max() == found.linked.max():  # every chain of wins leads back
+        return ~found.compared
+    core = found.mutual == np.bincount(found.mutual).argmax()
+    is_majority = 2 * core.sum() > found.compared.sum()
+    return ~core if is_majority else np.ones(rows.m, bool)
+
+
+def _beats(rows: Rows) -> sparse.csr_array:
+    """A graph on the items with the same chains of wins as the rows have."""
+    lists, m = rows.sparse, rows.m
+    opens, owner = lists.opens_block(), lists.row_of_entry()
+    block = np.cumsum(opens, dtype=np.int32) - 1
+    members = sparse.csr_array((np.ones(len(block), bool), (block, lists.items)), (block[-1] + 1, m))
+    followed = np.flatnonzero(np.diff(owner[opens]) == 0)
+    graph = members[followed].T @ members[followed + 1]
+    if rows.subset or not rows.kinds.short:
+        return graph
+    # An item that leads the unranked beats all but those listed with it in each such row.
+    leads, trails = sides_of_unranked(lists)
+    listed = sparse.csr_array((np.ones(len(block), np.int32), lists.items, lists.indptr), (len(lists), m))
+    return graph + _against_unranked(listed, leads) + _against_unranked(listed, trails).T
+
+
+def _against_unranked(listed: sparse.csr_array, flags: np.ndarray) -> sparse.csr_array:
+    """Edges from each flagged item to the items that some row which flags it leaves unranked."""
+    m = listed.shape[1]
+    flagged = sparse.csr_array(
+        (flags.astype(np.int32), listed.indices, listed.indptr), listed.shape
+    ).T.tocsr()
+    times, blocks = flagged.sum(axis=1), []
+    for start in range(0, m, 256):
+        together = (flagged[start : start + 256] @ listed).toarray()
+        blocks.append(sparse.csr_array(together < times[start : start + 256, None]))
+    return sparse.vstack(blocks, format="csr")

@@ -8,7 +8,11 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data.errors import DataError
+from rankmix.data.frames import to_pandas
 from rankmix.data.sparse import SparseRows
+
+# Parquet files give pandas their inner lists as arrays.
+_TIES = (set, frozenset, list, tuple, np.ndarray)
 
 
 def item_names(items: Iterable[Any] | None, m: int) -> tuple[str, ...]:
@@ -32,6 +36,7 @@ def names_items(values: Any) -> bool:
 
 def numeric_table(values: Any, items: Iterable[Any] | None) -> tuple[np.ndarray, tuple[str, ...]]:
     """A two-dimensional numeric array, with NaN for blanks, and its column names."""
+    items = to_pandas(items)
     if isinstance(values, pd.Series) and names_items(values):
         values = values.to_frame().T
     if isinstance(values, pd.DataFrame):
@@ -174,7 +179,7 @@ def stated_places(rows: SparseRows, names: Sequence[str]) -> SparseRows:
 def whole_counts(counts: Any, n: int) -> np.ndarray:
     if counts is None:
         return np.ones(n, dtype=np.int64)
-    values = np.asarray(counts)
+    values = np.asarray(to_pandas(counts))
     if values.shape != (n,):
         raise DataError(f"counts must hold one number for each of the {n} rows, not the shape {values.shape}")
     if values.dtype.kind not in "iuf":
@@ -193,6 +198,7 @@ def ordering_entries(
     orderings: Iterable[Iterable[Any]], items: Iterable[Any] | None
 ) -> tuple[SparseRows, tuple[str, ...]]:
     """Rows from lists of items, best first. An inner collection is a tie, and None a free place."""
+    orderings, items = to_pandas(orderings), to_pandas(items)
     if isinstance(orderings, pd.DataFrame):
         orderings = orderings.to_numpy()
     if isinstance(orderings, np.ndarray) and orderings.ndim == 2 and orderings.dtype.kind in "iu":
@@ -223,6 +229,10 @@ def ordering_entries(
     return rows.relabel(np.arange(len(names)), len(names)), names
 
 
+def _is_label(entry: Any) -> bool:
+    return entry is not None and entry is not pd.NA and entry == entry
+
+
 def _flatten(orderings: Iterable[Iterable[Any]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     lengths: list[int] = []
     labels: list[Any] = []
@@ -231,13 +241,14 @@ def _flatten(orderings: Iterable[Iterable[Any]]) -> tuple[np.ndarray, np.ndarray
         if isinstance(ordering, str | set | frozenset | dict) or not isinstance(ordering, Iterable):
             raise DataError(f"expected a list of items, best first, not {ordering!r}", row=row)
         start, place = len(labels), 1
-        for entry in ordering:
-            if isinstance(entry, set | frozenset | list | tuple):
-                labels.extend(entry)
-                places.extend([place] * len(entry))
-                place += len(entry)
+        for entry in ordering if isinstance(ordering, list) else to_pandas(ordering):
+            if isinstance(entry, _TIES):
+                tied = [label for label in entry if _is_label(label)]
+                labels.extend(tied)
+                places.extend([place] * len(tied))
+                place += len(tied)
                 continue
-            if entry is not None and entry is not pd.NA and entry == entry:
+            if _is_label(entry):
                 labels.append(entry)
                 places.append(place)
             place += 1

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from rankmix.data.errors import DataError
+from rankmix.data.frames import as_table
 from rankmix.data.rankings import Rankings
 
 MISSING = "(missing)"
@@ -58,7 +59,7 @@ def covariate_table(value: Any) -> pd.DataFrame:
         raise DataError("there are no covariates; pass a table with a row for each row of the rankings")
     if isinstance(value, Rankings):
         raise DataError("expected covariates, and got Rankings; theirs are in .covariates")
-    value = value.toarray() if sparse.issparse(value) else value
+    value = value.toarray() if sparse.issparse(value) else as_table(value)
     if isinstance(value, str) or np.ndim(value) > 2 or np.isscalar(value):
         raise DataError("the covariates must be a table of rows and columns")
     table = pd.DataFrame(value).infer_objects()
@@ -72,6 +73,7 @@ def covariate_table(value: Any) -> pd.DataFrame:
 
 
 def has_names(value: Any) -> bool:
+    """Of what `as_table` has returned."""
     return isinstance(value, pd.DataFrame) and list(value.columns) != list(range(value.shape[1]))
 
 
@@ -110,7 +112,7 @@ def _covariate(name: str, column: pd.Series) -> Covariate:
 
 def identifiers(table: pd.DataFrame) -> list[str]:
     """The text columns in which most rows have a value of their own, such as names or free comments."""
-    found = [(_covariate(str(name), c), c.count()) for name, c in table.items() if c.dtype.kind == "O"]
+    found = [(_covariate(str(name), c), c.count()) for name, c in table.items() if c.dtype.kind in "OU"]
     return [c.name for c, filled in found if c.kind == "category" and len(c.levels) > max(20, filled / 2)]
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data.errors import DataError, check_choice
+from rankmix.data.frames import as_table
 from rankmix.data.rankings import Rankings, as_rankings, has_item_names
 from rankmix.kernels import distances
 
@@ -32,6 +33,7 @@ def distance(a: Any, b: Any, *, metric: str = "kendall") -> Any:
     2
     """
     check_choice("metric", metric, _METRICS)
+    a, b = as_table(a), as_table(b)
     items = as_rankings(a, partial="subset").items if has_item_names(a) and has_item_names(b) else None
     first, second = _complete_ranks(a, metric, items), _complete_ranks(b, metric, items)
     if first.shape[-1] != second.shape[-1]:

@@ -10,6 +10,7 @@ from rankmix.data import cleaning
 from rankmix.data.errors import DataError, check_choice, warn
 from rankmix.data.files import FilePath
 from rankmix.data.flags import check_flag
+from rankmix.data.frames import as_table, to_pandas
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted, folded, ordering_text
 
@@ -24,7 +25,8 @@ class Rankings:
     ----------
     ranks : array or DataFrame, (rows, items)
         The rank that each row gives each item: 1 is best, and 0 or NaN is unranked. Dense ranks and
-        midranks are converted, so that ties share the lowest place.
+        midranks are converted, so that ties share the lowest place. Here and throughout rankmix, a Polars
+        or Arrow table or column serves as the equal pandas one.
     items : list of str, optional
         Item names. A DataFrame's columns by default; names among its columns select those columns.
         A Series is one row, with its index for the columns.
@@ -69,7 +71,7 @@ class Rankings:
     ) -> None:
         if isinstance(ranks, Rankings):
             raise DataError("these are Rankings already; pass their .ranks to build new ones")
-        ranks, counts = _split_counts(ranks, items, counts)
+        ranks, counts = _split_counts(as_table(ranks), items, counts)
         table, names = cleaning.numeric_table(ranks, items)
         cleaning.check_rank_range(table, names)
         rows = cleaning.rank_rows(table, names, "top" if partial is None else partial)
@@ -113,7 +115,7 @@ class Rankings:
         A missing score says nothing about its item, so ``partial`` is ``"subset"`` unless given.
         """
         higher_is_better = check_flag("higher_is_better", higher_is_better)
-        values, counts = _split_counts(values, items, counts)
+        values, counts = _split_counts(as_table(values), items, counts)
         table, names = cleaning.numeric_table(values, items)
         scored = ~np.isnan(table)
         levels = np.unique(table, return_inverse=True)[1].reshape(table.shape)
@@ -150,7 +152,7 @@ class Rankings:
         if len(rows) == 0:
             raise DataError("there are no rows")
         if covariates is not None:
-            covariates = pd.DataFrame(covariates).reset_index(drop=True).copy()
+            covariates = pd.DataFrame(as_table(covariates)).reset_index(drop=True).copy()
             if len(covariates) != len(rows):
                 raise DataError(f"the covariates have {len(covariates)} rows, and the rankings {len(rows)}")
         self._rows, self._items, self._partial = rows, items, partial
@@ -200,7 +202,7 @@ class Rankings:
 
     def __getitem__(self, rows: Any) -> "Rankings":
         """The rows that an index, slice, list or mask selects."""
-        chosen = np.atleast_1d(np.arange(len(self))[rows])
+        chosen = np.atleast_1d(np.arange(len(self))[to_pandas(rows)])
         covariates = None if self._covariates is None else self._covariates.iloc[chosen]
         return self._from_rows(
             self._rows.take(chosen), self._items, self._counts[chosen], self._partial, covariates
@@ -290,6 +292,7 @@ class Rankings:
 
 
 def has_item_names(data: Any) -> bool:
+    """Of Rankings, or of what `as_table` has returned."""
     return isinstance(data, Rankings) or cleaning.names_items(data)
 
 
@@ -300,6 +303,7 @@ def as_rankings(data: Any, items: Sequence[str] | None = None, partial: str | No
             f"expected rankings, not the text {data!r}; use rankmix.read or rankmix.datasets.load"
         )
     if not isinstance(data, Rankings):
+        data = as_table(data)
         data = Rankings(data, items=None if has_item_names(data) else items, partial=partial)
     return data if items is None else data._aligned(items)
 

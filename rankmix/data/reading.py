@@ -13,13 +13,15 @@ import pandas as pd
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError, warn
 from rankmix.data.files import FilePath
+from rankmix.data.frames import to_pandas
 from rankmix.data.rankings import Rankings, meaning_of_unranked
 from rankmix.data.readers import ballot_files, decoding, delimited, grids, tables, workbook
 from rankmix.data.readers.options import Options, listed, short
 from rankmix.data.readers.question import Question
 from rankmix.data.readers.tables import Reading, Survey
 
-Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame
+# The last stands for the frames of other libraries, which share no type.
+Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame | Any
 _Choice: TypeAlias = Callable[[list[Question]], list[Question]]
 
 
@@ -51,7 +53,7 @@ def read(
     Parameters
     ----------
     path : path, open file or DataFrame
-        CSV, TSV, xlsx, PrefLib or BLT, also in gzip or zip.
+        CSV, TSV, xlsx, PrefLib or BLT, also in gzip or zip. A frame may be of pandas, Polars or Arrow.
     columns : str or list of str, optional
         The name of a question, or its columns. ``"A..D"`` is a range, and ``"Q1_*"`` a pattern. For
         long form: the judge, the item, and the rank or score.
@@ -136,6 +138,7 @@ def read_like(
     if len(fitted) > 1:
         return _read(path, given, lambda found: [q for q in found if q.name in fitted] or found, assumed)
     (items,) = fitted.values()
+    path = to_pandas(path)
     if not isinstance(path, str | os.PathLike | pd.DataFrame):
         path = io.BytesIO(path.read())
     if given.columns is None and given.layout in (None, "ranks", "scores"):
@@ -165,6 +168,7 @@ def _only(questions: list[Question]) -> list[Question]:
 def _read(
     source: Readable, options: Options, choose: _Choice, assumed: str | None = None
 ) -> dict[str, Rankings]:
+    source = to_pandas(source)
     if not isinstance(source, str | os.PathLike | pd.DataFrame) and not hasattr(source, "read"):
         raise TypeError(f"expected a path, an open file or a DataFrame, not {type(source).__name__}")
     file = os.fspath(source) if isinstance(source, str | os.PathLike) else None

@@ -6,6 +6,7 @@ import numpy as np
 
 from rankmix.data.cleaning import close_up
 from rankmix.data.errors import DataError, check_choice, check_whole
+from rankmix.data.frames import to_pandas
 from rankmix.data.rankings import Rankings, as_rankings
 
 _MAX_ENTRIES = 200_000_000
@@ -36,7 +37,7 @@ def censor(data: Any, *, kind: str = "top", keep: Any, seed: int = 0) -> Ranking
     """
     check_choice("kind", kind, ("top", "gaps", "subset"))
     rng, data = np.random.default_rng(check_whole("seed", seed, 0)), as_rankings(data, partial="subset")
-    rows, m, keep = data._rows, data.n_items, np.asarray(keep)
+    rows, m, keep = data._rows, data.n_items, np.asarray(to_pandas(keep))
     if keep.dtype.kind not in "iu" or keep.shape not in ((), (len(data),)) or ((keep < 0) | (keep > m)).any():
         raise ValueError(
             f"keep must be a whole number from 0 to {m}, or one for each of the {len(data)} rows"

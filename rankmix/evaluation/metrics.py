@@ -14,6 +14,7 @@ from scipy.special import entr
 
 from rankmix.data.cleaning import whole_counts
 from rankmix.data.distance import distance
+from rankmix.data.frames import as_table
 from rankmix.data.rankings import as_rankings, has_item_names
 
 __all__ = [
@@ -38,6 +39,7 @@ def center_recovery(true: Any, found: Any) -> float:
     true, found : array (k, items), DataFrame or Rankings
         Rank vectors, with or without ties. Where both carry item names, items are matched by name.
     """
+    true = as_table(true)
     first = as_rankings(true, partial="subset")
     second = as_rankings(found, first.items if has_item_names(true) else None, "subset")
     if len(first) != len(second):
@@ -86,6 +88,7 @@ def information_loss(true: Any, found: Any, *, counts: Any = None) -> float:
     It is the share of the entropy of "these two rows belong together" that remains once it is known
     whether ``found`` puts them together.
     """
+    true, found = as_table(true), as_table(found)
     if np.ndim(true) != 1 or np.ndim(found) != 1:
         raise ValueError("the information loss takes labels, one for each row, and not memberships")
     table = _pair_table(true, found, counts).reshape(2, 2)
@@ -125,7 +128,7 @@ def tucker_congruence(a: Any, b: Any) -> float:
 
 
 def _centered_points(value: Any) -> np.ndarray:
-    points = np.asarray(value, dtype=float)
+    points = np.asarray(as_table(value), dtype=float)
     if points.ndim not in (1, 2) or points.size == 0 or not np.isfinite(points).all():
         raise ValueError("a configuration must be a (points, dimensions) array of finite numbers")
     if (points == points[0]).all():
@@ -136,7 +139,7 @@ def _centered_points(value: Any) -> np.ndarray:
 
 def _partition(value: Any) -> np.ndarray:
     """Labels as codes from 0, or checked memberships."""
-    array = np.asarray(value)
+    array = np.asarray(as_table(value))
     if array.ndim not in (1, 2) or array.size == 0:
         raise ValueError("a partition must be labels, or a (rows, clusters) array of memberships")
     if array.ndim == 1:

@@ -11,6 +11,7 @@ from rankmix.data.cleaning import whole_counts
 from rankmix.data.covariates import Covariate, check_rows, covariate_table, identifiers, learn
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import DataError, warn
+from rankmix.data.frames import as_table
 from rankmix.data.rankings import Rankings
 from rankmix.evaluation.metrics import _partition
 from rankmix.inference.result import Result
@@ -143,6 +144,7 @@ def profile(clustering: Any, covariates: Any, *, counts: Any = None) -> Profile:
 
 
 def _memberships(clustering: Any) -> tuple[tuple[str, ...], np.ndarray]:
+    clustering = as_table(clustering)
     is_result = hasattr(clustering, "labels") and not isinstance(clustering, pd.Series | pd.DataFrame)
     given = clustering.labels if is_result else clustering
     checked = _partition(given)

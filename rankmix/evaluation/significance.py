@@ -9,6 +9,7 @@ import pandas as pd
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import DataError, check_whole
+from rankmix.data.frames import to_pandas
 from rankmix.data.merging import merge_rows
 from rankmix.data.pairs import pair_counts
 from rankmix.data.rankings import Rankings, as_rankings
@@ -137,7 +138,7 @@ def _first_group(data: Rankings, groups: Any) -> np.ndarray:
         if data.covariates is None or groups not in data.covariates:
             raise DataError("there is no such covariate", column=groups)
         groups = data.covariates[groups]
-    codes, levels = pd.factorize(pd.Series(groups), sort=False)
+    codes, levels = pd.factorize(pd.Series(to_pandas(groups)), sort=False)
     if len(codes) != len(data):
         raise DataError(f"groups has {len(codes)} entries, and the rankings have {len(data)} rows")
     if (codes < 0).any():

@@ -14,6 +14,7 @@ from rankmix.data.cleaning import item_names
 from rankmix.data.display import Block
 from rankmix.data.errors import DataError, check_whole, warn
 from rankmix.data.flags import check_flag
+from rankmix.data.frames import as_table, to_pandas
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
@@ -167,7 +168,7 @@ def unfolding_clusters(
     """
     from rankmix.models import MallowsBradleyTerry
 
-    k, rng, points = check_whole("k", k), _generator(seed), np.array(item_points, dtype=float)
+    k, rng, points = check_whole("k", k), _generator(seed), np.array(as_table(item_points), dtype=float)
     if points.ndim not in (1, 2) or len(points) < 2 or not np.isfinite(points).all():
         raise ValueError("item_points must be an (items, dimensions) array of finite numbers")
     if not (0 <= separation[0] <= separation[1] and tie_width >= 0):
@@ -285,7 +286,7 @@ def _centers(centers: Any) -> Rankings:
 
 
 def _per_cluster(name: str, value: Any, k: int, most: float) -> np.ndarray:
-    values = np.asarray(value, dtype=float)
+    values = np.asarray(to_pandas(value), dtype=float)
     if values.shape not in ((), (k,)) or not ((values >= 0) & (values <= most) & np.isfinite(values)).all():
         span = "at least 0" if most == np.inf else f"from 0 to {most:g}"
         raise ValueError(f"{name} must be a finite number, {span}, or one for each of the {k} clusters")

@@ -10,6 +10,7 @@ from rankmix.data.correlation import RowCorrelations
 from rankmix.data.description import MAX_PAIR_ITEMS
 from rankmix.data.display import Block
 from rankmix.data.errors import DataError, check_choice, check_whole, warn
+from rankmix.data.frames import as_table
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.clustering import Clustering, stated_partial
@@ -74,7 +75,7 @@ class KOMeans(Clustering):
             Numbers, indexed by item name or else in the order of ``items``. An item with a missing
             value is left out of that attribute's correlation.
         """
-        table = self._by_item(pd.DataFrame(attributes))
+        table = self._by_item(pd.DataFrame(as_table(attributes)))
         found = np.full((table.shape[1], self.k), np.nan)
         for row, (name, column) in zip(found, table.items(), strict=True):
             if not pd.api.types.is_numeric_dtype(column):

@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from rankmix.data.covariates import check_rows, covariate_table, encode, has_names
 from rankmix.data.errors import DataError, check_whole
 from rankmix.data.flags import check_flag
+from rankmix.data.frames import as_table
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.tree_growth import Limits
 from rankmix.inference.tree_nodes import Nodes
@@ -59,6 +60,7 @@ class RankEstimator(BaseEstimator):
         data = target_rankings(y, self.partial)
         if self.partial is not None and stated_partial(data) not in (None, self.partial):
             raise ValueError(f"partial is {self.partial!r}, but these Rankings say {data.partial!r}")
+        X = as_table(X)
         sample = training_sample(X, data, sample_weight)
         for name in ("feature_importances_", "feature_names_in_"):
             self.__dict__.pop(name, None)
@@ -71,6 +73,7 @@ class RankEstimator(BaseEstimator):
     def _values(self, X: Any) -> np.ndarray:
         """Columns are matched by name where both tables have names, and else by position."""
         check_is_fitted(self)
+        X = as_table(X)
         table = covariate_table(X)
         if not (has_names(X) and hasattr(self, "feature_names_in_")):
             if table.shape[1] != self.n_features_in_:

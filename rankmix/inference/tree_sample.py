@@ -7,6 +7,7 @@ from scipy import sparse
 
 from rankmix.data.covariates import Covariate, check_rows, covariate_table, identifiers, learn
 from rankmix.data.errors import DataError, warn
+from rankmix.data.frames import to_pandas
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.settled import settled_pairs
 from rankmix.inference.tree_pairs import PairColumns, pair_table
@@ -57,7 +58,7 @@ def target_rankings(y: Any, partial: str | None, items: tuple[str, ...] | None =
 def judge_weights(data: Rankings, sample_weight: Any) -> tuple[np.ndarray, np.ndarray]:
     """Each row's number of judges, and the weight of one of them. Whole weights count as repeated rows."""
     judges = data.counts * (settled_pairs(data._rows, data.partial) > 0)
-    worth = np.ones(len(data)) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+    worth = np.ones(len(data)) if sample_weight is None else np.asarray(to_pandas(sample_weight), dtype=float)
     if worth.shape != judges.shape or not (np.isfinite(worth) & (worth >= 0)).all():
         raise ValueError(
             f"sample_weight must be {len(data):,} finite numbers of at least 0, one for each row"

@@ -66,8 +66,8 @@ def as_text(value: Any) -> str:
 
 
 def _place_text(value: Any) -> str:
-    if isinstance(value, set | frozenset | list | tuple):
-        return " = ".join(map(as_text, value))
+    if isinstance(value, set | frozenset | list | tuple | np.ndarray):
+        return " = ".join(filter(None, map(as_text, value)))
     return as_text(value) or "?"
 
 

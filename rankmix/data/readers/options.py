@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rankmix.data.errors import check_choice, check_whole
+from rankmix.data.frames import to_pandas
 
 # cli/source.py repeats these, because it must not import pandas.
 CHOICES = {
@@ -43,7 +44,7 @@ class Options:
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
         for name in ("columns", "items", "missing"):
-            value = getattr(self, name)
+            value = to_pandas(getattr(self, name))
             if value is not None:
                 several = isinstance(value, Iterable) and not isinstance(value, str)
                 object.__setattr__(self, name, tuple(map(str, value if several else [value])))

@@ -8,7 +8,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix.data.covariates import check_rows, covariate_table, encode, has_names
-from rankmix.data.errors import DataError, check_whole
+from rankmix.data.errors import DataError, check_choice, check_whole
 from rankmix.data.flags import check_flag
 from rankmix.data.frames import as_table
 from rankmix.inference.clustering import stated_partial
@@ -28,18 +28,32 @@ class RankEstimator(BaseEstimator):
     def predict(self, X: Any) -> np.ndarray:
         raise NotImplementedError
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None, *, pairs: str = "all") -> float:
         """The mean tau_x between the predictions and the judges' rankings, from -1 to 1.
 
-        A pair of items that a row leaves open adds nothing, and a row that settles no pair is not counted.
+        A row that settles no pair of items is not counted.
+
+        Parameters
+        ----------
+        X, y, sample_weight
+            As for `fit`.
+        pairs : {"all", "observed"}
+            The pairs over which a row's agreement is averaged. Under ``"all"`` a pair that the row leaves
+            open adds 0, so partial rows cannot reach 1. ``"observed"`` takes only the pairs that the row
+            orders or ties, so a prediction that agrees with them all scores 1.
         """
         check_is_fitted(self)
+        check_choice("pairs", pairs, ("all", "observed"))
         data = target_rankings(y, self._partial, self.items_)
         predicted = self.predict(X)
         check_rows(predicted, len(data))
         judges, worth = judge_weights(data, sample_weight)
         layout, table = pair_table(data)
-        return float(np.average(layout.total_tau_x(table, predicted), weights=judges * worth))
+        tau_x = layout.total_tau_x(table, predicted)
+        if pairs == "observed":
+            observed = layout.settled(table).sum(axis=1)
+            tau_x = tau_x * layout.pairs / np.maximum(observed, 1)  # A row with none has no weight.
+        return float(np.average(tau_x, weights=judges * worth))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

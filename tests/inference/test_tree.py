@@ -301,3 +301,32 @@ def test_label_ranking(shared):
     table = pd.read_csv(shared / "data/label_ranking/iris.csv")
     folds = KFold(5, shuffle=True, random_state=0)
     assert cross_val_score(rm.RankTree(), table.iloc[:, :4], table.iloc[:, 4:], cv=folds).mean() > 0.9
+
+
+@pytest.mark.parametrize("model", [rm.RankTree(), rm.RankForest(n_estimators=3)])
+def test_a_perfect_prediction_scores_1_on_the_observed_pairs(model):
+    order = [2, 0, 1, 5, 3, 4, 7, 6]
+    y = rm.Rankings.from_orderings(list(combinations(order, 3)), partial="subset")
+    X = np.zeros((len(y), 1))
+    model.fit(X, y)
+    assert model.score(X, y) == pytest.approx(3 / 28)
+    assert model.score(X, y, pairs="observed") == pytest.approx(1)
+
+    def observed(estimator, X, y):
+        return estimator.score(X, y, pairs="observed")
+
+    folds = KFold(4, shuffle=True, random_state=0)
+    assert cross_val_score(model, X, y, scoring=observed, cv=folds).mean() > 0.9
+    with pytest.raises(ValueError, match=r"pairs.*observed"):
+        model.score(X, y, pairs="seen")
+
+
+def test_the_observed_score_is_a_mean_over_judges_of_their_own_pairs():
+    tree = rm.RankTree(ccp_alpha=0).fit([[0]], [[2, 3, 1, 4]])
+    X, rows = np.zeros((4, 1)), [[1, 2, 0, 0], [2, 1, 0, 3], [1, 1, 0, 2], [0, 0, 1, 0]]
+    subsets = rm.Rankings(rows, counts=[1, 2, 1, 9], partial="subset")
+    # The rows agree on 1 pair of 1, on 2 of 3 with 1 reversed, and on 2 of 3 with 1 tied. The last has none.
+    expected = np.average([1, 1 / 3, 2 / 3], weights=[3, 2, 1])
+    assert tree.score(X, subsets, [3, 1, 1, 1], pairs="observed") == pytest.approx(expected)
+    assert tree.score(X[:1], rm.Rankings([[0, 0, 1, 0]], partial="top"), pairs="observed") == pytest.approx(1)
+    assert tree.score(X[:1], [[1, 2, 3, 4]], pairs="observed") == pytest.approx(1 / 3)

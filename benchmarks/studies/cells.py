@@ -9,6 +9,7 @@ import pandas as pd
 from tqdm import tqdm
 
 import rankmix as rm
+from rankmix.evaluation.tasks import check_executor
 
 
 def seed_of(*parts):
@@ -32,6 +33,7 @@ def choose_cells(cells, where=(), most=None):
 
 def run_cells(measure, cells, replications, executor=None):
     """A row for each replication, indexed by cell. `measure(cell, seed)` returns a dict of figures."""
+    check_executor(executor)
     tasks = [(cell, number) for cell in cells for number in range(replications)]
     # Shuffled, workers compile different programs at any one time, and can share them through JAX's cache.
     order = np.random.default_rng(0).permutation(len(tasks))

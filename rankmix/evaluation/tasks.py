@@ -9,12 +9,24 @@ from rankmix.inference.progress import progress
 _Value = TypeVar("_Value")
 
 
+def check_executor(executor: Executor | None) -> None:
+    """Refuse what is no executor, and a pool whose workers would wait for ever."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    # A ProcessPoolExecutor has no public way to say how it starts its workers.
+    context = getattr(executor, "_mp_context", None)
+    if context is not None and context.get_start_method() == "fork":
+        raise ValueError(
+            "this executor forks its workers, and JAX hangs in a forked process; use "
+            'ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn"))'
+        )
+
+
 def run_tasks(
     function: Callable[..., _Value], tasks: Sequence[tuple[Any, ...]], executor: Executor | None, label: str
 ) -> list[_Value]:
     """The results in order. A task carries its own seed, so where it runs changes nothing."""
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
+    check_executor(executor)
     futures = [] if executor is None else [executor.submit(function, *task) for task in tasks]
     results = []
     try:

@@ -20,6 +20,8 @@ from rankmix.inference.progress import progress
 from rankmix.inference.simulation import Censor
 from rankmix.models.rows import Rows, joined
 
+_MAX_PERMUTED_JUDGES = 10**9 - 1  # NumPy's hypergeometric draws take no more.
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Significance(Displayed):
@@ -119,6 +121,10 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
     )
     merged = merge_rows(data)
     totals = merged.weights.astype(np.int64)
+    if totals.sum() > _MAX_PERMUTED_JUDGES:
+        raise ValueError(
+            f"{totals.sum():,} judges are past the test's limit of {_MAX_PERMUTED_JUDGES:,}; test a sample"
+        )
     observed = np.bincount(merged.places + 1, data.counts * first, len(totals) + 1)[1:]
     if not 0 < observed.sum() < totals.sum():
         raise DataError("one of the two groups has no judge who ranks anything")

@@ -19,6 +19,8 @@ from rankmix.inference.map_covariates import axis_names
 from rankmix.inference.result import Result
 
 _MAX_CELLS = 50_000_000
+# Each start decomposes an items-by-items matrix, however few the rankings are.
+_MAX_ITEMS = 1767
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -255,9 +257,11 @@ def _check_size(data: Rankings, rows: SparseRows, dim: int) -> None:
         raise ValueError(f"{m} items span at most {m - 1} dimensions, and dim is {dim}")
     if len(rows) < 2:
         raise DataError("a map needs at least 2 different rankings that prefer one item to another")
-    if max(len(rows), 16) * m * m > _MAX_CELLS:
+    if m > _MAX_ITEMS:
+        raise ValueError(f"{m:,} items are past unfolding's limit of {_MAX_ITEMS:,}; keep fewer items")
+    if len(rows) * m * m > _MAX_CELLS:
         raise ValueError(
-            f"{len(rows):,} distinct rankings times the square of {m:,} items is past unfolding's limit of "
+            f"{len(rows):,} distinct rows times the square of {m:,} items is past unfolding's limit of "
             f"{_MAX_CELLS:,}; keep fewer items, or map a sample and add the other rows with place"
         )
     if data.partial == "subset":

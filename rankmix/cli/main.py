@@ -1,16 +1,15 @@
 """The entry point: it finds the commands, and turns errors and warnings into single lines."""
 
-import os
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import click
 
 from rankmix import __version__
+from rankmix.cli.cache import keep_compiled_programs, replacing_damaged_entries
 
 # Each is a module of this package with a click command named `command`.
 _COMMANDS = ("describe", "fit", "impute", "predict", "consensus", "cluster", "tree", "unfold", "report")
@@ -30,18 +29,6 @@ def rankmix() -> None:
     """Describe, model, cluster and impute ranking data."""
 
 
-def _keep_compiled_programs() -> None:
-    """JAX reads these when it is imported, so commands that do not need it never load it."""
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "rankmix" / "jax"
-        folder.mkdir(parents=True, exist_ok=True)
-    except (OSError, RuntimeError):
-        return  # Without a cache, commands only start more slowly.
-    if os.access(folder, os.W_OK):
-        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(folder))
-        os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-
-
 def _say(kind: str, message: object) -> None:
     click.echo(f"{kind}: {' '.join(str(message).split())}", err=True)
 
@@ -55,7 +42,8 @@ def run(arguments: Sequence[str] | None = None) -> int:
     with warnings.catch_warnings():
         warnings.showwarning = show
         try:
-            return rankmix.main(arguments, prog_name="rankmix", standalone_mode=False) or 0
+            with replacing_damaged_entries():
+                return rankmix.main(arguments, prog_name="rankmix", standalone_mode=False) or 0
         except click.exceptions.NoArgsIsHelpError as error:
             click.echo(error.format_message())
             return 2
@@ -71,5 +59,5 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 
 def main() -> None:
-    _keep_compiled_programs()
+    keep_compiled_programs()
     sys.exit(run())

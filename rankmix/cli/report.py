@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from rankmix.cli.cache import replacing_damaged_entries
 from rankmix.cli.options import k_option, models_option, seed_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, in_flags, with_source
@@ -27,7 +28,8 @@ def command(source: Source, output: str, models: list[str], k: list[int], seed: 
     asked = click.get_current_context().get_parameter_source("k") is not click.core.ParameterSource.DEFAULT
     caught: list[warnings.WarningMessage] = []
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        # Recording hides warnings from the repair that surrounds every command.
+        with warnings.catch_warnings(record=True) as caught, replacing_damaged_entries():
             warnings.simplefilter("always", RankmixWarning)
             data = source.read_with(read_questions)
             from rankmix.plots.report.analysis import analyse

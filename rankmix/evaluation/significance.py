@@ -9,6 +9,7 @@ import pandas as pd
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import DataError, check_whole
+from rankmix.data.frames import to_pandas
 from rankmix.data.merging import merge_rows
 from rankmix.data.pairs import pair_counts
 from rankmix.data.rankings import Rankings, as_rankings
@@ -18,6 +19,8 @@ from rankmix.inference.clustering import stated_partial
 from rankmix.inference.progress import progress
 from rankmix.inference.simulation import Censor
 from rankmix.models.rows import Rows, joined
+
+_MAX_PERMUTED_JUDGES = 10**9 - 1  # NumPy's hypergeometric draws take no more.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,6 +121,10 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
     )
     merged = merge_rows(data)
     totals = merged.weights.astype(np.int64)
+    if totals.sum() > _MAX_PERMUTED_JUDGES:
+        raise ValueError(
+            f"{totals.sum():,} judges are past the test's limit of {_MAX_PERMUTED_JUDGES:,}; test a sample"
+        )
     observed = np.bincount(merged.places + 1, data.counts * first, len(totals) + 1)[1:]
     if not 0 < observed.sum() < totals.sum():
         raise DataError("one of the two groups has no judge who ranks anything")
@@ -137,7 +144,7 @@ def _first_group(data: Rankings, groups: Any) -> np.ndarray:
         if data.covariates is None or groups not in data.covariates:
             raise DataError("there is no such covariate", column=groups)
         groups = data.covariates[groups]
-    codes, levels = pd.factorize(pd.Series(groups), sort=False)
+    codes, levels = pd.factorize(pd.Series(to_pandas(groups)), sort=False)
     if len(codes) != len(data):
         raise DataError(f"groups has {len(codes)} entries, and the rankings have {len(data)} rows")
     if (codes < 0).any():

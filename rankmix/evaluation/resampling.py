@@ -13,7 +13,7 @@ from rankmix.data.errors import check_whole, warn
 from rankmix.data.flags import check_flag
 from rankmix.evaluation.intervals import Interval, share_interval, spanning_interval, widened_tail
 from rankmix.evaluation.refits import Refit, Refitter, possible_places
-from rankmix.evaluation.tasks import run_tasks
+from rankmix.evaluation.tasks import check_executor, run_tasks
 from rankmix.inference.arviz_export import parameter_variables, suffixes
 from rankmix.inference.center_draws import likely_centers
 from rankmix.inference.fitting import Fitter
@@ -90,6 +90,7 @@ def bootstrap(
     executor : concurrent.futures.Executor, optional
         Runs the refits side by side, with the same results as without it.
     """
+    check_executor(executor)
     if not isinstance(fit, Fit):
         raise ValueError("bootstrap takes the result of rankmix.fit; a posterior has its own intervals")
     level, numbers = checked_level(level), range(check_whole("replicates", replicates, 2))
@@ -192,8 +193,8 @@ def _doubts_of_fit(fit: Fit, fitter: Fitter, table: pd.DataFrame) -> list[str]:
         )
     if fit.weights.min() * fit.n_judges < _FEW_JUDGES:
         doubts.append(
-            f"A component has fewer than {_FEW_JUDGES} judges, which is too few to resample, so its intervals "
-            "may be too narrow."
+            f"A component has fewer than {_FEW_JUDGES} judges, which is too few to resample, so its "
+            "intervals may be too narrow."
         )
     if np.average(1 - fit.membership.max(1), weights=fit._counts) > _UNSURE_SHARE:
         doubts.append(

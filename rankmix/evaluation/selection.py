@@ -11,7 +11,7 @@ from rankmix.data.errors import check_choice, check_whole, warn
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
 from rankmix.evaluation.comparison import PENALISED, Comparison, check_comparable, compared, is_strict
-from rankmix.evaluation.tasks import run_tasks
+from rankmix.evaluation.tasks import check_executor, run_tasks
 from rankmix.inference.fitting import Fitter, Options, checked_shape
 from rankmix.inference.mixture import Fit
 from rankmix.inference.penalty import AUTO_STRENGTH, PenaltyRule, checked_penalty
@@ -57,6 +57,7 @@ def select(
     seed, method, shared_spread, noise, starts, max_iter, tol, burn_in, penalty
         As for `rankmix.fit`, whose results these fits equal.
     """
+    check_executor(executor)
     check_choice("criterion", criterion, (*PENALISED, "heldout"))
     if folds is not None and criterion != "heldout":
         raise ValueError('folds applies only to criterion="heldout"')

@@ -2,6 +2,7 @@
 
 Estimates are importance sampling from the family's own proposal or, where those weights vary too much,
 annealed importance sampling (Neal, 2001). A pilot run chooses, and the estimate uses fresh draws.
+Short subset rows are counted among simulated rankings instead.
 """
 
 from collections.abc import Sequence
@@ -12,15 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rankmix.inference.latent import Answers, either
+from rankmix.inference.agreeing_draws import affordable_batches, agreeing_shares
+from rankmix.inference.latent import Answers, either, proposal_cost
 from rankmix.inference.problem import Mixtures, Problem, Question
 from rankmix.inference.progress import progress
 from rankmix.inference.scoring import Scorer, build_scorers, memberships
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.arrays import map_rows
 from rankmix.kernels.randomness import key_from, random_seeds
-from rankmix.models.family import Latent
+from rankmix.models.family import Family, Latent
 from rankmix.models.likelihood import Params
+from rankmix.models.rows import Rows
 
 EXACT_BUDGET = 1e10  # estimated nanoseconds
 _BUDGET = 4e9
@@ -75,9 +78,9 @@ def evaluate(
             by_answer = Scores(scorer.score(centers, values), np.zeros((1, len(question.rows))))
         else:
             counts = question.gather(problem.counts[None])[0]
-            answers = Answers(problem.family, question.rows.kinds, question.rows.dense(), None)
             budget = effort * _BUDGET / len(problem.questions)
-            by_answer = _estimate(answers, counts, centers, values, np.random.default_rng([seed, q]), budget)
+            rng = np.random.default_rng([seed, q])
+            by_answer = _simulated(problem.family, question.rows, counts, centers, values, rng, budget)
         scores.append(Scores(*map(question.spread, by_answer)))
     shares, by_row = memberships(
         mixture.log_weights, sum((s.log_probs for s in scores[1:]), scores[0].log_probs)
@@ -86,6 +89,30 @@ def evaluate(
     variance = (shares**2 * variance).sum(0) if np.any(variance) else np.zeros(len(by_row))
     # The log of an unbiased estimate falls short by half its variance.
     return Evaluation(shares.T, by_row + variance / 2, variance, scores)
+
+
+def _simulated(
+    family: Family,
+    rows: Rows,
+    counts: np.ndarray,
+    centers: np.ndarray,
+    values: np.ndarray,
+    rng: np.random.Generator,
+    budget: float,
+) -> Scores:
+    def by_importance(chosen: np.ndarray, share: float) -> Scores:
+        answers = Answers(family, rows.kinds, rows.take(chosen).dense(), None)
+        return _estimate(answers, counts[chosen], centers, values, rng, share * budget)
+
+    # Importance sampling overspends a small budget, as it takes some draws for every row whatever they cost.
+    least = _LEAST_DRAWS * len(rows) * len(centers) * proposal_cost(rows.m)
+    batches = affordable_batches(family, rows, len(centers), max(budget, least))
+    if not batches:
+        return by_importance(np.arange(len(rows)), 1)
+    log_probs, variance, scarce = agreeing_shares(family, rows, counts, (centers, values), batches, rng)
+    if scarce.any():
+        log_probs[:, scarce], variance[:, scarce] = by_importance(np.flatnonzero(scarce), scarce.mean())
+    return Scores(log_probs, variance)
 
 
 def affordable_scorer(problem: Problem, question: Question, components: int) -> Scorer | None:

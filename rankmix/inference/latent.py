@@ -26,6 +26,11 @@ MAX_JUDGE_CELLS = 5e8
 _OFFERED_CELLS = 4_000_000  # bounds the completions that all components offer at once
 
 
+def proposal_cost(m: int) -> float:
+    """Roughly the nanoseconds of a proposal, and as many for a round of local steps."""
+    return 200.0 + 20 * m**2
+
+
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Answers:
@@ -58,8 +63,7 @@ class Answers:
 
     @property
     def proposal_cost(self) -> float:
-        """Roughly the nanoseconds of a proposal, and as many for a round of local steps."""
-        return 200.0 + 20 * self.m**2
+        return proposal_cost(self.m)
 
     def bind(self, values: Array) -> Params:
         return jax.vmap(lambda flat: self.family.bind(flat, self.m))(values)

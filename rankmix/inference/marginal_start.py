@@ -138,8 +138,11 @@ class MarginalStart:
         self.applies = any(self.needed) and max(problem.sizes) <= MAX_ITEMS
         self.composites = [_Composite(problem.family, q) for q in problem.questions] if self.applies else []
 
-    def refined(self, start: Mixtures, counts: np.ndarray) -> Mixtures:
-        """One mixture, after rounds of EM on the composite likelihood of rows with these counts."""
+    def refined(self, start: Mixtures, counts: np.ndarray, keep_order: bool = False) -> Mixtures:
+        """One mixture, after rounds of EM on the composite likelihood of rows with these counts.
+
+        With `keep_order`, only its weights and its strength of agreement change.
+        """
         if not self.applies:
             return start
         family, k = self.problem.family, self.shape.k
@@ -158,7 +161,7 @@ class MarginalStart:
                     level[part], peak[part] = composite.best_level(
                         centers[part], level[part][0], tallies[part]
                     )
-                for j in range(k):
+                for j in range(0 if keep_order else k):
                     centers[j] = composite.best_center(centers[j], level[j], tallies[j])
             if np.array_equal(before, np.concatenate([levels.ravel(), *map(np.ravel, rankings)])):
                 break

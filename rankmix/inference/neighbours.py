@@ -62,11 +62,11 @@ def _swapped(mixtures: Mixtures, swaps: list[_Swap]) -> Mixtures:
     for _, question, component, place in swaps:
         if not made & {(question, component, place - 1), (question, component, place + 1)}:
             made.add((question, component, place))
-            centers[question][0, component] = _with_swap(centers[question][0, component], place)
+            centers[question][0, component] = with_swap(centers[question][0, component], place)
     return mixtures._replace(centers=centers)
 
 
-def _with_swap(centers: np.ndarray, places: np.ndarray | int) -> np.ndarray:
+def with_swap(centers: np.ndarray, places: np.ndarray | int) -> np.ndarray:
     """The items at a place and at the next change places. Nothing changes where either is tied."""
     first, second = centers == places, centers == places + 1
     strict = (first.sum(-1, keepdims=True) == 1) & (second.sum(-1, keepdims=True) == 1)
@@ -88,7 +88,7 @@ def swap_gains(
     step = scorer.block * max(1, int(_CHUNK_CELLS / max(len(counts), m) / scorer.block))
     for start in range(0, len(owners), step):
         own = owners[start : start + step]
-        after = scorer.score(_with_swap(centers[own], places[start : start + step, None] + 1), values[own])
+        after = scorer.score(with_swap(centers[own], places[start : start + step, None] + 1), values[own])
         growth = question.spread(np.expm1(np.minimum(after - before[own], 300)))
         gains.append(np.log1p(np.maximum(shares[own] * growth, -1 + 1e-16)) @ counts)
     return np.concatenate(gains).reshape(k, m - 1)

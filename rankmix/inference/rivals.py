@@ -8,10 +8,11 @@ from rankmix.inference.em import EM, State
 from rankmix.inference.labels import regrouped_share
 from rankmix.inference.problem import Mixtures, take
 
-NEAR_GAP = 3.0  # a likelihood ratio of 20
+NEAR_GAP = 5.0  # beyond it, Kass and Raftery call the evidence very strong
 REGROUPED_SHARE = 0.1
 _ROUGH_GAP = 15.0  # a search drops an optimum before it has converged, and so knows it as worse than it is
-_MOST_SCORED, _MOST_CONVERGED = 64, 4
+_MOST_SCORED = 256
+_MOST_CONVERGED = 6
 _MAX_CELLS = 1e7
 _STEPS = 60
 
@@ -28,7 +29,7 @@ def likeliest_rival(em: EM, best: State, visited: Visited) -> State | None:
     if em.shape.size == 1:
         return None
     room = int(np.clip(_MAX_CELLS / best.taken.size, 1, _MOST_SCORED))
-    likeliest = np.argsort(-visited.loglik, kind="stable")[:room]
+    likeliest = np.unique(-visited.loglik.round(2), return_index=True)[1][:room]  # many are repeats
     near = likeliest[visited.loglik[likeliest] > best.loglik[0] - _ROUGH_GAP]
     if not len(near):
         return None

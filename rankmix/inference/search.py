@@ -91,7 +91,7 @@ def rough_starts(problem: Problem, shape: Shape, rng: np.random.Generator, count
     """
     starter, stand_in, parts = Starter(problem, shape, rng), _stand_in(problem), []
     family = stand_in.family
-    if (shape.k > 1 or not family.has_center) and exact_cost(stand_in) <= _STAND_IN_COST:
+    if exact_cost(stand_in) <= _STAND_IN_COST:
         own_shape = replace(shape, shared_spread=shape.shared_spread and family.has_center)
         em = EM(PenaltyRule().first(stand_in, own_shape), own_shape, build_scorers(stand_in))
         best = take(_evolve(em, rng, None, None, _BUDGET / 5)[0].mixtures, slice(count - count // 4))

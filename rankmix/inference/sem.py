@@ -1,5 +1,7 @@
 """SEM-Gibbs: draw what is unobserved, update the parameters as if it were data, and repeat."""
 
+from collections.abc import Callable
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -21,6 +23,7 @@ from rankmix.inference.latent import (
 from rankmix.inference.marginal_start import MarginalStart
 from rankmix.inference.newton import newton_step
 from rankmix.inference.penalty import penalized_slope
+from rankmix.inference.polish import polished
 from rankmix.inference.problem import Mixtures, Problem, Shape, stack, take
 from rankmix.inference.progress import progress
 from rankmix.inference.rivals import NEAR_GAP, REGROUPED_SHARE
@@ -47,6 +50,15 @@ class Runs(NamedTuple):
     iterations: int
     drifting: bool  # whether the kept iterations show a trend
     rival: tuple[float, float] | None  # a near run's gap in log-likelihood, and the share that it regroups
+
+
+class _Scored(NamedTuple):
+    mixture: Mixtures
+    evaluation: Evaluation
+    loglik: float
+
+
+_LOGLIK = attrgetter("loglik")
 
 
 @jax.jit
@@ -161,7 +173,18 @@ def run_sem(
     if not isinstance(starts, Mixtures):
         starts = rough_starts(problem, shape, np.random.default_rng(seed), count)
     marginal = MarginalStart(problem, shape)
-    firsts = [marginal.refined(take(starts, run), problem.counts) for run in range(count)]
+    scorers = [affordable_scorer(problem, question, 2 * shape.size * count) for question in problem.questions]
+
+    def roughly(mixture: Mixtures) -> _Scored:
+        found = evaluate(
+            problem, mixture, seed + 1, scorers=scorers, exact=False, effort=effort / (4 * count)
+        )
+        return _Scored(mixture, found, found.loglik(problem.counts))
+
+    firsts, scored_firsts = [take(starts, run) for run in range(count)], []
+    if marginal.applies:
+        scored_firsts = [_best_start(marginal, first, roughly) for first in firsts]
+        firsts = [one.mixture for one in scored_firsts]
     runs = [
         _Run(problem, shape, answers, first, np.random.default_rng([seed, run, 1]))
         for run, first in enumerate(firsts)
@@ -174,7 +197,23 @@ def run_sem(
         kept = iterations - burn_in
         _advance(runs, range(iterations, iterations + kept), iterations, stretch)
         burn_in, iterations = iterations, iterations + kept
-    return _keep_best(runs, firsts[:1] if marginal.applies else [], seed, iterations, effort)
+    ends = [roughly(run.estimate()) for run in runs]
+    # On sparse rows a run's centre wanders as posterior draws do, and can end less likely than it began.
+    candidates = [max([end, *scored_firsts[run : run + 1]], key=_LOGLIK) for run, end in enumerate(ends)]
+    best = max(candidates, key=_LOGLIK)
+    estimate = polished(problem, shape, best.mixture, best.evaluation.membership.T, effort, seed)
+    # The best of several simulated likelihoods is too high, so the winner is estimated afresh.
+    final = evaluate(problem, estimate, seed, scorers=scorers, effort=effort)
+    return _compared(
+        runs, ends, candidates, _Scored(estimate, final, final.loglik(problem.counts)), iterations
+    )
+
+
+def _best_start(marginal: MarginalStart, start: Mixtures, score: Callable[[Mixtures], _Scored]) -> _Scored:
+    """Places say less of a centre than pairs do, so under "top" the start's own order may be better."""
+    problem = marginal.problem
+    choices = (False,) if all(question.rows.subset for question in problem.questions) else (False, True)
+    return max((score(marginal.refined(start, problem.counts, keep)) for keep in choices), key=_LOGLIK)
 
 
 def _advance(runs: list[_Run], iterations: range, burn_in: int, stretch: int) -> None:
@@ -198,49 +237,29 @@ def _aligned_traces(runs: list[_Run]) -> Mixtures:
     return stack([relabelled(stack(run.history), order) for run, order in zip(runs, orders, strict=True)])
 
 
-def _keep_best(runs: list[_Run], starts: list[Mixtures], seed: int, iterations: int, effort: float) -> Runs:
-    """The likeliest of the runs' estimates and of some starts, which on sparse rows can be the better."""
+def _compared(
+    runs: list[_Run], ends: list[_Scored], candidates: list[_Scored], final: _Scored, iterations: int
+) -> Runs:
+    """How the runs stand to the `final` estimate, which came from the best of their `candidates`."""
     problem, shape = runs[0].problem, runs[0].shape
-    estimates = [run.estimate() for run in runs] + starts
-    scorers = [
-        affordable_scorer(problem, question, 2 * shape.size * len(runs)) for question in problem.questions
-    ]
-    rough = [
-        evaluate(problem, one, seed + 1, scorers=scorers, exact=False, effort=effort / (2 * len(runs)))
-        for one in estimates
-    ]
-    logliks = np.array([one.loglik(problem.counts) for one in rough])
-    errors = np.array([one.standard_error(problem.counts) for one in rough])
-    best = int(logliks.argmax())
-    # The best of several estimates is too high, so the winner is estimated afresh.
-    final = (
-        evaluate(problem, estimates[best], seed, scorers=scorers, effort=effort)
-        if errors[best]
-        else rough[best]
-    )
-    taken = [one.membership.T * problem.counts for one in rough[: len(runs)]]
-    reference = final.membership.T * problem.counts
-    orders = [matching(reference, one, shape.k) for one in taken]
+
+    def taken(one: _Scored) -> np.ndarray:
+        return one.evaluation.membership.T * problem.counts
+
+    orders = [matching(taken(final), taken(end), shape.k) for end in ends]
     traces = stack([relabelled(stack(run.history), order) for run, order in zip(runs, orders, strict=True)])
-    weights = np.exp(traces.log_weights).mean(1)
-    gaps = logliks[best] - logliks[: len(runs)]
+    logliks = np.array([one.loglik for one in candidates])
+    errors = np.array([one.evaluation.standard_error(problem.counts) for one in candidates])
+    best = int(logliks.argmax())
+    weights, gaps = np.exp(traces.log_weights).mean(1), logliks[best] - logliks
     # Runs at one optimum still differ by the noise in their parameters and centres.
-    slack = 2 + shape.k * sum(problem.sizes) / 8 + 3 * np.hypot(errors[: len(runs)], errors[best])
-    agree = (gaps < slack) & (np.abs(weights - weights[gaps.argmin()]).max(1) < 0.1)
-    # Simulated memberships are noisy, so only a share well beyond that of two equal solutions counts.
-    regrouped = [regrouped_share(reference, one) for one in taken]
-    least = REGROUPED_SHARE + regrouped_share(reference, rough[best].membership.T * problem.counts)
-    rivals = [
-        (gap, share) for gap, share in zip(gaps, regrouped, strict=True) if gap < NEAR_GAP and share > least
-    ]
+    slack = 2 + shape.k * sum(problem.sizes) / 8 + 3 * np.hypot(errors, errors[best])
+    agree = (gaps < slack) & (np.abs(weights - weights[best]).max(1) < 0.1)
+    regrouped = np.array([regrouped_share(taken(final), taken(one)) for one in candidates])
+    # The best run differs from the final estimate mostly by simulation, so that much does not count.
+    is_rival = (gaps < NEAR_GAP) & (regrouped > REGROUPED_SHARE + regrouped[best])
+    rival = min(zip(gaps[is_rival], regrouped[is_rival], strict=True), default=None)
     drifting = has_trend(_aligned_traces(runs))
     return Runs(
-        estimates[best],
-        final,
-        traces,
-        logliks[: len(runs)],
-        int(agree.sum()),
-        iterations,
-        drifting,
-        min(rivals, default=None),
+        final.mixture, final.evaluation, traces, logliks, int(agree.sum()), iterations, drifting, rival
     )

@@ -1,0 +1,302 @@
+"""Whether the default answers are true, on simulated data of ordinary sizes.
+
+    python -m benchmarks.trust [--only groups|intervals] [--cells N] [--seed S] [--records FILE]
+
+Cells are sampled from all families, kinds of row, numbers of items and judges, and the rates are pooled:
+
+- how often a fit is less likely than the true parameters, and does not say that it may be;
+- how often `select` finds the true number of groups;
+- how often 95% intervals cover the truth, apart for those that come with a warning.
+
+A new feature joins the study by a field of `Cell`, and by rows from `measure_groups` or `measure_intervals`.
+"""
+
+import argparse
+import json
+import os
+import re
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
+from pathlib import Path
+from typing import NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
+
+import rankmix as rm
+from benchmarks import generators
+from benchmarks.common import print_markdown
+from rankmix.inference.estimation import evaluate
+from rankmix.inference.fitting import prefers_exact
+from rankmix.inference.problem import Mixtures, Problem
+from rankmix.models.registry import FAMILIES
+
+KINDS = ("complete", "top", "triples", "subset", "tied", "gapped")
+ITEMS = (5, 10, 20, 50, 100)
+JUDGES = (30, 100, 300, 1000, 5000)
+MOST_ITEMS = {"spearman": 20, "mbt": 10, "ulam": 20}  # the family's limit, or that of the study's hour
+MOST_SIMULATED = 1e6  # judges times items squared, where the likelihood is simulated
+WEIGHTS = {1: [1.0], 2: [0.6, 0.4], 3: [0.4, 0.33, 0.27]}
+CLEARLY_SEPARATE = 0.95  # the judges whom the true parameters put in their own group
+ROUNDING = 0.01
+# Only these warnings say that a fit may be short of its maximum, or its likelihood understated.
+SHORT_OF_MAXIMUM = "did not converge|runs disagree|few draws dominate|weak penalty|below its maximum"
+
+
+class Cell(NamedTuple):
+    model: str
+    kind: str
+    items: int
+    judges: int
+    agreement: str  # "none", "weak" or "strong"
+    groups: int
+    seed: int
+
+
+class Truth(NamedTuple):
+    data: rm.Rankings
+    labels: np.ndarray
+    weights: np.ndarray
+    centers: np.ndarray
+    name: str
+    params: np.ndarray
+
+
+def true_parameter(rng, model, m, strong):
+    """Judges agree with their centre on about 70% of the pairs or, if `strong`, on about 85%."""
+    kendall = (12 if strong else 4) / m
+    if model in ("plackett_luce", "mbt"):
+        deviation = (2.5 if strong else 0.8) * (1 if model == "plackett_luce" else 5 / m)
+        worth = np.exp(deviation * rng.normal(size=m))
+        return "worth", worth / worth.sum()
+    if model == "isr":
+        return "pi", 0.9 if strong else 0.75
+    thetas = {
+        "kendall": kendall,
+        "generalized_kendall": kendall * np.linspace(1.4, 0.6, m - 1),
+        "kemeny": 0.7 * kendall,
+        "footrule": 0.7 * kendall,
+        "spearman": (24 if strong else 6) / m**2,
+        "cayley": np.log(m * (3 if strong else 0.8)),
+        "hamming": np.log(m * (0.9 if strong else 0.5)),
+        "ulam": np.log(m * (3 if strong else 1)),
+    }
+    return "theta", thetas[model]
+
+
+def simulate(cell):
+    rng, m = np.random.default_rng(cell.seed), cell.items
+    weights = np.array(WEIGHTS[cell.groups])
+    labels = rng.choice(cell.groups, cell.judges, p=weights)
+    drawn = [true_parameter(rng, cell.model, m, cell.agreement == "strong") for _ in weights]
+    name, params = drawn[0][0], np.array([param for _, param in drawn])
+    centers = generators.ranked(-params if name == "worth" else rng.random((cell.groups, m)))
+    ranks = generators.ranked(rng.random((cell.judges, m)))
+    if cell.agreement != "none":
+        for group, (center, param) in enumerate(zip(centers, params, strict=True)):
+            ranks[labels == group] = generators.draw(rng, cell.model, (labels == group).sum(), center, param)
+    rows, partial = generators.hide(rng, ranks, cell.kind)
+    return Truth(rm.Rankings(rows, partial=partial), labels, weights, centers, name, params)
+
+
+def is_simulated(cell):
+    uniform = simulate(cell._replace(agreement="none"))
+    return not prefers_exact(Problem.of(FAMILIES[cell.model], {"": uniform.data}))
+
+
+def sample_cells(rng, count, structures, allow):
+    """The families and the structures take turns, and the other factors are drawn."""
+    cells = []
+    while len(cells) < count:
+        model = list(FAMILIES)[len(cells) % len(FAMILIES)]
+        agreement, groups = structures[len(cells) % len(structures)]
+        kind = "complete" if model == "kemeny" else str(rng.choice(KINDS))  # its ties are outcomes
+        items = int(rng.choice([m for m in ITEMS if m <= MOST_ITEMS.get(model, m)]))
+        # Uniform strict rankings are not among the kemeny model's distributions.
+        agreement = "weak" if (model, agreement) == ("kemeny", "none") else agreement
+        cell = Cell(model, kind, items, int(rng.choice(JUDGES)), agreement, groups, int(rng.integers(2**31)))
+        if allow(cell):
+            cells.append(cell)
+    return cells
+
+
+def group_cells(rng, count):
+    structures = [("none", 1), ("strong", 2), ("weak", 1), ("strong", 3), ("strong", 1), ("strong", 2)]
+    return sample_cells(
+        rng,
+        count,
+        structures,
+        lambda cell: cell.judges * cell.items**2 <= MOST_SIMULATED or not is_simulated(cell),
+    )
+
+
+def interval_cells(rng, count):
+    structures = [("weak", 1), ("strong", 2), ("strong", 1), ("weak", 2)]
+    return sample_cells(rng, count, structures, lambda cell: not is_simulated(cell))
+
+
+def under_truth(cell, truth):
+    """The true parameters' log-likelihood with its error, and each judge's likeliest group."""
+    family, m = FAMILIES[cell.model], cell.items
+    problem = Problem.of(family, {"": truth.data}, every_row=True)
+    with jax.enable_x64(True):
+        values = np.asarray(family.values_of({truth.name: truth.params}, m))
+        if cell.agreement == "none":
+            values = family.layout(m, "uniform")[None]
+        centers = truth.centers if family.has_center else np.sort(truth.centers)
+        found = evaluate(problem, Mixtures(np.log(truth.weights), (centers.astype(np.int32),), (values,)))
+    labels = found.membership.argmax(1)[problem.places]
+    return found.loglik(problem.counts), found.standard_error(problem.counts), labels
+
+
+def measure_groups(cell):
+    truth = simulate(cell)
+    chosen = rm.select(truth.data, models=cell.model, k=range(1, max(cell.groups + 1, 2) + 1))
+    fit = next(fit for fit in chosen.fits if fit.k == cell.groups)
+    loglik, error, labels = under_truth(cell, truth)
+    return [
+        {
+            "method": fit.method,
+            "gain": fit.loglik - loglik,
+            "error": float(np.hypot(error, fit.loglik_se)),
+            "warned": any(re.search(SHORT_OF_MAXIMUM, warning) for warning in fit.warnings),
+            "separation": float(np.mean(labels == truth.labels)),
+            "k": chosen.best.k,
+            "k_by_bic": int(chosen.table["k"][chosen.table["bic"].idxmin()]),
+            "warnings": [warning[:60] for warning in fit.warnings],
+        }
+    ]
+
+
+def coverage(result, truth, limits, ranks):
+    """By quantity, the share of true values inside their intervals, once the groups are matched."""
+    order = linear_sum_assignment(np.eye(result.k)[truth.labels].T @ result.membership, maximize=True)[1]
+    ranks = ranks.assign(item=ranks["item"].map(truth.data.items.index)).sort_values(["component", "item"])
+    limits = limits | {"ranks": ranks[["lower", "upper"]].to_numpy().T}
+    true = {"weights": truth.weights, truth.name: truth.params, "ranks": truth.centers}
+    shares = {}
+    for name, values in true.items():
+        lower, upper = (np.reshape(side, values.shape)[order] for side in limits[name])
+        shares["spread" if name in ("theta", "pi") else name] = np.mean((lower <= values) & (values <= upper))
+    return {name: float(share) for name, share in shares.items() if name != "weights" or result.k > 1}
+
+
+def measure_intervals(cell, methods=("bootstrap", "posterior")):
+    truth, rows = simulate(cell), []
+    for method in methods:
+        if method == "bootstrap":
+            result = rm.fit(truth.data, model=cell.model, k=cell.groups)
+            found = rm.bootstrap(result, replicates=100)
+            by_name = found.table.groupby(found.table["parameter"].str.split("[").str[0])
+            limits = {name: part[["lower", "upper"]].to_numpy().T for name, part in by_name}
+            ranks, doubts = found.rank_intervals, found.warnings
+        else:
+            result = rm.sample_posterior(truth.data, model=cell.model, k=cell.groups, chains=2, draws=500)
+            limits = {name: np.quantile(x, [0.025, 0.975], axis=(0, 1)) for name, x in result.draws.items()}
+            ranks = result.rank_intervals()
+            doubts = [text for text in result.warnings if re.search("R-hat|ESS|diverged", text)]
+        for quantity, covered in coverage(result, truth, limits, ranks).items():
+            rows.append(
+                {
+                    "method": method,
+                    "quantity": quantity,
+                    "covered": covered,
+                    "warned": bool(doubts),
+                    "warnings": [doubt[:60] for doubt in doubts],
+                }
+            )
+    return rows
+
+
+def run_cell(measure, cell):
+    started = time.perf_counter()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rm.RankmixWarning)  # the results keep them
+        rows = measure(cell)
+    return [cell._asdict() | row | {"seconds": round(time.perf_counter() - started, 1)} for row in rows]
+
+
+def is_below_truth(table):
+    return table["gain"] < -3 * table["error"] - ROUNDING
+
+
+def report_groups(table):
+    below, one = is_below_truth(table), table["groups"] == 1
+    separate = ~one & (table["separation"] >= CLEARLY_SEPARATE)
+    right, right_by_bic = table["k"] == table["groups"], table["k_by_bic"] == table["groups"]
+    checks = {
+        "Fit less likely than the truth, without a warning": (below & ~table["warned"], one | ~one),
+        "Fit less likely than the truth, with a warning": (below & table["warned"], one | ~one),
+        "One group: k = 1 by default": (right, one),
+        "One group: k = 1 by BIC": (right_by_bic, one),
+        "Clearly separate groups: the true k by default": (right, separate),
+        "Overlapping groups: the true k by default": (right, ~one & ~separate),
+        "Overlapping groups: too many by default": (table["k"] > table["groups"], ~one & ~separate),
+    }
+    methods = {"EM": table["method"] == "em", "SEM-Gibbs": table["method"] == "sem"}
+    rows = [
+        {"Check": check}
+        | {name: f"{(hit & among & by).sum()} of {(among & by).sum()}" for name, by in methods.items()}
+        for check, (hit, among) in checks.items()
+    ]
+    print_markdown("Fits and the choice of k, in data sets.", rows)
+
+
+def report_intervals(table):
+    def rate(part):
+        return (
+            f"{part['covered'].mean():.1%} ± {100 * part['covered'].sem():.1f} ({len(part)})"
+            if len(part)
+            else ""
+        )
+
+    rows = [
+        {
+            "Method": method,
+            "Of": quantity,
+            "Without a warning": rate(part[~part["warned"]]),
+            "With one": rate(part[part["warned"]]),
+        }
+        for (method, quantity), part in table.groupby(["method", "quantity"])
+    ]
+    print_markdown("Coverage of 95% intervals, with its standard error and the data sets.", rows)
+
+
+PARTS = {
+    "groups": (group_cells, measure_groups, report_groups, 132),
+    "intervals": (interval_cells, measure_intervals, report_intervals, 88),
+}
+
+
+def main(arguments=None):
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", choices=PARTS)
+    parser.add_argument("--cells", type=int, help="the data sets of each part")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--workers", type=int, default=os.cpu_count())
+    parser.add_argument(
+        "--records", type=Path, help="append each measurement to this file, as a line of JSON"
+    )
+    options = parser.parse_args(arguments)
+    for number, (name, (choose, measure, report, count)) in enumerate(PARTS.items()):
+        if options.only not in (None, name):
+            continue
+        cells, rows = choose(np.random.default_rng([options.seed, number]), options.cells or count), []
+        # Each cell compiles programs of its own, so workers are replaced before those fill the memory.
+        with ProcessPoolExecutor(options.workers, get_context("spawn"), max_tasks_per_child=8) as pool:
+            for done in as_completed([pool.submit(run_cell, measure, cell) for cell in cells]):
+                rows += done.result()
+                if options.records:
+                    with options.records.open("a") as file:
+                        file.writelines(json.dumps(row) + "\n" for row in done.result())
+        report(pd.DataFrame(rows))
+
+
+if __name__ == "__main__":
+    main()

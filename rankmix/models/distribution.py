@@ -1,14 +1,16 @@
 """A family at fixed parameters, as a NumPyro distribution."""
 
+from copy import copy
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, constraints
+from numpyro.distributions.batch_util import promote_batch_shape
 
 from rankmix.kernels.arrays import map_rows
 from rankmix.models.family import Family
@@ -97,10 +99,18 @@ def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, r
     return ranks.swapaxes(0, 1).reshape(*shape, m)
 
 
+class _Axes(NamedTuple):
+    """How many axes of each kind an argument had when it was given."""
+
+    name: str
+    batch: int
+    event: int
+
+
 class RankingDistribution(Distribution):
     """The base of the distributions over rank vectors. A vector outside the support has probability 0."""
 
-    pytree_aux_fields = ("family",)
+    pytree_aux_fields = ("family", "_axes")
 
     def __init__(self, family: Family, arguments: dict[str, Any], validate_args: bool | None) -> None:
         self.family = family
@@ -114,12 +124,14 @@ class RankingDistribution(Distribution):
         if center is not None and not isinstance(center, jax.core.Tracer):
             self._check_center(np.asarray(center))
         shapes = {name: x.shape for name, x in family.report(family.layout(m, "start"), m).items()}
-        batches = []
+        batches, axes = [], []
         for name, array in arrays.items():
             event = shapes.get(name, (m,))
             if array.shape[array.ndim - len(event) :] != event:
                 raise ValueError(f"{name} must end in the shape {event} for {m} items, but has {array.shape}")
             batches.append(array.shape[: array.ndim - len(event)])
+            axes.append(_Axes(name, array.ndim - len(event), len(event)))
+        self._axes = tuple(sorted(axes))
         self._store(arrays)
         super().__init__(jnp.broadcast_shapes(*batches), (m,), validate_args=validate_args)
 
@@ -132,9 +144,32 @@ class RankingDistribution(Distribution):
         for name, array in arrays.items():
             setattr(self, name, array)
 
+    def _stored(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.arg_constraints}
+
+    def _arguments(self) -> dict[str, Any]:
+        """The arguments, in shapes that broadcast even after `scan` or `vmap` has stacked them all."""
+        arrays = self._stored()
+        gains = {np.ndim(arrays[name]) - batch - event for name, batch, event in self._axes}
+        gained = gains.pop()
+        if gains or gained <= 0:
+            return arrays
+        widest = max(axes.batch for axes in self._axes)
+        return {
+            name: jnp.expand_dims(arrays[name], range(gained, gained + widest - batch))
+            for name, batch, _ in self._axes
+        }
+
+    def _leading_shape(self) -> tuple[int, ...]:
+        """The axes that the arguments have gained, ahead of those that `batch_shape` states."""
+        arrays = self._arguments()
+        batches = [arrays[name].shape[: arrays[name].ndim - event] for name, _, event in self._axes]
+        shape = jnp.broadcast_shapes(*batches)
+        return shape[: max(len(shape) - len(self.batch_shape), 0)]
+
     def _parts(self) -> tuple[Any, dict[str, Any]]:
         """The centre and the reported parameters."""
-        reported = {name: getattr(self, name) for name in self.arg_constraints}
+        reported = self._arguments()
         return reported.pop("center", np.arange(1, self.event_shape[0] + 1)).astype("int32"), reported
 
     def _settle(self, log_prob: Array) -> Array:
@@ -160,6 +195,14 @@ class RankingDistribution(Distribution):
         return _sample(self.family, (*sample_shape, *self.batch_shape), key, *self._parts())
 
 
+@promote_batch_shape.register
+def _promote_batch_shape(law: RankingDistribution) -> RankingDistribution:
+    """NumPyro's own rule reads `arg_constraints`, which cannot know the shapes of a family's parameters."""
+    promoted = copy(law)
+    promoted._batch_shape = (*law._leading_shape(), *law.batch_shape)
+    return promoted
+
+
 class FamilyDistribution(RankingDistribution):
     """The distribution of any family, such as a user's own.
 
@@ -181,5 +224,5 @@ class FamilyDistribution(RankingDistribution):
     def _store(self, arrays: dict[str, Any]) -> None:
         self.center, self.params = arrays.pop("center"), arrays
 
-    def _parts(self) -> tuple[Any, dict[str, Any]]:
-        return self.center.astype("int32"), self.params
+    def _stored(self) -> dict[str, Any]:
+        return {"center": self.center, **self.params}

@@ -223,4 +223,4 @@ class ISR(RankingDistribution):
         super().__init__(FAMILY, {"center": center, "pi": pi}, validate_args)
 
     def _settle(self, log_prob: Array) -> Array:
-        return jnp.where((self.pi == 1) & (log_prob < np.log(_TINY) / 2), -jnp.inf, log_prob)
+        return jnp.where((self._arguments()["pi"] == 1) & (log_prob < np.log(_TINY) / 2), -jnp.inf, log_prob)

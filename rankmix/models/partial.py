@@ -1,5 +1,6 @@
 """The distribution of what is observed of a ranking."""
 
+from copy import copy
 from functools import partial as bind_first
 from typing import Any
 
@@ -8,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, ExpandedDistribution, MixtureSameFamily
+from numpyro.distributions.batch_util import promote_batch_shape
 
 from rankmix.data.errors import check_choice
 from rankmix.data.rankings import Rankings
@@ -16,6 +18,7 @@ from rankmix.models.distribution import RankingDistribution, broadcast_rows, par
 from rankmix.models.family import Family
 from rankmix.models.likelihood import any_row_cost
 from rankmix.models.rows import Kinds, Listing, Rows
+from rankmix.models.stacking import innermost, restacked
 
 # Past this, a traced row is assumed to have a closed form, because the general recursion would crawl.
 _TRACED_ANY_ROW_ITEMS = 14
@@ -81,28 +84,28 @@ class Partial(Distribution):
     pytree_aux_fields = ("partial",)
 
     def __init__(self, base: Distribution, partial: str = "top", *, validate_args: bool | None = None):
-        inner = base
-        while isinstance(inner, ExpandedDistribution | MixtureSameFamily):
-            inner = (
-                inner.base_dist if isinstance(inner, ExpandedDistribution) else inner.component_distribution
-            )
-        if not isinstance(inner, RankingDistribution):
+        if not isinstance(innermost(base), RankingDistribution):
             raise ValueError(f"Partial takes a rankmix distribution or a mixture of them, not {base!r}")
         self.base, self.partial = base, check_choice("partial", partial, ("top", "subset"))
         super().__init__(base.batch_shape, base.event_shape, validate_args=validate_args)
 
+    def _stacked_base(self) -> Distribution:
+        """The base, with any axes that `scan` or `vmap` has put ahead of its batch."""
+        leading = innermost(self.base)._leading_shape()
+        return restacked(self.base, leading, len(self.base.batch_shape)) if leading else self.base
+
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        return self.base.sample(key, sample_shape)
+        return self._stacked_base().sample(key, sample_shape)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        base = self.base
+        base = self._stacked_base()
         value = value if isinstance(value, jax.core.Tracer) else np.asarray(value)
         if isinstance(base, MixtureSameFamily):
             parts = Partial(base.component_distribution, self.partial).log_prob(value[..., None, :])
             return log_sum(parts + jax.nn.log_softmax(base.mixing_distribution.logits))
         if isinstance(base, ExpandedDistribution):
             log_prob = Partial(base.base_dist, self.partial).log_prob(value)
-            return jnp.broadcast_to(log_prob, jnp.broadcast_shapes(log_prob.shape, self.batch_shape))
+            return jnp.broadcast_to(log_prob, jnp.broadcast_shapes(log_prob.shape, base.batch_shape))
         rows, subset, as_list = self._method(base.family, base._checked(value))
         return base._settle(_log_prob(base.family, subset, as_list, *base._parts(), rows))
 
@@ -126,3 +129,11 @@ class Partial(Distribution):
                 f"items, and there are {m}; rankmix.fit handles them by simulation"
             )
         return rows, subset, as_list or family.weak_orders
+
+
+@promote_batch_shape.register
+def _promote_batch_shape(law: Partial) -> Partial:
+    """The base stays as it is, because NumPyro's rule for a plate discards all but the shape given here."""
+    promoted = copy(law)
+    promoted._batch_shape = law._stacked_base().batch_shape
+    return promoted

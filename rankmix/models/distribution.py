@@ -13,7 +13,7 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.batch_util import promote_batch_shape
 
 from rankmix.kernels.arrays import map_rows
-from rankmix.models.family import Family
+from rankmix.models.family import Family, Parameter
 
 
 def _numbers(value: Any) -> Any:
@@ -28,7 +28,8 @@ class _RankVectors(constraints.ParameterFreeConstraint):
     def __call__(self, value: Any) -> Any:
         value = _numbers(value)
         xp = value.__array_namespace__()
-        return self._check(xp.sort(value, axis=-1), xp.roll(xp.sort(value, axis=-1), 1, axis=-1))
+        ordered = xp.sort(value, axis=-1)
+        return self._check(ordered, xp.roll(ordered, 1, axis=-1))
 
     def _check(self, ordered: Any, previous: Any) -> Any:
         return (ordered == np.arange(1, ordered.shape[-1] + 1)).all(-1)
@@ -48,7 +49,8 @@ class _WeakOrders(_RankVectors):
 
 class _PartialRows(_RankVectors):
     def _check(self, ordered: Any, previous: Any) -> Any:
-        return ((ordered >= 0) & (ordered <= ordered.shape[-1]) & (ordered % 1 == 0)).all(-1)
+        is_rank = (ordered >= 0) & (ordered <= ordered.shape[-1]) & (ordered.round() == ordered)
+        return (is_rank | ordered.__array_namespace__().isnan(ordered)).all(-1)
 
 
 rank_vectors, weak_orders, partial_rows = _RankVectors(), _WeakOrders(), _PartialRows()
@@ -97,6 +99,17 @@ def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, r
     keys = jax.random.split(key, (prod(batch), draws))
     ranks = map_rows(from_one, (keys, *flat), draws * cells + family.setup_cost(m))
     return ranks.swapaxes(0, 1).reshape(*shape, m)
+
+
+def validates_on_request(law: Distribution) -> bool:
+    """Whether the law was given ``validate_args=True``, which is stricter than NumPyro's default of True."""
+    return bool(vars(law).get("_validate_args"))
+
+
+def _admits(parameter: Parameter, value: Any) -> bool:
+    value = np.asarray(value)
+    within = (parameter.lower <= value) & (value <= parameter.upper)
+    return bool((within | (value == parameter.uniform)).all())
 
 
 class _Axes(NamedTuple):
@@ -189,7 +202,10 @@ class RankingDistribution(Distribution):
         return weak_orders if self.family.weak_orders else rank_vectors
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        return self._settle(_log_prob(self.family, *self._parts(), self._checked(value)))
+        value = self._checked(value)
+        if self._validate_args and not isinstance(value, jax.core.Tracer):
+            self._validate_sample(value)  # only for its warning: `_log_prob` gives -inf in any case
+        return self._settle(_log_prob(self.family, *self._parts(), value))
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         return _sample(self.family, (*sample_shape, *self.batch_shape), key, *self._parts())
@@ -212,6 +228,9 @@ class FamilyDistribution(RankingDistribution):
     center : array (..., m)
     params : dict of arrays
         The family's parameters by name. Leading axes broadcast with those of ``center``.
+    validate_args : bool, optional
+        True refuses a parameter outside the range that the family declares, unless it is the uniform
+        value. That range only bounds a fit, so by default just NaN is refused.
     """
 
     pytree_data_fields = ("center", "params")
@@ -220,6 +239,16 @@ class FamilyDistribution(RankingDistribution):
         self, family: Family, center: Any, params: dict[str, Any], *, validate_args: bool | None = None
     ):
         super().__init__(family, {"center": center, **params}, validate_args)
+
+    def validate_args(self, strict: bool = True) -> None:
+        """As NumPyro's, which reads `arg_constraints` and so cannot see a family's own parameters."""
+        declared = self.family.parameters(self.event_shape[0]) if validates_on_request(self) else {}
+        for name, value in self.params.items():
+            if isinstance(value, jax.core.Tracer):
+                if strict:
+                    raise RuntimeError("Cannot validate arguments inside jitted code.")
+            elif np.isnan(value).any() or (name in declared and not _admits(declared[name], value)):
+                raise ValueError(f"FamilyDistribution distribution got invalid {name} parameter.")
 
     def _store(self, arrays: dict[str, Any]) -> None:
         self.center, self.params = arrays.pop("center"), arrays

@@ -14,7 +14,7 @@ from numpyro.distributions.batch_util import promote_batch_shape
 from rankmix.data.errors import check_choice
 from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import log_sum
-from rankmix.models.distribution import RankingDistribution, broadcast_rows, partial_rows
+from rankmix.models.distribution import RankingDistribution, broadcast_rows, partial_rows, validates_on_request
 from rankmix.models.family import Family
 from rankmix.models.likelihood import any_row_cost
 from rankmix.models.rows import Kinds, Listing, Rows
@@ -32,6 +32,12 @@ def _listing(row: Array) -> tuple[Listing, Array, Array]:
     return Listing(items, places), (places > np.arange(1, len(row) + 1)).any(), tied
 
 
+def _overlaps(places: Array) -> Array:
+    """Whether a list states a place that the tied items ahead have taken, as the 2 of 1, 1, 2 does."""
+    opens_block = places[1:] > places[:-1]
+    return (opens_block & (places[1:] < np.arange(2, len(places) + 1))).any()
+
+
 @bind_first(jax.jit, static_argnums=(0, 1, 2))
 def _log_prob(
     family: Family, subset: bool, as_list: bool, center: Array, reported: dict, rows: Array
@@ -46,9 +52,11 @@ def _log_prob(
         if family.weak_orders:
             ranked = (row > 0).sum()
             log_prob = family.log_prob(jnp.where(row > 0, row, ranked + 1), one_center, params) * (ranked > 0)
+            log_prob = jnp.where(_overlaps(listing.places), -jnp.inf, log_prob)
             return jnp.where(gapped | (subset & (ranked % m > 0)), jnp.nan, log_prob)
         refused = (gapped & (not subset)) | (tied & (not family.reads_lists(Kinds(subset, tied=True), m)))
-        return jnp.where(refused, jnp.nan, family.log_prob_list(listing, one_center, params, subset))
+        log_prob = jnp.where(refused, jnp.nan, family.log_prob_list(listing, one_center, params, subset))
+        return log_prob if subset else jnp.where(_overlaps(listing.places), -jnp.inf, log_prob)
 
     cells = family.row_cost(m) if as_list else any_row_cost(m)
     log_probs = broadcast_rows(score, rows.astype(jnp.int32), center, family.values_of(reported, m), cells)
@@ -98,13 +106,22 @@ class Partial(Distribution):
         return self._stacked_base().sample(key, sample_shape)
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
+        if isinstance(value, jax.core.Tracer):
+            return self._summed(value)
+        value = np.asarray(value)
+        log_prob = self._summed(value)
+        # Unasked, concrete rows are read as leniently as `Rankings` reads them, midranks included.
+        if validates_on_request(self):
+            return jnp.where(self._validate_sample(value.astype(float)), log_prob, -jnp.inf)
+        return log_prob
+
+    def _summed(self, value: Any) -> Array:
         base = self._stacked_base()
-        value = value if isinstance(value, jax.core.Tracer) else np.asarray(value)
         if isinstance(base, MixtureSameFamily):
-            parts = Partial(base.component_distribution, self.partial).log_prob(value[..., None, :])
+            parts = Partial(base.component_distribution, self.partial)._summed(value[..., None, :])
             return log_sum(parts + jax.nn.log_softmax(base.mixing_distribution.logits))
         if isinstance(base, ExpandedDistribution):
-            log_prob = Partial(base.base_dist, self.partial).log_prob(value)
+            log_prob = Partial(base.base_dist, self.partial)._summed(value)
             return jnp.broadcast_to(log_prob, jnp.broadcast_shapes(log_prob.shape, base.batch_shape))
         rows, subset, as_list = self._method(base.family, base._checked(value))
         return base._settle(_log_prob(base.family, subset, as_list, *base._parts(), rows))

@@ -56,16 +56,36 @@ class _PartialRows(_RankVectors):
 rank_vectors, weak_orders, partial_rows = _RankVectors(), _WeakOrders(), _PartialRows()
 
 
+@partial(jax.jit, static_argnums=(0, 2))
+def _values_of(family: Family, reported: dict[str, Array], m: int) -> Array:
+    return family.values_of(reported, m)
+
+
+def _exceeds_single_precision(array: np.ndarray) -> bool:
+    sizes, limits = np.abs(array[array != 0]), np.finfo(np.float32)
+    return bool(((sizes < limits.tiny) | (sizes > limits.max)).any())
+
+
+def _flat_values(family: Family, reported: dict[str, Any], m: int) -> Any:
+    """A worth of 1e-60 would round to 0 on its way into JAX, though its logarithm fits with ease."""
+    given = list(reported.values())
+    if all(isinstance(array, np.ndarray) for array in given) and any(map(_exceeds_single_precision, given)):
+        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+            doubles = {name: array.astype(float) for name, array in reported.items()}
+            return np.asarray(family.values_of(doubles, m))
+    return _values_of(family, reported, m)
+
+
 @partial(jax.jit, static_argnums=0)
-def _log_prob(family: Family, center: Array, reported: dict[str, Array], value: Array) -> Array:
+def _log_prob(family: Family, center: Array, values: Array, value: Array) -> Array:
     m = center.shape[-1]
 
-    def score(ranks: Array, one_center: Array, values: Array) -> Array:
-        return family.log_prob(ranks, one_center, family.bind(values, m))
+    def score(ranks: Array, one_center: Array, one_values: Array) -> Array:
+        return family.log_prob(ranks, one_center, family.bind(one_values, m))
 
     valid = (weak_orders if family.weak_orders else rank_vectors)(value)
     ranks = jnp.where(valid[..., None], value, np.arange(1, m + 1)).astype(jnp.int32)
-    log_probs = broadcast_rows(score, ranks, center, family.values_of(reported, m), family.row_cost(m))
+    log_probs = broadcast_rows(score, ranks, center, values, family.row_cost(m))
     return jnp.where(valid, log_probs, -jnp.inf)
 
 
@@ -81,9 +101,8 @@ def broadcast_rows(score: Any, rows: Array, center: Array, values: Array, cells:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, reported: dict) -> Array:
+def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, values: Array) -> Array:
     m = center.shape[-1]
-    values = family.values_of(reported, m)
     batch = jnp.broadcast_shapes(center.shape[:-1], values.shape[:-1])
     draws = prod(shape[: len(shape) - len(batch)])
     cells = m * 2.0 ** min(m, 12) if family.weak_orders else m * m
@@ -180,10 +199,12 @@ class RankingDistribution(Distribution):
         shape = jnp.broadcast_shapes(*batches)
         return shape[: max(len(shape) - len(self.batch_shape), 0)]
 
-    def _parts(self) -> tuple[Any, dict[str, Any]]:
-        """The centre and the reported parameters."""
+    def _parts(self) -> tuple[Any, Any]:
+        """The centre and the family's flat values."""
+        m = self.event_shape[0]
         reported = self._arguments()
-        return reported.pop("center", np.arange(1, self.event_shape[0] + 1)).astype("int32"), reported
+        center = reported.pop("center", np.arange(1, m + 1))
+        return center.astype("int32"), _flat_values(self.family, reported, m)
 
     def _settle(self, log_prob: Array) -> Array:
         """The last word on a computed log probability, for parameters at the edge of their range."""

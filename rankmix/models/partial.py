@@ -40,12 +40,12 @@ def _overlaps(places: Array) -> Array:
 
 @bind_first(jax.jit, static_argnums=(0, 1, 2))
 def _log_prob(
-    family: Family, subset: bool, as_list: bool, center: Array, reported: dict, rows: Array
+    family: Family, subset: bool, as_list: bool, center: Array, values: Array, rows: Array
 ) -> Array:
     m = center.shape[-1]
 
-    def score(row: Array, one_center: Array, values: Array) -> Array:
-        params = family.bind(values, m)
+    def score(row: Array, one_center: Array, one_values: Array) -> Array:
+        params = family.bind(one_values, m)
         if not as_list:
             return family.log_prob_row(row, one_center, params, subset)
         listing, gapped, tied = _listing(row)
@@ -59,7 +59,7 @@ def _log_prob(
         return log_prob if subset else jnp.where(_overlaps(listing.places), -jnp.inf, log_prob)
 
     cells = family.row_cost(m) if as_list else any_row_cost(m)
-    log_probs = broadcast_rows(score, rows.astype(jnp.int32), center, family.values_of(reported, m), cells)
+    log_probs = broadcast_rows(score, rows.astype(jnp.int32), center, values, cells)
     return jnp.where(partial_rows(rows), log_probs, -jnp.inf)
 
 

@@ -19,12 +19,20 @@ from rankmix.models.worths import WorthDistribution, WorthFamily
 
 _HESSIAN_COST = 2e5
 _MANY_ROWS = 300  # fewer do not repay the longer compilation
+_LOG_NOTHING = -1e30  # stands for log(0), whose gradient would be NaN
 
 
 def _log_prob_of_choices(log_worths: Array, listed: Array, unlisted_worth: Array | float) -> Array:
     worths = jnp.where(listed, jnp.exp(log_worths), 0)
     remaining = sum_before(worths[::-1])[::-1] + worths + unlisted_worth
     return jnp.where(listed, log_worths - jnp.log(jnp.where(listed, remaining, 1)), 0).sum()
+
+
+def _log_prob_in_logs(log_worths: Array, listed: Array, log_unlisted_worth: Array | float) -> Array:
+    """As `_log_prob_of_choices`, but without leaving logarithms, so that no ratio of worths underflows."""
+    terms = jnp.append(jnp.where(listed, log_worths, _LOG_NOTHING), log_unlisted_worth)
+    log_remaining = lax.associative_scan(jnp.logaddexp, terms, reverse=True)[:-1]
+    return jnp.where(listed, log_worths - log_remaining, 0).sum()
 
 
 class PlackettLuceFamily(StepwiseFamily, WorthFamily):
@@ -56,7 +64,7 @@ class PlackettLuceFamily(StepwiseFamily, WorthFamily):
 
     def step(self, params: Params) -> Step:
         def weights(placed: Array) -> Array:
-            return params["log_worth"] - log_sum(jnp.where(placed, -1e30, params["log_worth"]))[:, None]
+            return params["log_worth"] - log_sum(jnp.where(placed, _LOG_NOTHING, params["log_worth"]))[:, None]
 
         return weights
 
@@ -103,7 +111,23 @@ class PlackettLuceFamily(StepwiseFamily, WorthFamily):
         return gradient, jnp.maximum(wins - gradient / 2, 0)
 
 
+class _AnyWorths(PlackettLuceFamily):
+    """For the distribution. A fit bounds its worths and has double precision, so it sums them directly."""
+
+    def log_weight(self, ranks: Array, center: Array, params: Params) -> Array:
+        return _log_prob_in_logs(params["log_worth"][order_of(ranks)], ranks > 0, _LOG_NOTHING)
+
+    def log_prob_list(self, row: Listing, center: Array, params: Params, subset: bool) -> Array:
+        listed, log_worths = row.places > 0, params["log_worth"][row.items]
+        if subset:
+            return _log_prob_in_logs(log_worths, listed, _LOG_NOTHING)
+        ranked = jnp.zeros(len(center), bool).at[row.items].max(listed)
+        log_unlisted_worth = log_sum(jnp.where(ranked, _LOG_NOTHING, params["log_worth"]))
+        return _log_prob_in_logs(log_worths, listed, log_unlisted_worth)
+
+
 FAMILY = PlackettLuceFamily()
+_ANY_WORTHS = _AnyWorths()
 
 
 class PlackettLuce(WorthDistribution):
@@ -121,4 +145,4 @@ class PlackettLuce(WorthDistribution):
     """
 
     def __init__(self, worth: Any, *, validate_args: bool | None = None) -> None:
-        super().__init__(FAMILY, {"worth": worth}, validate_args)
+        super().__init__(_ANY_WORTHS, {"worth": worth}, validate_args)

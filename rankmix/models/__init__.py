@@ -8,8 +8,11 @@ from rankmix.models.family import Family, Parameter
 from rankmix.models.isr import ISR
 from rankmix.models.latent_centers import LatentCenters
 from rankmix.models.mallows import Mallows
+from rankmix.models.numpyro_import import rebind_submodules
 from rankmix.models.partial import Partial
 from rankmix.models.plackett_luce import PlackettLuce
+
+rebind_submodules()
 
 __all__ = [
     "ISR",

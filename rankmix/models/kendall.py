@@ -11,18 +11,23 @@ from jax import Array, lax
 
 from rankmix.data.pairs import pair_signs
 from rankmix.data.sparse import SparseRows
-from rankmix.kernels.arrays import choose, map_rows, order_of, sum_before
+from rankmix.kernels.arrays import ALL_PAIRS_ITEMS, choose, map_rows, order_of, ranks_of, sum_before
+from rankmix.kernels.constraints import complete_by
+from rankmix.kernels.inversions import from_skips, smaller_before
 from rankmix.kernels.proposals import insert_items
 from rankmix.kernels.subsets import Step
 from rankmix.models.family import Latent, Parameter
 from rankmix.models.likelihood import Likelihood, Params, Route
+from rankmix.models.long_lists import LongListsByPairs
+from rankmix.models.many_items import MANY_ITEMS, check_simulated_size
 from rankmix.models.pairwise import MarginLikelihood, PairLikelihood, signs_of, stored
 from rankmix.models.rows import Kinds, Listing, Rows
 from rankmix.models.spread import MallowsFamily, TabledMallows
 from rankmix.models.stepwise import StepwiseFamily
 
 _MAX_SIGN_CELLS = 6e8
-_MAX_MARGIN_ITEMS = 2000
+_SORTING_COST = 25.0  # nanoseconds for each item and each doubling of a list's length
+_FLAT_THETA = 1e-20  # below it, a stage is uniform to every digit
 
 
 def log_geometric_sums(theta: Array, terms: np.ndarray) -> Array:
@@ -43,8 +48,28 @@ def log_geometric_sums(theta: Array, terms: np.ndarray) -> Array:
 def _skips(row: Listing, center: Array) -> Array:
     """For each listed item, how many items that come after it the centre puts ahead of it."""
     position = center[row.items]
+    if len(position) > ALL_PAIRS_ITEMS:
+        in_center = ranks_of(position)
+        turns = ranks_of(jnp.where(row.places > 0, row.places, len(center) + 1)[order_of(in_center)])
+        ahead_in_both = smaller_before(turns - 1)[in_center - 1]
+        return (position - 1 - ahead_in_both).astype(float) * (row.places > 0)
     no_later = (row.places[None, :] <= row.places[:, None]) & (row.places > 0)
     return (position - 1 - (no_later & (position[None, :] < position[:, None])).sum(-1)) * (row.places > 0)
+
+
+def _skips_by_place(ranks: Array, center: Array) -> Array:
+    """As `_skips`, for a long complete ranking. They are floats, since their sum can pass 32 bits."""
+    position = center[order_of(ranks)] - 1
+    return (position - smaller_before(position)).astype(float)
+
+
+def _draw_skips(uniforms: Array, thetas: Array) -> Array:
+    """Each stage's truncated geometric number, by inverting its distribution function."""
+    remaining = np.arange(len(thetas), 0, -1)
+    flat = jnp.abs(thetas) < _FLAT_THETA
+    rates = jnp.where(flat, 1.0, thetas)
+    tilted = -jnp.log1p(uniforms * jnp.expm1(-rates * remaining)) / rates
+    return jnp.clip(jnp.where(flat, uniforms * remaining, tilted).astype(jnp.int32), 0, remaining - 1)
 
 
 def _typical_theta(m: int) -> float:
@@ -74,8 +99,27 @@ class _Stages(StepwiseFamily, MallowsFamily):
 
         return weights
 
+    def row_cost(self, length: int) -> float:
+        if length > ALL_PAIRS_ITEMS:
+            return _SORTING_COST * length * length.bit_length()
+        return super().row_cost(length)
+
+    def routes(self, rows: Rows) -> Iterator[Route]:
+        long_route = LongListsByPairs.route(self, rows)
+        yield from [long_route] if long_route else super().routes(rows)
+
+    def sample_rest(self, key: Array, row: Array, center: Array, params: Params) -> Array:
+        """With the listed items put first and the others in the centre's order, only later stages skip."""
+        m = len(center)
+        drawn = _draw_skips(jax.random.uniform(key, (m,)), params["thetas"])
+        skips = jnp.where(np.arange(m) < (row > 0).sum(), 0, drawn)
+        order = order_of(complete_by(center, row, subset=False))
+        return order_of(order[from_skips(skips)] + 1) + 1
+
     def sample(self, key: Array, center: Array, params: Params) -> Array:
         m = len(center)
+        if m > MANY_ITEMS:
+            return self.sample_rest(key, jnp.zeros_like(center), center, params)
         options = np.arange(m, dtype=np.int32)
 
         def take(left: Array, stage: tuple[Array, ...]) -> tuple[Array, Array]:
@@ -97,6 +141,8 @@ class GeneralizedKendall(_Stages):
         return jnp.append(theta, 0.0)
 
     def log_weight(self, ranks: Array, center: Array, params: Params) -> Array:
+        if len(ranks) > ALL_PAIRS_ITEMS:
+            return -(params["thetas"] * _skips_by_place(ranks, center)).sum()
         skips = ((ranks[None, :] > ranks[:, None]) & (center[None, :] < center[:, None])).sum(-1)
         return -(params["thetas"][ranks - 1] * skips).sum()
 
@@ -129,6 +175,8 @@ class Kendall(_Stages, TabledMallows):
         return jnp.full(m, theta)
 
     def distance(self, ranks: Array, center: Array) -> Array:
+        if len(ranks) > ALL_PAIRS_ITEMS:
+            return _skips_by_place(ranks, center).sum()
         return ((ranks[:, None] < ranks[None, :]) & (center[:, None] > center[None, :])).sum(dtype=jnp.int32)
 
     def reads_lists(self, kinds: Kinds, m: int) -> bool:
@@ -144,7 +192,7 @@ class Kendall(_Stages, TabledMallows):
     def routes(self, rows: Rows) -> Iterator[Route]:
         n, m = len(rows), rows.m
         pairs = m * (m - 1) / 2
-        if not self.reads_lists(rows.kinds, m) or m > _MAX_MARGIN_ITEMS:
+        if not self.reads_lists(rows.kinds, m) or m > MANY_ITEMS:
             yield from super().routes(rows)
         elif n * pairs <= _MAX_SIGN_CELLS and pairs <= 30 * rows.longest**2 + 200:
             yield Route(n * (10 + pairs / 10), lambda: self._by_pairs(rows))
@@ -158,6 +206,7 @@ class Kendall(_Stages, TabledMallows):
 
     def completed(self, latents: Latent) -> Likelihood:
         n, m = latents.ranks.shape
+        check_simulated_size(self.name, m)
         settled, feature_of_row = jnp.full(n, m * (m - 1) / 2), jnp.zeros(n, jnp.int32)
         return PairLikelihood(
             self, m, settled, -jnp.ones((1, m)), feature_of_row, stored(signs_of(latents.ranks))
@@ -169,6 +218,7 @@ class Kendall(_Stages, TabledMallows):
         if kinds.gapped or kinds.complete:
             return super().propose(key, row, kinds, center, params, replay)
         m = len(row)
+        check_simulated_size(self.name, m)
 
         def slot_log_probs(_sequence: Array, _item: Array, count: Array) -> Array:
             return -params["theta"] * (count - np.arange(m)) - params["log_factors"][m - 1 - count]
@@ -211,7 +261,8 @@ class _ListPairs(MarginLikelihood):
         return len(self.settled) * self.family.row_cost(self.lists.items.shape[1]) + 4.0 * self.m**2
 
     def _reversed(self, center: Array) -> Array:
-        return map_rows(lambda row: _skips(row, center).sum(), self.lists, self.lists.items.shape[1] ** 2)
+        cells = self.family.row_cost(self.lists.items.shape[1])
+        return map_rows(lambda row: _skips(row, center).sum(), self.lists, cells)
 
     def _margin(self, weights: Array) -> Array:
         items, places = self.lists

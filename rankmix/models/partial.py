@@ -14,7 +14,12 @@ from numpyro.distributions.batch_util import promote_batch_shape
 from rankmix.data.errors import check_choice
 from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import log_sum
-from rankmix.models.distribution import RankingDistribution, broadcast_rows, partial_rows, validates_on_request
+from rankmix.models.distribution import (
+    RankingDistribution,
+    broadcast_rows,
+    partial_rows,
+    validates_on_request,
+)
 from rankmix.models.family import Family
 from rankmix.models.likelihood import any_row_cost
 from rankmix.models.rows import Kinds, Listing, Rows

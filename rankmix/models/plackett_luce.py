@@ -9,7 +9,8 @@ import numpy as np
 from jax import Array, lax
 from numpyro.distributions import Distribution
 
-from rankmix.kernels.arrays import log_sum, order_of, ranks_of, sum_before
+from rankmix.kernels.arrays import ALL_PAIRS_ITEMS, log_sum, order_of, ranks_of, sum_before
+from rankmix.kernels.constraints import complete_by
 from rankmix.kernels.subsets import Step
 from rankmix.models import choices
 from rankmix.models.likelihood import Likelihood, Params, Route
@@ -33,6 +34,16 @@ def _log_prob_in_logs(log_worths: Array, listed: Array, log_unlisted_worth: Arra
     terms = jnp.append(jnp.where(listed, log_worths, _LOG_NOTHING), log_unlisted_worth)
     log_remaining = lax.associative_scan(jnp.logaddexp, terms, reverse=True)[:-1]
     return jnp.where(listed, log_worths - log_remaining, 0).sum()
+
+
+def _first_absent(numbers: Array) -> Array:
+    """The least of 0, 1, 2, ... that is not among the numbers."""
+    candidates = np.arange(len(numbers) + 1)
+    if len(numbers) > ALL_PAIRS_ITEMS:
+        present = jnp.zeros(len(candidates), bool).at[numbers].max(numbers >= 0, mode="drop")
+    else:
+        present = (numbers == candidates[:, None]).any(-1)
+    return jnp.where(present, len(numbers), candidates).min()
 
 
 class PlackettLuceFamily(StepwiseFamily, WorthFamily):
@@ -62,9 +73,14 @@ class PlackettLuceFamily(StepwiseFamily, WorthFamily):
     def sample(self, key: Array, center: Array, params: Params) -> Array:
         return ranks_of(-params["log_worth"] - jax.random.gumbel(key, center.shape))
 
+    def sample_rest(self, key: Array, row: Array, center: Array, params: Params) -> Array:
+        """The order among the unranked items does not depend on those chosen before them."""
+        return complete_by(self.sample(key, center, params), row, subset=False)
+
     def step(self, params: Params) -> Step:
         def weights(placed: Array) -> Array:
-            return params["log_worth"] - log_sum(jnp.where(placed, _LOG_NOTHING, params["log_worth"]))[:, None]
+            log_remaining = log_sum(jnp.where(placed, _LOG_NOTHING, params["log_worth"]))
+            return params["log_worth"] - log_remaining[:, None]
 
         return weights
 
@@ -85,8 +101,7 @@ class PlackettLuceFamily(StepwiseFamily, WorthFamily):
             return _log_prob_of_choices(log_worths, listed, 0.0)
         # The total less the listed worth could cancel to nothing, so start from the best unlisted item.
         standing = jnp.where(listed, params["standing"][row.items], -1)
-        candidates = np.arange(len(listed) + 1)
-        best = jnp.where((standing == candidates[:, None]).any(-1), len(listed), candidates).min()
+        best = _first_absent(standing)
         unlisted = params["tail_worth"][best] - jnp.where(standing > best, jnp.exp(log_worths), 0).sum()
         return _log_prob_of_choices(log_worths, listed, unlisted)
 

@@ -12,6 +12,7 @@ from rankmix.kernels.constraints import allowed_next, place_labels
 from rankmix.kernels.proposals import fill_places
 from rankmix.models.family import Family, Latent
 from rankmix.models.likelihood import Params, Route, RowLikelihood, any_row_cost
+from rankmix.models.many_items import check_simulated_size
 from rankmix.models.rows import Kinds, Rows
 
 
@@ -57,6 +58,7 @@ class StepwiseFamily(Family):
     def propose(
         self, key: Array, row: Array, kinds: Kinds, center: Array, params: Params, replay: Latent
     ) -> tuple[Latent, Array]:
+        check_simulated_size(self.name, len(row))
         if kinds.complete:
             return super().propose(key, row, kinds, center, params, replay)
         order = order_of(center)

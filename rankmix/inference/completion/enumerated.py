@@ -49,11 +49,12 @@ class Enumerated(Method):
         m, components = self.rows.m, len(self.centers)
         terms = np.exp(self.rows.log_completion_counts())
         tabled = _can_table(m, components) and factorial(m) <= 10 * terms.sum() + 1000
+        rank_type = np.int16 if m <= np.iinfo(np.int16).max else np.int32
         chunk_of_row = (np.cumsum(terms) - terms) * max(m, components) // _CHUNK_CELLS
         for chunk in np.unique(chunk_of_row):
             members = np.flatnonzero(chunk_of_row == chunk)
             orders, owners = self.rows.take(members).completions()
-            ranks = (np.argsort(orders, axis=1) + 1).astype(np.int16)
+            ranks = (np.argsort(orders, axis=1) + 1).astype(rank_type)
             log_probs = self._table[:, ranking_index(ranks)] if tabled else self._score(orders)
             starts = np.flatnonzero(np.diff(owners, prepend=-1))
             sizes = np.diff(starts, append=len(owners))

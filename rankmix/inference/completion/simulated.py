@@ -18,12 +18,15 @@ from rankmix.kernels.arrays import log_sum, map_rows, ranks_of
 from rankmix.kernels.constraints import complete_by
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.family import Latent
+from rankmix.models.many_items import MANY_ITEMS, DrawsRest
+from rankmix.models.rows import Kinds
 
 _BUDGET = 1e10  # estimated nanoseconds
 _BURN_IN = 20
 _CHAINS = 16
 _CLIMBED_COMPONENTS = 16
 _CLIMBED_ROW_COST = 2e4
+_MAX_TALLIED_ITEMS = 5000  # each chain counts every item at every rank
 
 
 @jax.jit
@@ -37,6 +40,9 @@ def _advance(
         keys, (row, latent) = jax.random.split(item[0], 3), item[1:]
         if answers.given is not None:
             return latent._replace(ranks=answers.family.sample(keys[0], *component).astype(jnp.int32))
+        family, is_top_k = answers.family, answers.kinds == Kinds(short=True)
+        if is_top_k and answers.m > MANY_ITEMS and isinstance(family, DrawsRest):
+            return latent._replace(ranks=family.sample_rest(keys[0], row, *component).astype(jnp.int32))
         fresh = answers.propose(keys[0], row, *component)
         if not answers.needs_chain:
             return fresh[0]
@@ -139,6 +145,11 @@ class Simulated(Method):
 
     def probabilities(self) -> np.ndarray:
         n, m = len(self.rows), self.rows.m
+        if m > _MAX_TALLIED_ITEMS:
+            raise ValueError(
+                "simulated rank probabilities take memory for items squared, so they reach "
+                f"{_MAX_TALLIED_ITEMS:,} items, and there are {m:,}; use sample_completions or impute"
+            )
         chains = _CHAINS * (4 if self._independent and n * m * m < 1e7 else 1)
         result, error = np.zeros((n, m, m)), 0.0
         with progress("completions", n, "row") as bar:
@@ -150,11 +161,13 @@ class Simulated(Method):
                         tally += place_shares(flat)
                     else:
                         tally[np.arange(len(flat))[:, None], np.arange(m), flat - 1] += 1
-                by_chain = tally.reshape(len(rows), chains, m, m) / draws
-                result[rows], error = (
-                    by_chain.mean(1),
-                    max(error, by_chain.std(1, ddof=1).max() / np.sqrt(chains)),
-                )
+                # In place, because the tally is by far the largest array.
+                by_chain = tally.reshape(len(rows), chains, m, m)
+                by_chain /= draws
+                result[rows] = by_chain.mean(1)
+                by_chain -= result[rows, None]
+                variance = np.square(by_chain, out=by_chain).sum(1).max() / (chains - 1)
+                error = max(error, np.sqrt(variance / chains))
                 bar.update(len(rows))
         self.doubts.append(
             f"the rank probabilities of {n:,} distinct rows are simulated, "

@@ -72,7 +72,9 @@ class Kemeny(MallowsFamily):
     def log_normalizer(self, center: Array, params: Params) -> Array:
         m = len(center)
         if m <= MAX_TIED_CENTER_ITEMS:
-            return jnp.log(jnp.asarray(distance_counts(m))[shape_code(center)] @ params["powers"])
+            # A copy, or JAX would reuse the cached table's conversion from another precision, and warn.
+            counts = jnp.asarray(distance_counts(m).astype(params["powers"].dtype))
+            return jnp.log(counts[shape_code(center)] @ params["powers"])
         return jnp.where(center.sum() == m * (m + 1) // 2, params["log_z_by_size"][m], jnp.nan)
 
     def sample(self, key: Array, center: Array, params: Params) -> Array:

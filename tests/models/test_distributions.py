@@ -173,7 +173,8 @@ def test_nuts_and_predictive():
 
 def test_bad_arguments_name_the_cause():
     law = models.Mallows(CENTER, 0.5)
-    assert (law.log_prob(np.array([[1, 1, 3, 4, 5], [0, 1, 2, 3, 4]])) == -np.inf).all()
+    with pytest.warns(UserWarning, match="Out-of-support"):
+        assert (law.log_prob(np.array([[1, 1, 3, 4, 5], [0, 1, 2, 3, 4]])) == -np.inf).all()
     for call, message in [
         (lambda: law.log_prob([1, 2, 3]), "of 5 items"),
         (lambda: models.Mallows([0, 1, 2], 0.5), "rank vector of 1 to 3"),

@@ -11,7 +11,7 @@ from jax import Array, lax
 # Up to this length, all-pairs comparisons and matrix products beat XLA's sort, scatter and cumsum.
 _SHORT = 48
 # Past this length, a row is sorted or counted, so that no table of its pairs is built.
-ALL_PAIRS_ITEMS = 512
+ALL_PAIRS_ITEMS = 2000
 CHUNK_CELLS = 2_000_000
 
 

@@ -26,7 +26,7 @@ from rankmix.models.spread import MallowsFamily, TabledMallows
 from rankmix.models.stepwise import StepwiseFamily
 
 _MAX_SIGN_CELLS = 6e8
-_SORTING_COST = 25.0  # nanoseconds for each item and each doubling of a list's length
+_SORTING_COST = 50.0  # nanoseconds for each item and each doubling of a list's length
 _FLAT_THETA = 1e-20  # below it, a stage is uniform to every digit
 
 

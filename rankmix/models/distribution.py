@@ -1,17 +1,19 @@
 """A family at fixed parameters, as a NumPyro distribution."""
 
+from copy import copy
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from numpyro.distributions import Distribution, constraints
+from numpyro.distributions.batch_util import promote_batch_shape
 
 from rankmix.kernels.arrays import map_rows
-from rankmix.models.family import Family
+from rankmix.models.family import Family, Parameter
 
 
 def _numbers(value: Any) -> Any:
@@ -26,7 +28,8 @@ class _RankVectors(constraints.ParameterFreeConstraint):
     def __call__(self, value: Any) -> Any:
         value = _numbers(value)
         xp = value.__array_namespace__()
-        return self._check(xp.sort(value, axis=-1), xp.roll(xp.sort(value, axis=-1), 1, axis=-1))
+        ordered = xp.sort(value, axis=-1)
+        return self._check(ordered, xp.roll(ordered, 1, axis=-1))
 
     def _check(self, ordered: Any, previous: Any) -> Any:
         return (ordered == np.arange(1, ordered.shape[-1] + 1)).all(-1)
@@ -46,22 +49,43 @@ class _WeakOrders(_RankVectors):
 
 class _PartialRows(_RankVectors):
     def _check(self, ordered: Any, previous: Any) -> Any:
-        return ((ordered >= 0) & (ordered <= ordered.shape[-1]) & (ordered % 1 == 0)).all(-1)
+        is_rank = (ordered >= 0) & (ordered <= ordered.shape[-1]) & (ordered.round() == ordered)
+        return (is_rank | ordered.__array_namespace__().isnan(ordered)).all(-1)
 
 
 rank_vectors, weak_orders, partial_rows = _RankVectors(), _WeakOrders(), _PartialRows()
 
 
+@partial(jax.jit, static_argnums=(0, 2))
+def _values_of(family: Family, reported: dict[str, Array], m: int) -> Array:
+    return family.values_of(reported, m)
+
+
+def _exceeds_single_precision(array: np.ndarray) -> bool:
+    sizes, limits = np.abs(array[array != 0]), np.finfo(np.float32)
+    return bool(((sizes < limits.tiny) | (sizes > limits.max)).any())
+
+
+def _flat_values(family: Family, reported: dict[str, Any], m: int) -> Any:
+    """A worth of 1e-60 would round to 0 on its way into JAX, though its logarithm fits with ease."""
+    given = list(reported.values())
+    if all(isinstance(array, np.ndarray) for array in given) and any(map(_exceeds_single_precision, given)):
+        with jax.ensure_compile_time_eval(), jax.enable_x64(True):
+            doubles = {name: array.astype(float) for name, array in reported.items()}
+            return np.asarray(family.values_of(doubles, m))
+    return _values_of(family, reported, m)
+
+
 @partial(jax.jit, static_argnums=0)
-def _log_prob(family: Family, center: Array, reported: dict[str, Array], value: Array) -> Array:
+def _log_prob(family: Family, center: Array, values: Array, value: Array) -> Array:
     m = center.shape[-1]
 
-    def score(ranks: Array, one_center: Array, values: Array) -> Array:
-        return family.log_prob(ranks, one_center, family.bind(values, m))
+    def score(ranks: Array, one_center: Array, one_values: Array) -> Array:
+        return family.log_prob(ranks, one_center, family.bind(one_values, m))
 
     valid = (weak_orders if family.weak_orders else rank_vectors)(value)
     ranks = jnp.where(valid[..., None], value, np.arange(1, m + 1)).astype(jnp.int32)
-    log_probs = broadcast_rows(score, ranks, center, family.values_of(reported, m), family.row_cost(m))
+    log_probs = broadcast_rows(score, ranks, center, values, family.row_cost(m))
     return jnp.where(valid, log_probs, -jnp.inf)
 
 
@@ -77,9 +101,8 @@ def broadcast_rows(score: Any, rows: Array, center: Array, values: Array, cells:
 
 
 @partial(jax.jit, static_argnums=(0, 1))
-def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, reported: dict) -> Array:
+def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, values: Array) -> Array:
     m = center.shape[-1]
-    values = family.values_of(reported, m)
     batch = jnp.broadcast_shapes(center.shape[:-1], values.shape[:-1])
     draws = prod(shape[: len(shape) - len(batch)])
     cells = m * 2.0 ** min(m, 12) if family.weak_orders else m * m
@@ -97,10 +120,29 @@ def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, r
     return ranks.swapaxes(0, 1).reshape(*shape, m)
 
 
+def validates_on_request(law: Distribution) -> bool:
+    """Whether the law was given ``validate_args=True``, which is stricter than NumPyro's default of True."""
+    return bool(vars(law).get("_validate_args"))
+
+
+def _admits(parameter: Parameter, value: Any) -> bool:
+    value = np.asarray(value)
+    within = (parameter.lower <= value) & (value <= parameter.upper)
+    return bool((within | (value == parameter.uniform)).all())
+
+
+class _Axes(NamedTuple):
+    """How many axes of each kind an argument had when it was given."""
+
+    name: str
+    batch: int
+    event: int
+
+
 class RankingDistribution(Distribution):
     """The base of the distributions over rank vectors. A vector outside the support has probability 0."""
 
-    pytree_aux_fields = ("family",)
+    pytree_aux_fields = ("family", "_axes")
 
     def __init__(self, family: Family, arguments: dict[str, Any], validate_args: bool | None) -> None:
         self.family = family
@@ -114,12 +156,14 @@ class RankingDistribution(Distribution):
         if center is not None and not isinstance(center, jax.core.Tracer):
             self._check_center(np.asarray(center))
         shapes = {name: x.shape for name, x in family.report(family.layout(m, "start"), m).items()}
-        batches = []
+        batches, axes = [], []
         for name, array in arrays.items():
             event = shapes.get(name, (m,))
             if array.shape[array.ndim - len(event) :] != event:
                 raise ValueError(f"{name} must end in the shape {event} for {m} items, but has {array.shape}")
             batches.append(array.shape[: array.ndim - len(event)])
+            axes.append(_Axes(name, array.ndim - len(event), len(event)))
+        self._axes = tuple(sorted(axes))
         self._store(arrays)
         super().__init__(jnp.broadcast_shapes(*batches), (m,), validate_args=validate_args)
 
@@ -132,10 +176,35 @@ class RankingDistribution(Distribution):
         for name, array in arrays.items():
             setattr(self, name, array)
 
-    def _parts(self) -> tuple[Any, dict[str, Any]]:
-        """The centre and the reported parameters."""
-        reported = {name: getattr(self, name) for name in self.arg_constraints}
-        return reported.pop("center", np.arange(1, self.event_shape[0] + 1)).astype("int32"), reported
+    def _stored(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.arg_constraints}
+
+    def _arguments(self) -> dict[str, Any]:
+        """The arguments, in shapes that broadcast even after `scan` or `vmap` has stacked them all."""
+        arrays = self._stored()
+        gains = {np.ndim(arrays[name]) - batch - event for name, batch, event in self._axes}
+        gained = gains.pop()
+        if gains or gained <= 0:
+            return arrays
+        widest = max(axes.batch for axes in self._axes)
+        return {
+            name: jnp.expand_dims(arrays[name], range(gained, gained + widest - batch))
+            for name, batch, _ in self._axes
+        }
+
+    def _leading_shape(self) -> tuple[int, ...]:
+        """The axes that the arguments have gained, ahead of those that `batch_shape` states."""
+        arrays = self._arguments()
+        batches = [arrays[name].shape[: arrays[name].ndim - event] for name, _, event in self._axes]
+        shape = jnp.broadcast_shapes(*batches)
+        return shape[: max(len(shape) - len(self.batch_shape), 0)]
+
+    def _parts(self) -> tuple[Any, Any]:
+        """The centre and the family's flat values."""
+        m = self.event_shape[0]
+        reported = self._arguments()
+        center = reported.pop("center", np.arange(1, m + 1))
+        return center.astype("int32"), _flat_values(self.family, reported, m)
 
     def _settle(self, log_prob: Array) -> Array:
         """The last word on a computed log probability, for parameters at the edge of their range."""
@@ -154,10 +223,21 @@ class RankingDistribution(Distribution):
         return weak_orders if self.family.weak_orders else rank_vectors
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        return self._settle(_log_prob(self.family, *self._parts(), self._checked(value)))
+        value = self._checked(value)
+        if self._validate_args and not isinstance(value, jax.core.Tracer):
+            self._validate_sample(value)  # only for its warning: `_log_prob` gives -inf in any case
+        return self._settle(_log_prob(self.family, *self._parts(), value))
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
         return _sample(self.family, (*sample_shape, *self.batch_shape), key, *self._parts())
+
+
+@promote_batch_shape.register
+def _promote_batch_shape(law: RankingDistribution) -> RankingDistribution:
+    """NumPyro's own rule reads `arg_constraints`, which cannot know the shapes of a family's parameters."""
+    promoted = copy(law)
+    promoted._batch_shape = (*law._leading_shape(), *law.batch_shape)
+    return promoted
 
 
 class FamilyDistribution(RankingDistribution):
@@ -169,6 +249,9 @@ class FamilyDistribution(RankingDistribution):
     center : array (..., m)
     params : dict of arrays
         The family's parameters by name. Leading axes broadcast with those of ``center``.
+    validate_args : bool, optional
+        True refuses a parameter outside the range that the family declares, unless it is the uniform
+        value. That range only bounds a fit, so by default just NaN is refused.
     """
 
     pytree_data_fields = ("center", "params")
@@ -178,8 +261,18 @@ class FamilyDistribution(RankingDistribution):
     ):
         super().__init__(family, {"center": center, **params}, validate_args)
 
+    def validate_args(self, strict: bool = True) -> None:
+        """As NumPyro's, which reads `arg_constraints` and so cannot see a family's own parameters."""
+        declared = self.family.parameters(self.event_shape[0]) if validates_on_request(self) else {}
+        for name, value in self.params.items():
+            if isinstance(value, jax.core.Tracer):
+                if strict:
+                    raise RuntimeError("Cannot validate arguments inside jitted code.")
+            elif np.isnan(value).any() or (name in declared and not _admits(declared[name], value)):
+                raise ValueError(f"FamilyDistribution distribution got invalid {name} parameter.")
+
     def _store(self, arrays: dict[str, Any]) -> None:
         self.center, self.params = arrays.pop("center"), arrays
 
-    def _parts(self) -> tuple[Any, dict[str, Any]]:
-        return self.center.astype("int32"), self.params
+    def _stored(self) -> dict[str, Any]:
+        return {"center": self.center, **self.params}

@@ -195,7 +195,7 @@ def measure_intervals(cell, methods=("bootstrap", "posterior")):
             limits = {name: part[["lower", "upper"]].to_numpy().T for name, part in by_name}
             ranks, doubts = found.rank_intervals, found.warnings
         else:
-            result = rm.sample_posterior(truth.data, model=cell.model, k=cell.groups, chains=2, draws=500)
+            result = rm.sample_posterior(truth.data, model=cell.model, k=cell.groups, chains=2)
             limits = {name: np.quantile(x, [0.025, 0.975], axis=(0, 1)) for name, x in result.draws.items()}
             ranks = result.rank_intervals()
             doubts = [text for text in result.warnings if re.search("R-hat|ESS|diverged", text)]

@@ -15,10 +15,12 @@ from rankmix.models.rows import Rows
 
 LONGEST = 7  # 5,040 orders
 ENOUGH_HITS = 20
+_MAX_ITEMS = 300  # beyond, the fewest draws take too long
 _BATCH = 2048
 _FEWEST_BATCHES, _MOST_BATCHES = 8, 256
+_FEW_COMPONENTS = 32
 _CHUNK_ROWS = 4096
-_NO_HITS = 0.1  # stands in for none, under a component that other components outweigh
+_NO_HITS = 0.3  # stands in for none
 
 
 def _stated_pairs(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
@@ -45,14 +47,15 @@ def _hits(ranks: np.ndarray, pairs: np.ndarray, pairs_of_row: np.ndarray) -> np.
 
 def affordable_batches(family: Family, rows: Rows, components: int, budget: float) -> int:
     """The batches of draws that estimated nanoseconds pay for, or 0 if this way does not suit."""
-    if not rows.subset or rows.longest > LONGEST:
+    if not rows.subset or rows.longest > LONGEST or rows.m > _MAX_ITEMS:
         return 0
     pairs = len(rows) * rows.longest**2 / 2
     each_draw = proposal_cost(rows.m) + min(pairs, rows.m**2) + pairs / 32
-    batches = int(
-        min(budget / (components * (_BATCH * each_draw + family.setup_cost(rows.m))), _MOST_BATCHES)
-    )
-    return batches if batches >= _FEWEST_BATCHES else 0
+    each_batch = components * (_BATCH * each_draw + family.setup_cost(rows.m))
+    batches = int(min(budget / each_batch, _MOST_BATCHES))
+    if components > _FEW_COMPONENTS and batches < _FEWEST_BATCHES:
+        return 0  # the many draws of a posterior average their errors out
+    return max(batches, _FEWEST_BATCHES)
 
 
 def agreeing_shares(
@@ -70,7 +73,7 @@ def agreeing_shares(
         one = [part[component, None] for part in components]
         by_batch[batch, component] = _hits(draw_rankings(family, labels, one[0], one[1], rng), *pairs)
     hits, draws = np.maximum(by_batch.sum(0), _NO_HITS), batches * _BATCH
-    variance, scarce = 1 / hits - 1 / draws, hits.max(0) < ENOUGH_HITS
+    variance, scarce = np.minimum(1 / hits - 1 / draws, 1), hits.max(0) < ENOUGH_HITS
     # Rows share their draws. Where their errors add up, the batches vary more than independent rows would.
     influence = np.where(scarce, 0, counts / hits.sum(0))
     observed = batches * np.var([influence @ one.sum(0) for one in by_batch], ddof=1)

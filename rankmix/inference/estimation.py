@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from rankmix.inference.agreeing_draws import affordable_batches, agreeing_shares
-from rankmix.inference.latent import Answers, either, proposal_cost
+from rankmix.inference.latent import Answers, either
 from rankmix.inference.problem import Mixtures, Problem, Question
 from rankmix.inference.progress import progress
 from rankmix.inference.scoring import Scorer, build_scorers, memberships
@@ -31,6 +31,7 @@ _PILOT_ROWS, _PILOT_DRAWS = 32, 8
 _LEAST_DRAWS = 16
 _ENOUGH_SE = 0.05
 _STEADY_VARIANCE = 1.0  # of log weights; beyond it, the variance of the weights is itself hard to estimate
+_TRUSTED_VARIANCE = 0.1  # of an estimate; beyond it, a few draws carry it, and it may be far too low
 _PROPOSAL_VARIANCE = 3.0  # below it, a proposal's many cheap draws beat a few annealed ones
 
 
@@ -104,14 +105,15 @@ def _simulated(
         answers = Answers(family, rows.kinds, rows.take(chosen).dense(), None)
         return _estimate(answers, counts[chosen], centers, values, rng, share * budget)
 
-    # Importance sampling overspends a small budget, as it takes some draws for every row whatever they cost.
-    least = _LEAST_DRAWS * len(rows) * len(centers) * proposal_cost(rows.m)
-    batches = affordable_batches(family, rows, len(centers), max(budget, least))
+    batches = affordable_batches(family, rows, len(centers), budget)
     if not batches:
         return by_importance(np.arange(len(rows)), 1)
     log_probs, variance, scarce = agreeing_shares(family, rows, counts, (centers, values), batches, rng)
     if scarce.any():
-        log_probs[:, scarce], variance[:, scarce] = by_importance(np.flatnonzero(scarce), scarce.mean())
+        weighed = by_importance(np.flatnonzero(scarce), scarce.mean())
+        better = weighed.variance < np.minimum(variance[:, scarce], _TRUSTED_VARIANCE)
+        log_probs[:, scarce] = np.where(better, weighed.log_probs, log_probs[:, scarce])
+        variance[:, scarce] = np.where(better, weighed.variance, variance[:, scarce])
     return Scores(log_probs, variance)
 
 

@@ -13,7 +13,7 @@ from rankmix.inference.arviz_export import parameter_variables, posterior_to_arv
 from rankmix.inference.components import Components
 from rankmix.inference.labels import typical_center
 from rankmix.inference.loo import LeaveOneOut, leave_one_out
-from rankmix.inference.prediction import MixtureResult
+from rankmix.inference.prediction import MixtureResult, check_cells
 from rankmix.inference.problem import Mixtures, Shape, side_by_side
 
 if TYPE_CHECKING:
@@ -113,7 +113,8 @@ class Posterior(MixtureResult):
 
     def prob_ahead(self) -> Any:
         """The (k, a, b) probability that a component's centre puts item a ahead of item b."""
-        tables = []
+        cells, tables = self.k * sum(data.n_items**2 for data in self.rankings.values()), []
+        check_cells(cells, "probabilities of all pairs", "use rank_intervals or prob_top")
         for centers in self._center_draws():
             by_item = [(centers[:, :, item, None] < centers).mean(0) for item in range(centers.shape[-1])]
             tables.append(np.stack(by_item, axis=1))

@@ -211,7 +211,7 @@ class MixtureResult(Result):
             all, with a warning.
         """
         leave_blank, tables = check_flag("leave_blank", leave_blank), self._matched(data)
-        _check_size(tables, "imputed ranks", 1, 1)
+        _check_size(tables, "imputed ranks", _row_count(tables), 1)
         problem, _, completers = self._completers(tables, component)
         answered = np.any([question.index >= 0 for question in problem.questions], axis=0)
         if (blank := np.count_nonzero(~answered[problem.places])) and not leave_blank:
@@ -234,7 +234,7 @@ class MixtureResult(Result):
     def rank_probabilities(self, data: Any = None, *, component: int | None = None) -> Any:
         """The (rows, item, rank) probabilities, given what each row states. Options are as for `impute`."""
         tables = self._matched(data)
-        _check_size(tables, "rank probabilities", 1, 2)
+        _check_size(tables, "rank probabilities", _row_count(tables), 2)
         problem, _, completers = self._completers(tables, component)
         with jax.enable_x64(True):
             return self._by_question([completer.probabilities()[problem.places] for completer in completers])
@@ -260,9 +260,8 @@ class MixtureResult(Result):
         """
         tables, rng = self._matched(data), np.random.default_rng(check_whole("seed", seed, 0))
         per_judge, counts = check_flag("per_judge", per_judge), next(iter(tables.values())).counts
-        _check_size(
-            tables, "completions", check_whole("draws", draws), 1, counts.sum() if per_judge else None
-        )
+        copies = check_whole("draws", draws) * (int(counts.sum()) if per_judge else len(counts))
+        _check_size(tables, "completions", copies, 1)
         problem, shares, completers = self._completers(tables, component)
         places = np.repeat(problem.places, counts) if per_judge else problem.places
         shared = (counts > 1) & ~_is_settled(problem)[problem.places]
@@ -312,14 +311,19 @@ def _unanswered(fitted: Rankings, counts: np.ndarray) -> Rankings:
     return Rankings(np.zeros((len(counts), fitted.n_items)), items=fitted.items, counts=counts, partial="top")
 
 
-def _check_size(
-    tables: dict[str, Rankings], what: str, draws: int, power: int, judges: int | None = None
-) -> None:
-    cells = draws * sum(
-        int(len(table) if judges is None else judges) * table.n_items**power for table in tables.values()
-    )
+def check_cells(cells: int, what: str, advice: str) -> None:
     if cells > MAX_RESULT_CELLS:
         raise ValueError(
-            f"the {what} would be {cells:,} numbers, past the limit of {MAX_RESULT_CELLS:,.0f}; "
-            "pass some of the rows at a time, as in data[:1000]"
+            f"the {what} would be {cells:,} numbers, past the limit of {MAX_RESULT_CELLS:,.0f}; {advice}"
         )
+
+
+def _check_size(tables: dict[str, Rankings], what: str, copies: int, power: int) -> None:
+    """`copies` is the rows, or the judges, times the draws."""
+    each = sum(table.n_items**power for table in tables.values())
+    fewer_rows = "pass some of the rows at a time, as in data[:1000]"
+    check_cells(copies * each, what, fewer_rows if each <= MAX_RESULT_CELLS else "use sample_completions")
+
+
+def _row_count(tables: dict[str, Rankings]) -> int:
+    return len(next(iter(tables.values())))

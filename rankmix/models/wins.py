@@ -70,13 +70,27 @@ def _beats(rows: Rows) -> sparse.csr_array:
 
 
 def _against_unranked(listed: sparse.csr_array, flags: np.ndarray) -> sparse.csr_array:
-    """Edges from each flagged item to the items that some row which flags it leaves unranked."""
+    """Chains from each flagged item to the items that some row which flags it leaves unranked.
+
+    Those are nearly all items. So a few pivots get an edge to each, and the others lead through a pivot.
+    """
     m = listed.shape[1]
     flagged = sparse.csr_array(
         (flags.astype(np.int32), listed.indices, listed.indptr), listed.shape
     ).T.tocsr()
-    times, blocks = flagged.sum(axis=1), []
-    for start in range(0, m, 256):
-        together = (flagged[start : start + 256] @ listed).toarray()
-        blocks.append(sparse.csr_array(together < times[start : start + 256, None]))
-    return sparse.vstack(blocks, format="csr")
+    times = flagged.sum(axis=1)
+    spared = flagged @ listed  # the items that are listed in every row that flags an item
+    spared.data = spared.data == np.repeat(times, np.diff(spared.indptr))
+    waiting, edges = np.flatnonzero(times), [np.zeros((2, 0), int)]
+    while len(waiting):
+        pivot = waiting[0]
+        unreached = spared[[pivot]].toarray()[0]  # the pivot is among them
+        reached, unreached = np.flatnonzero(~unreached), np.flatnonzero(unreached)
+        reaches = ~spared[waiting][:, unreached].toarray()
+        follows = reaches[:, unreached == pivot][:, 0]
+        follower, target = np.nonzero(reaches & follows[:, None])
+        edges.append(np.stack([np.full(len(reached), pivot), reached]))
+        edges.append(np.stack([waiting[follower], unreached[target]]))
+        waiting = waiting[~follows][1:]
+    tails, heads = np.hstack(edges)
+    return sparse.csr_array((np.ones(len(tails), bool), (tails, heads)), (m, m))

@@ -1,6 +1,6 @@
 """Whether the default answers are true, on simulated data of ordinary sizes.
 
-    python -m benchmarks.trust [--only groups|intervals] [--cells N] [--seed S] [--records FILE]
+    python -m benchmarks.trust [--only PART] [--cells N] [--seed S] [--records FILE]
 
 Cells are sampled from all families, kinds of row, numbers of items and judges, and the rates are pooled:
 
@@ -17,6 +17,7 @@ import os
 import re
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from multiprocessing import get_context
 from pathlib import Path
@@ -33,13 +34,25 @@ from benchmarks.common import print_markdown
 from rankmix.inference.estimation import evaluate
 from rankmix.inference.fitting import prefers_exact
 from rankmix.inference.problem import Mixtures, Problem
+from rankmix.inference.scoring import exact_cost
 from rankmix.models.registry import FAMILIES
 
 KINDS = ("complete", "top", "triples", "subset", "tied", "gapped")
 ITEMS = (5, 10, 20, 50, 100)
 JUDGES = (30, 100, 300, 1000, 5000)
 MOST_ITEMS = {"spearman": 20, "mbt": 10, "ulam": 20}  # the family's limit, or that of the study's hour
-MOST_SIMULATED = 1e6  # judges times items squared, where the likelihood is simulated
+SIMULATED_MODELS = [
+    "kendall",
+    "isr",
+    "footrule",
+    "cayley",
+    "generalized_kendall",
+    "hamming",
+    "ulam",
+    "spearman",
+]
+MOST_EXACT_COST = 1e6  # estimated nanoseconds to score one component
+MOST_SIMULATED = 2.5e5  # judges times items squared, where the likelihood is simulated
 WEIGHTS = {1: [1.0], 2: [0.6, 0.4], 3: [0.4, 0.33, 0.27]}
 CLEARLY_SEPARATE = 0.95  # the judges whom the true parameters put in their own group
 ROUNDING = 0.01
@@ -55,6 +68,14 @@ class Cell(NamedTuple):
     agreement: str  # "none", "weak" or "strong"
     groups: int
     seed: int
+
+
+class Part(NamedTuple):
+    measure: Callable
+    report: Callable
+    cells: int
+    structures: list  # of (agreement, groups)
+    simulated: bool = False
 
 
 class Truth(NamedTuple):
@@ -103,40 +124,28 @@ def simulate(cell):
     return Truth(rm.Rankings(rows, partial=partial), labels, weights, centers, name, params)
 
 
-def is_simulated(cell):
-    uniform = simulate(cell._replace(agreement="none"))
-    return not prefers_exact(Problem.of(FAMILIES[cell.model], {"": uniform.data}))
+def is_affordable(cell, simulated):
+    """Whether the cell's likelihood is simulated or exact, as asked, and fits within the study's hour."""
+    problem = Problem.of(FAMILIES[cell.model], {"": simulate(cell._replace(agreement="none")).data})
+    if prefers_exact(problem):
+        return not simulated and exact_cost(problem) <= MOST_EXACT_COST
+    return simulated and cell.judges * cell.items**2 <= MOST_SIMULATED
 
 
-def sample_cells(rng, count, structures, allow):
+def sample_cells(rng, count, structures, simulated=False):
     """The families and the structures take turns, and the other factors are drawn."""
-    cells = []
+    models, cells = SIMULATED_MODELS if simulated else list(FAMILIES), []
     while len(cells) < count:
-        model = list(FAMILIES)[len(cells) % len(FAMILIES)]
+        model = models[len(cells) % len(models)]
         agreement, groups = structures[len(cells) % len(structures)]
         kind = "complete" if model == "kemeny" else str(rng.choice(KINDS))  # its ties are outcomes
         items = int(rng.choice([m for m in ITEMS if m <= MOST_ITEMS.get(model, m)]))
         # Uniform strict rankings are not among the kemeny model's distributions.
         agreement = "weak" if (model, agreement) == ("kemeny", "none") else agreement
         cell = Cell(model, kind, items, int(rng.choice(JUDGES)), agreement, groups, int(rng.integers(2**31)))
-        if allow(cell):
+        if is_affordable(cell, simulated):
             cells.append(cell)
     return cells
-
-
-def group_cells(rng, count):
-    structures = [("none", 1), ("strong", 2), ("weak", 1), ("strong", 3), ("strong", 1), ("strong", 2)]
-    return sample_cells(
-        rng,
-        count,
-        structures,
-        lambda cell: cell.judges * cell.items**2 <= MOST_SIMULATED or not is_simulated(cell),
-    )
-
-
-def interval_cells(rng, count):
-    structures = [("weak", 1), ("strong", 2), ("strong", 1), ("weak", 2)]
-    return sample_cells(rng, count, structures, lambda cell: not is_simulated(cell))
 
 
 def under_truth(cell, truth):
@@ -237,13 +246,11 @@ def report_groups(table):
         "Overlapping groups: the true k by default": (right, ~one & ~separate),
         "Overlapping groups: too many by default": (table["k"] > table["groups"], ~one & ~separate),
     }
-    methods = {"EM": table["method"] == "em", "SEM-Gibbs": table["method"] == "sem"}
     rows = [
-        {"Check": check}
-        | {name: f"{(hit & among & by).sum()} of {(among & by).sum()}" for name, by in methods.items()}
+        {"Check": check, "Data sets": f"{(hit & among).sum()} of {among.sum()}"}
         for check, (hit, among) in checks.items()
     ]
-    print_markdown("Fits and the choice of k, in data sets.", rows)
+    print_markdown(f"Fits by {table['method'][0].upper()}, and the choice of k.", rows)
 
 
 def report_intervals(table):
@@ -266,9 +273,13 @@ def report_intervals(table):
     print_markdown("Coverage of 95% intervals, with its standard error and the data sets.", rows)
 
 
+GROUPS = [("none", 1), ("strong", 2), ("weak", 1), ("strong", 3), ("strong", 1), ("strong", 2)]
 PARTS = {
-    "groups": (group_cells, measure_groups, report_groups, 132),
-    "intervals": (interval_cells, measure_intervals, report_intervals, 88),
+    "groups": Part(measure_groups, report_groups, 88, GROUPS),
+    "simulated": Part(measure_groups, report_groups, 8, [("weak", 1), ("strong", 2), ("strong", 1)], True),
+    "intervals": Part(
+        measure_intervals, report_intervals, 66, [("weak", 1), ("strong", 2), ("strong", 1), ("weak", 2)]
+    ),
 }
 
 
@@ -284,18 +295,19 @@ def main(arguments=None):
         "--records", type=Path, help="append each measurement to this file, as a line of JSON"
     )
     options = parser.parse_args(arguments)
-    for number, (name, (choose, measure, report, count)) in enumerate(PARTS.items()):
+    for number, (name, part) in enumerate(PARTS.items()):
         if options.only not in (None, name):
             continue
-        cells, rows = choose(np.random.default_rng([options.seed, number]), options.cells or count), []
+        rng, rows = np.random.default_rng([options.seed, number]), []
+        cells = sample_cells(rng, options.cells or part.cells, part.structures, part.simulated)
         # Each cell compiles programs of its own, so workers are replaced before those fill the memory.
         with ProcessPoolExecutor(options.workers, get_context("spawn"), max_tasks_per_child=8) as pool:
-            for done in as_completed([pool.submit(run_cell, measure, cell) for cell in cells]):
+            for done in as_completed([pool.submit(run_cell, part.measure, cell) for cell in cells]):
                 rows += done.result()
                 if options.records:
                     with options.records.open("a") as file:
                         file.writelines(json.dumps(row) + "\n" for row in done.result())
-        report(pd.DataFrame(rows))
+        part.report(pd.DataFrame(rows))
 
 
 if __name__ == "__main__":

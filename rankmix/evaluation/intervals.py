@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit, ndtr, stdtrit
 
+from rankmix.data.unranked import unranked_items
 from rankmix.inference.problem import Question
 from rankmix.models.wins import connections
 
@@ -56,7 +57,7 @@ def open_places(question: Question, judged: np.ndarray, ranking: np.ndarray) -> 
     """
     rows, places = question.rows, np.stack([ranking, ranking])
     if not rows.subset:
-        unlisted = np.bincount(rows.sparse.take(judged).items, minlength=rows.m) == 0
+        unlisted = unranked_items(rows.sparse.take(judged))
         if unlisted.any():
             places[:, unlisted] = [[ranking[unlisted].min()], [ranking[unlisted].max()]]
     elif (found := connections(rows, judged)) is not None:

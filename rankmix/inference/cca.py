@@ -13,6 +13,7 @@ from rankmix.data.merging import MergedRows, merge_rows
 from rankmix.data.pairs import pair_counts
 from rankmix.data.rankings import as_rankings
 from rankmix.data.settled import settled_distances, settled_pairs, tau_x_from_distance
+from rankmix.data.unranked import unranked_notes
 from rankmix.inference.clustering import Clustering, stated_partial
 from rankmix.kernels.medians import kemeny_median
 from rankmix.kernels.pair_costs import descend, kemeny_costs
@@ -130,6 +131,8 @@ def cca(
     centers, weights, homogeneity = centers[order], weights[order], homogeneity[order]
     if len(np.unique(centers, axis=0)) < k:
         warn(f"some of the {k} centres coincide and share their judges; the data may hold fewer clusters")
+    for note in unranked_notes(merged.rows, merged.partial == "subset", data.items):
+        warn(note)
     by_row, unmerged = distances[:, order][merged.places], np.flatnonzero(merged.places < 0)
     by_row[unmerged] = settled_distances(data._rows.take(unmerged), data.partial, centers)
     membership, joint_distance = _allocate(by_row, weights * k if adjust_sizes else sizes)

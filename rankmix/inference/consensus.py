@@ -16,6 +16,7 @@ from rankmix.data.pairs import pair_counts, pair_signs
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.text import ordering_text
+from rankmix.data.unranked import unranked_items
 from rankmix.inference.result import Result
 from rankmix.kernels import mean_ranking
 from rankmix.kernels.medians import kemeny_median
@@ -187,7 +188,7 @@ def _check_size(method: str, m: int, ties: bool) -> None:
 
 
 def _warn_of_unranked_items(data: Rankings, merged: MergedRows) -> None:
-    unseen = np.flatnonzero(np.bincount(merged.rows.items, minlength=data.n_items) == 0)
+    unseen = np.flatnonzero(unranked_items(merged.rows))
     if len(unseen) and merged.partial == "subset":
         names = ", ".join(data.items[j] for j in unseen[:5]) + (", ..." if len(unseen) > 5 else "")
         warn(f"no judge ranks {names}, so the data say nothing of their place in the consensus")

@@ -6,6 +6,7 @@ import numpy as np
 
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import some_names
+from rankmix.data.unranked import unranked_items
 from rankmix.inference.estimation import Evaluation
 from rankmix.inference.neighbours import swap_gains
 from rankmix.inference.problem import Mixtures, Problem, Question
@@ -78,7 +79,7 @@ def _flat_blocks(center: np.ndarray, flat: np.ndarray, question: Question) -> li
     alone = np.bincount(center - 1, minlength=len(center)) == 1  # tied items are never swapped
     joined = flat & alone[:-1] & alone[1:]
     block_of_item = np.append(0, np.cumsum(~joined))[center - 1]
-    ranked = np.bincount(question.rows.sparse.items, minlength=len(center)) > 0
+    ranked = ~unranked_items(question.rows.sparse)
     blocks = (block_of_item == number for number in np.unique(np.cumsum(~joined)[joined]))
     # Items that nobody ranks have their own warning.
     return [block for block in blocks if ranked[block].any()]

@@ -11,7 +11,7 @@ import numpy as np
 from rankmix.data.errors import check_choice, check_whole, warn
 from rankmix.data.flags import check_flag
 from rankmix.data.rankings import Rankings
-from rankmix.data.text import some_names
+from rankmix.data.unranked import unranked_notes
 from rankmix.inference import doubts
 from rankmix.inference.em import EM, State
 from rankmix.inference.estimation import Evaluation, evaluate
@@ -170,12 +170,8 @@ class Fitter:
             found = self.family.cautions(
                 question.rows, question.gather(self.problem.counts[None])[0], data.items
             )
-            unranked = np.bincount(question.rows.sparse.items, minlength=data.n_items) == 0
-            # In top-k rows a lone unranked item is known to be last.
-            if self.family.has_center and unranked.sum() > (not question.rows.subset):
-                what = "places" if question.rows.subset else "order"
-                names = some_names(data.items, unranked)
-                found = [*found, f"No judge ranks {names}, so the data leave their {what} in a centre open."]
+            if self.family.has_center:
+                found = [*found, *unranked_notes(question.rows.sparse, question.rows.subset, data.items)]
             cautions += [f"Question {name}: {text}" if len(self.data) > 1 else text for text in found]
         return cautions
 

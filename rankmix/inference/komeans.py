@@ -13,6 +13,7 @@ from rankmix.data.errors import DataError, check_choice, check_whole, warn
 from rankmix.data.frames import as_table
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.data.unranked import unranked_notes
 from rankmix.inference.clustering import Clustering, stated_partial
 from rankmix.inference.komeans_search import Run, Search
 from rankmix.kernels.distances import rho
@@ -165,6 +166,8 @@ def komeans(
         warn(f"k-o'-means was still improving after {max_iter} iterations; raise max_iter")
     if not judges.all():
         warn(f"only {np.count_nonzero(judges)} of the {k} clusters have judges; try a smaller k")
+    for note in unranked_notes(merged.rows, merged.partial == "subset", data.items):
+        warn(note)
     by_row, unmerged = labels[merged.places], np.flatnonzero(merged.places < 0)
     if len(unmerged):
         by_row[unmerged] = _nearest(data[unmerged], centers)

@@ -37,7 +37,7 @@ def test_a_comparison_says_when_it_is_unsure():
     assert not any("disagree" in note or "close" in note for note in rm.compare([one, two]).notes)
     barely = replace(two, loglik=one.loglik + np.log(400) + 1)
     assert "BIC and MDL disagree" in rm.compare([one, barely]).summary()
-    assert "Too close to call" in rm.compare([one, replace(barely, loglik_se=0.6)]).summary()
+    assert "Too close to call" in rm.compare([one, replace(barely, loglik_se=0.6)], criterion="bic").summary()
 
 
 def test_likelihoods_that_are_not_comparable_are_refused():

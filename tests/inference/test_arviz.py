@@ -84,7 +84,16 @@ def test_comparisons_convert_to_the_table_that_arviz_draws():
     np.testing.assert_allclose(
         ours[["elpd_diff", "se", "dse"]], theirs[["elpd_diff", "se", "dse"]].astype(float), rtol=0.1
     )
+    np.testing.assert_allclose(ours["weight"], theirs["weight"].astype(float), atol=0.01)
     az.plot_compare(ours)
     by_bic = rm.select(ballots(), k=[1, 2])
     np.testing.assert_allclose(by_bic.to_arviz()["elpd_diff"].abs(), by_bic.table["delta"] / 2)
     az.plot_compare(by_bic.to_arviz())
+
+
+def test_the_weights_of_a_comparison_are_those_of_stacking():
+    data, short = rm.datasets.load("song"), {"chains": 2, "draws": 200, "warmup": 200}
+    posts = {model: rm.sample_posterior(data, model=model, **short) for model in ("kendall", "plackett_luce")}
+    theirs = az.compare({model: post.to_arviz() for model, post in posts.items()})["weight"].astype(float)
+    assert theirs.min() > 0.05  # where the weights of the summed scores are 0 and 1
+    np.testing.assert_allclose(rm.compare(posts).to_arviz()["weight"], theirs, atol=0.02)

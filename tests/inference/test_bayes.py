@@ -8,6 +8,7 @@ import numpyro
 import numpyro.distributions as dist
 import pytest
 from numpyro.infer import MCMC, NUTS, HMCGibbs
+from scipy import stats
 from scipy.stats import chisquare
 
 import rankmix as rm
@@ -21,14 +22,21 @@ THETAS = (np.arange(150) + 0.5) / 25
 PRIOR = {"theta": dist.Gamma(2.0, 2.0)}
 
 
+def worth_grid(scale):
+    """Normal log worths of three items, with their inverse-gamma variance integrated out numerically."""
+    contrasts = np.array(list(product(np.arange(-5, 5.1, 0.25), repeat=2)))
+    log_worths = contrasts @ (np.array([[1, -1, 0], [1, 1, -2]]) / np.sqrt([[2], [6]]))
+    variances = stats.invgamma(1.5, scale=1.5 * scale**2).ppf((np.arange(2000) + 0.5) / 2000)
+    mass = (np.exp(-(contrasts**2).sum(1, keepdims=True) / (2 * variances)) / variances).mean(1)
+    return np.exp(log_worths) / np.exp(log_worths).sum(1, keepdims=True), mass
+
+
 def grid(model):
     """Parameter values with their prior masses."""
     if model == "isr":
         return 0.5 + (np.arange(100) + 0.5) / 200, np.ones(100)
     if model in ("mbt", "plackett_luce"):
-        steps = [(a + 1 / 3, b + 1 / 3, 39 - a - b + 1 / 3) for a in range(40) for b in range(40 - a)]
-        steps += [(a + 2 / 3, b + 2 / 3, 38 - a - b + 2 / 3) for a in range(39) for b in range(39 - a)]
-        return np.array(steps) / 40, np.ones(len(steps))
+        return worth_grid(0.5)
     values = np.array(list(product(THETAS[2::5], repeat=2))) if model == "generalized_kendall" else THETAS
     return values, (values * np.exp(-2 * values)).reshape(len(values), -1).prod(1)
 

@@ -30,7 +30,7 @@ def check_exact(fit, data, component=None):
         assert plain.follows(draws[:, i], table) > 1e-5
 
 
-@pytest.mark.filterwarnings("error::rankmix.RankmixWarning")
+@pytest.mark.filterwarnings("error::rankmix.RankmixWarning", "ignore:.*ranked nothing")
 @pytest.mark.parametrize("partial", ["top", "subset"])
 @pytest.mark.parametrize("model", ["kendall", "isr", "plackett_luce"])
 def test_completions_equal_enumeration(model, partial):
@@ -39,7 +39,7 @@ def test_completions_equal_enumeration(model, partial):
     check_exact(fitted(model), data, component=1)
 
 
-@pytest.mark.filterwarnings("error::rankmix.RankmixWarning")
+@pytest.mark.filterwarnings("error::rankmix.RankmixWarning", "ignore:.*ranked nothing")
 @pytest.mark.parametrize("model", ["kendall", "generalized_kendall", "footrule", "mbt", "plackett_luce"])
 def test_subset_tables_equal_enumeration(model, monkeypatch):
     monkeypatch.setattr(completer, "_ALWAYS_ENUMERATED_ITEMS", 0)

@@ -68,7 +68,7 @@ def test_kemeny_finds_a_tied_centre():
 @pytest.mark.parametrize("model", ["kendall", "isr", "plackett_luce"])
 def test_every_kind_of_row_has_its_exact_likelihood_at_a_maximum(model, partial):
     data = rm.Rankings(MIXED_ROWS[partial], counts=np.arange(len(MIXED_ROWS[partial])) + 2, partial=partial)
-    fit = rm.fit(data, model=model)
+    fit = rm.fit(data, model=model, penalty=0)
     assert fit.loglik == pytest.approx(mixtures.plain_loglik(fit, data), rel=1e-9)
     param = fit.params[plain.param_name(model)][0]
     for factor in (0.97, 1.03):
@@ -293,7 +293,7 @@ def test_bad_options_name_the_cause(options, message):
 
 
 def test_bad_data_name_the_cause():
-    wide = rm.Rankings([[1, 2, *[0] * 28], [2, 1, *[0] * 28]], partial="subset")
+    wide = rm.Rankings([[1, 2, 3, 4, *[0] * 26], [2, 1, 3, 4, *[0] * 26]], partial="subset")
     for call, message in [
         (lambda: rm.fit({"a": CENTERS, "b": CENTERS[:1]}), "has 1 rows"),
         (lambda: rm.fit({"a": CENTERS, "b": rm.Rankings(CENTERS, counts=[1, 2])}), "row 2.*different counts"),

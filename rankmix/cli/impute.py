@@ -48,7 +48,10 @@ def _write(completed: "Rankings | dict[str, Rankings]", output: str | None) -> N
         if isinstance(completed, dict)
         else {"": completed}
     )
-    parts = [data.to_frame().add_prefix(prefix) for prefix, data in questions.items()]
+    parts = [
+        data.to_frame().astype("Int64").replace(0, pd.NA).add_prefix(prefix)
+        for prefix, data in questions.items()
+    ]
     first = next(iter(questions.values()))
     if (first.counts != 1).any():
         parts.append(pd.DataFrame({"count": first.counts}))

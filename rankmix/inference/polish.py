@@ -110,8 +110,14 @@ def polished(
         unsettled = set(range(shape.k))
         for _ in range(_ROUNDS):
             for j in sorted(unsettled):
-                gains = _clear_gains(*changes.gains(centers[j], values[j], membership[j]))
-                by_swap, by_multiple = np.split(gains, [m - 1])
+                gains, variances = changes.gains(centers[j], values[j], membership[j])
+                if problem.penalty is not None and (regularizer := problem.family.regularizer) is not None:
+                    before, after = (
+                        regularizer.log_penalty(at, problem.penalty[q][j])
+                        for at in (values[j], changes.multiples(values[j]))
+                    )
+                    gains[m - 1 :] += after - before
+                by_swap, by_multiple = np.split(_clear_gains(gains, variances), [m - 1])
                 centers[j] = _swapped(centers[j], by_swap)
                 rescales = by_multiple.any() and not shape.shared_spread
                 if rescales:

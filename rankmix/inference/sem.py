@@ -22,7 +22,7 @@ from rankmix.inference.latent import (
 )
 from rankmix.inference.marginal_start import MarginalStart
 from rankmix.inference.newton import newton_step
-from rankmix.inference.penalty import penalized_slope
+from rankmix.inference.penalty import log_penalty, penalized_slope
 from rankmix.inference.polish import polished
 from rankmix.inference.problem import Mixtures, Problem, Shape, stack, take
 from rankmix.inference.progress import progress
@@ -55,10 +55,10 @@ class Runs(NamedTuple):
 class _Scored(NamedTuple):
     mixture: Mixtures
     evaluation: Evaluation
-    loglik: float
+    objective: float  # the log-likelihood with the penalty
 
 
-_LOGLIK = attrgetter("loglik")
+_OBJECTIVE = attrgetter("objective")
 
 
 @jax.jit
@@ -179,7 +179,7 @@ def run_sem(
         found = evaluate(
             problem, mixture, seed + 1, scorers=scorers, exact=False, effort=effort / (4 * count)
         )
-        return _Scored(mixture, found, found.loglik(problem.counts))
+        return _Scored(mixture, found, found.loglik(problem.counts) + float(log_penalty(problem, mixture)))
 
     firsts, scored_firsts = [take(starts, run) for run in range(count)], []
     if marginal.applies:
@@ -199,21 +199,19 @@ def run_sem(
         burn_in, iterations = iterations, iterations + kept
     ends = [roughly(run.estimate()) for run in runs]
     # On sparse rows a run's centre wanders as posterior draws do, and can end less likely than it began.
-    candidates = [max([end, *scored_firsts[run : run + 1]], key=_LOGLIK) for run, end in enumerate(ends)]
-    best = max(candidates, key=_LOGLIK)
+    candidates = [max([end, *scored_firsts[run : run + 1]], key=_OBJECTIVE) for run, end in enumerate(ends)]
+    best = max(candidates, key=_OBJECTIVE)
     estimate = polished(problem, shape, best.mixture, best.evaluation.membership.T, effort, seed)
     # The best of several simulated likelihoods is too high, so the winner is estimated afresh.
     final = evaluate(problem, estimate, seed, scorers=scorers, effort=effort)
-    return _compared(
-        runs, ends, candidates, _Scored(estimate, final, final.loglik(problem.counts)), iterations
-    )
+    return _compared(runs, ends, candidates, estimate, final, iterations)
 
 
 def _best_start(marginal: MarginalStart, start: Mixtures, score: Callable[[Mixtures], _Scored]) -> _Scored:
     """Places say less of a centre than pairs do, so under "top" the start's own order may be better."""
     problem = marginal.problem
     choices = (False,) if all(question.rows.subset for question in problem.questions) else (False, True)
-    return max((score(marginal.refined(start, problem.counts, keep)) for keep in choices), key=_LOGLIK)
+    return max((score(marginal.refined(start, problem.counts, keep)) for keep in choices), key=_OBJECTIVE)
 
 
 def _advance(runs: list[_Run], iterations: range, burn_in: int, stretch: int) -> None:
@@ -238,28 +236,32 @@ def _aligned_traces(runs: list[_Run]) -> Mixtures:
 
 
 def _compared(
-    runs: list[_Run], ends: list[_Scored], candidates: list[_Scored], final: _Scored, iterations: int
+    runs: list[_Run],
+    ends: list[_Scored],
+    candidates: list[_Scored],
+    estimate: Mixtures,
+    final: Evaluation,
+    iterations: int,
 ) -> Runs:
-    """How the runs stand to the `final` estimate, which came from the best of their `candidates`."""
+    """How the runs stand to the `estimate`, which came from the best of their `candidates`."""
     problem, shape = runs[0].problem, runs[0].shape
 
-    def taken(one: _Scored) -> np.ndarray:
-        return one.evaluation.membership.T * problem.counts
+    def taken(one: Evaluation) -> np.ndarray:
+        return one.membership.T * problem.counts
 
-    orders = [matching(taken(final), taken(end), shape.k) for end in ends]
+    orders = [matching(taken(final), taken(end.evaluation), shape.k) for end in ends]
     traces = stack([relabelled(stack(run.history), order) for run, order in zip(runs, orders, strict=True)])
-    logliks = np.array([one.loglik for one in candidates])
+    logliks = np.array([one.evaluation.loglik(problem.counts) for one in candidates])
+    objectives = np.array([one.objective for one in candidates])
     errors = np.array([one.evaluation.standard_error(problem.counts) for one in candidates])
-    best = int(logliks.argmax())
-    weights, gaps = np.exp(traces.log_weights).mean(1), logliks[best] - logliks
+    best = int(objectives.argmax())
+    weights, gaps = np.exp(traces.log_weights).mean(1), objectives[best] - objectives
     # Runs at one optimum still differ by the noise in their parameters and centres.
     slack = 2 + shape.k * sum(problem.sizes) / 8 + 3 * np.hypot(errors, errors[best])
     agree = (gaps < slack) & (np.abs(weights - weights[best]).max(1) < 0.1)
-    regrouped = np.array([regrouped_share(taken(final), taken(one)) for one in candidates])
+    regrouped = np.array([regrouped_share(taken(final), taken(one.evaluation)) for one in candidates])
     # The best run differs from the final estimate mostly by simulation, so that much does not count.
     is_rival = (gaps < NEAR_GAP) & (regrouped > REGROUPED_SHARE + regrouped[best])
     rival = min(zip(gaps[is_rival], regrouped[is_rival], strict=True), default=None)
     drifting = has_trend(_aligned_traces(runs))
-    return Runs(
-        final.mixture, final.evaluation, traces, logliks, int(agree.sum()), iterations, drifting, rival
-    )
+    return Runs(estimate, final, traces, logliks, int(agree.sum()), iterations, drifting, rival)

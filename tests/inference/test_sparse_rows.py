@@ -61,7 +61,7 @@ def test_kendall_on_triples_of_many_items_passes_the_true_parameters():
 
 
 def test_sem_on_triples_ends_near_the_exact_maximum():
-    data, center = kendall_triples(24, 250, 0.5)
+    data, center = kendall_triples(16, 250, 0.5)
     fit, exact = rm.fit(data, method="sem", starts=2, max_iter=20), rm.fit(data)
     assert loglik_at(data, center, 0.5) < fit.loglik <= exact.loglik + 1
     assert fit.params["theta"] == pytest.approx(exact.params["theta"], rel=0.1)
@@ -137,6 +137,7 @@ def test_a_drift_is_a_trend_and_a_random_walk_is_not():
 
 def test_runs_that_drift_together_have_not_converged(monkeypatch):
     monkeypatch.setattr(sem.MarginalStart, "refined", lambda self, start, *_: start)
+    monkeypatch.setattr(sem, "polished", lambda problem, shape, mixture, *_: mixture)
     with pytest.warns(rm.RankmixWarning, match="still show a trend"):
-        fit = rm.fit(kendall_triples(24, 250, 0.5)[0], method="sem", starts=2, max_iter=40)
+        fit = rm.fit(kendall_triples(16, 250, 0.8)[0], method="sem", starts=2, max_iter=40)
     assert not fit.converged

@@ -18,7 +18,7 @@ import re
 import time
 import warnings
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
@@ -40,7 +40,8 @@ from rankmix.models.registry import FAMILIES
 KINDS = ("complete", "top", "triples", "subset", "tied", "gapped")
 ITEMS = (5, 10, 20, 50, 100)
 JUDGES = (30, 100, 300, 1000, 5000)
-MOST_ITEMS = {"spearman": 20, "mbt": 10, "ulam": 20}  # the family's limit, or that of the study's hour
+# The family's limit, or that of the study's hour.
+MOST_ITEMS = {"spearman": 20, "mbt": 10, "ulam": 20, "cayley": 20}
 SIMULATED_MODELS = [
     "kendall",
     "isr",
@@ -52,6 +53,7 @@ SIMULATED_MODELS = [
     "spearman",
 ]
 MOST_EXACT_COST = 1e6  # estimated nanoseconds to score one component
+MOST_RANKS = 1e5  # judges times items
 MOST_SIMULATED = 2.5e5  # judges times items squared, where the likelihood is simulated
 WEIGHTS = {1: [1.0], 2: [0.6, 0.4], 3: [0.4, 0.33, 0.27]}
 CLEARLY_SEPARATE = 0.95  # the judges whom the true parameters put in their own group
@@ -120,15 +122,19 @@ def simulate(cell):
     if cell.agreement != "none":
         for group, (center, param) in enumerate(zip(centers, params, strict=True)):
             ranks[labels == group] = generators.draw(rng, cell.model, (labels == group).sum(), center, param)
-    rows, partial = generators.hide(rng, ranks, cell.kind)
-    return Truth(rm.Rankings(rows, partial=partial), labels, weights, centers, name, params)
+    rows, unranked = generators.hide(rng, ranks, cell.kind)
+    return Truth(rm.Rankings(rows, partial=unranked), labels, weights, centers, name, params)
 
 
 def is_affordable(cell, simulated):
     """Whether the cell's likelihood is simulated or exact, as asked, and fits within the study's hour."""
     problem = Problem.of(FAMILIES[cell.model], {"": simulate(cell._replace(agreement="none")).data})
     if prefers_exact(problem):
-        return not simulated and exact_cost(problem) <= MOST_EXACT_COST
+        return (
+            not simulated
+            and exact_cost(problem) <= MOST_EXACT_COST
+            and cell.judges * cell.items <= MOST_RANKS
+        )
     return simulated and cell.judges * cell.items**2 <= MOST_SIMULATED
 
 
@@ -301,12 +307,12 @@ def main(arguments=None):
         rng, rows = np.random.default_rng([options.seed, number]), []
         cells = sample_cells(rng, options.cells or part.cells, part.structures, part.simulated)
         # Each cell compiles programs of its own, so workers are replaced before those fill the memory.
-        with ProcessPoolExecutor(options.workers, get_context("spawn"), max_tasks_per_child=8) as pool:
-            for done in as_completed([pool.submit(run_cell, part.measure, cell) for cell in cells]):
-                rows += done.result()
+        with get_context("spawn").Pool(options.workers, maxtasksperchild=8) as pool:
+            for found in pool.imap_unordered(partial(run_cell, part.measure), cells):
+                rows += found
                 if options.records:
                     with options.records.open("a") as file:
-                        file.writelines(json.dumps(row) + "\n" for row in done.result())
+                        file.writelines(json.dumps(row) + "\n" for row in found)
         part.report(pd.DataFrame(rows))
 
 

@@ -12,7 +12,7 @@ coincide on large data.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, logit, ndtr, stdtrit
+from scipy.special import expit, logit
 
 from rankmix.data.unranked import unranked_items
 from rankmix.inference.problem import Question
@@ -27,15 +27,8 @@ class Interval(NamedTuple):
     bias: np.ndarray  # of the refits, as a share of their standard deviation
 
 
-def widened_tail(level: float, judges: int) -> float:
-    """Hesterberg's (2015) tail, which makes percentiles as wide as Student's interval for few judges."""
-    freedom = max(judges - 1, 1)
-    return float(ndtr(np.sqrt(judges / freedom) * stdtrit(freedom, (1 - level) / 2)))
-
-
 def spanning_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
-    # These quantiles hold a further refit with the stated probability, however few the refits are.
-    low, high = np.quantile(refits, [tail, 1 - tail], axis=0, method="weibull")
+    low, high = np.quantile(refits, [tail, 1 - tail], axis=0, method="median_unbiased")
     bias = (np.median(refits, axis=0) - estimate) / (refits.std(0) + np.finfo(float).tiny)
     return Interval(np.minimum(low, 2 * estimate - high), np.maximum(high, 2 * estimate - low), bias)
 

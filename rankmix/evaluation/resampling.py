@@ -11,7 +11,7 @@ import pandas as pd
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_whole, warn
 from rankmix.data.flags import check_flag
-from rankmix.evaluation.intervals import Interval, share_interval, spanning_interval, widened_tail
+from rankmix.evaluation.intervals import Interval, share_interval, spanning_interval
 from rankmix.evaluation.refits import Refit, Refitter, possible_places
 from rankmix.evaluation.tasks import check_executor, run_tasks
 from rankmix.inference.arviz_export import parameter_variables, suffixes
@@ -21,7 +21,9 @@ from rankmix.inference.marginal_start import hides_much
 from rankmix.inference.mixture import Fit
 from rankmix.inference.penalty import AUTO_STRENGTH, PenaltyRule
 from rankmix.inference.posterior import checked_level, rank_table
-from rankmix.inference.problem import stack
+from rankmix.inference.problem import Question, stack
+from rankmix.models.family import Family
+from rankmix.models.regularizers import OF_SPREADS, UNBOUNDED_THETA
 from rankmix.models.wins import connections
 
 _EM_TASK_SIZE = 20
@@ -120,27 +122,43 @@ def bootstrap(
 
 
 def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], level: float) -> pd.DataFrame:
-    tail, family = widened_tail(level, fit.n_judges), fit.family
+    tail, family = (1 - level) / 2, fit.family
     weights = share_interval(fit.weights, draws["weights"], tail)
     tables = [_rows("weights", fit.weights, draws["weights"], weights, None)]
-    parts = zip(suffixes(fit), fit.questions.values(), fitter.problem.questions, strict=True)
-    for suffix, components, question in parts:
-        m = question.rows.m
-        least, most = (family.report(family.layout(m, side), m) for side in ("lower", "upper"))
+    parts = zip(
+        suffixes(fit), fit.questions.values(), fitter.problem.questions, fit._mixture().values, strict=True
+    )
+    for suffix, components, question, values in parts:
         for name, estimate in components.params.items():
             refits = draws[name + suffix]
             if family.has_shares:
-                found = share_interval(estimate, refits, tail)
-                if (graph := connections(question.rows, np.arange(len(question.rows)))) is not None:
-                    apart = graph.linked != np.bincount(graph.linked).argmax()
-                    found.lower[:, apart], found.upper[:, apart] = 0, 1
+                found = _worth_interval(question, estimate, refits, tail)
             else:
-                found = spanning_interval(estimate, refits, tail)
-                lower = np.maximum(found.lower, np.minimum(least[name], estimate))
-                found = found._replace(lower=lower, upper=np.minimum(found.upper, most[name]))
-            labels = components.items if estimate.shape[1:] == (m,) else None
+                found = _spread_interval(family, name, question.rows.m, values, refits, tail)
+            labels = components.items if estimate.shape[1:] == (question.rows.m,) else None
             tables.append(_rows(name + suffix, estimate, refits, found, labels))
     return pd.concat(tables, ignore_index=True)
+
+
+def _worth_interval(question: Question, estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
+    """An item that no comparison links to the main group of items could have any worth."""
+    found = share_interval(estimate, refits, tail)
+    if (graph := connections(question.rows, np.arange(len(question.rows)))) is not None:
+        apart = graph.linked != np.bincount(graph.linked).argmax()
+        found.lower[:, apart], found.upper[:, apart] = 0, 1
+    return found
+
+
+def _spread_interval(
+    family: Family, name: str, m: int, values: np.ndarray, refits: np.ndarray, tail: float
+) -> Interval:
+    """Cut to the parameter's range; and all of that without dissent, which no resample can then show."""
+    estimate = family.report(values, m)[name]
+    least, most = (family.report(family.layout(m, side), m)[name] for side in ("lower", "upper"))
+    found = spanning_interval(estimate, refits, tail)
+    unanimous = family.regularizer is OF_SPREADS and (values > UNBOUNDED_THETA).reshape(estimate.shape)
+    lower = np.where(unanimous, least, np.maximum(found.lower, np.minimum(least, estimate)))
+    return Interval(lower, np.where(unanimous, most, np.minimum(found.upper, most)), found.bias)
 
 
 def _rows(name: str, estimate: np.ndarray, refits: np.ndarray, found: Interval, labels: Any) -> pd.DataFrame:

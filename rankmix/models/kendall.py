@@ -22,6 +22,7 @@ from rankmix.models.likelihood import Likelihood, Params, Route
 from rankmix.models.long_lists import LongListsByPairs
 from rankmix.models.many_items import MANY_ITEMS, check_simulated_size
 from rankmix.models.pairwise import MarginLikelihood, PairLikelihood, signs_of, stored
+from rankmix.models.regularizers import UNBOUNDED_THETA
 from rankmix.models.rows import Kinds, Listing, Rows
 from rankmix.models.spread import MallowsFamily, TabledMallows
 from rankmix.models.stepwise import StepwiseFamily
@@ -158,6 +159,15 @@ class GeneralizedKendall(_Stages):
         # The stages of a list are independent, so one product gives the Hessian's diagonal.
         gradient, curvature = jax.jvp(jax.grad(objective), (values,), (jnp.ones_like(values),))
         return gradient, jnp.abs(curvature)
+
+    def fitted_cautions(self, values: np.ndarray) -> list[str]:
+        return [
+            f"In component {number}, no judge departs from the centre at place "
+            f"{', '.join(map(str, np.flatnonzero(unbounded) + 1))}, so theta there is finite only because "
+            "it is bounded. A penalty, such as 0.5, gives it an estimate."
+            for number, unbounded in enumerate(values > UNBOUNDED_THETA)
+            if unbounded.any() and not unbounded.all()  # a collapsed component has its own warning
+        ]
 
     def cautions(self, rows: Rows, counts: np.ndarray, items: tuple[str, ...]) -> list[str]:
         deepest = rows.deepest

@@ -12,8 +12,8 @@ import numpy as np
 from rankmix.models.rows import Rows
 from rankmix.models.wins import without_finite_worth
 
-# One disagreement in e**10 comparisons: a fit stops beyond this only where it has seen none at all.
-_UNBOUNDED_THETA = 10.0
+# One disagreement in e**12 comparisons: a fit stops beyond this only where it has seen none at all.
+UNBOUNDED_THETA = 12.0
 # The judges whom a component may hold only by rounding, and who therefore hold none of its worths back.
 _NEGLIGIBLE_JUDGES = 0.05
 
@@ -84,7 +84,7 @@ def _disagreement_slope(
 
 
 def _unbounded_thetas(_rows: Rows, _judges: np.ndarray, thetas: np.ndarray) -> np.ndarray:
-    return thetas > _UNBOUNDED_THETA
+    return thetas > UNBOUNDED_THETA
 
 
 OF_WORTHS = Regularizer(

@@ -84,6 +84,15 @@ def test_an_order_that_the_rows_leave_open_is_said_and_shown():
     assert list(limits(rm.bootstrap(fit, replicates=40)).values()) == [(1, 1), (2, 4), (2, 4), (2, 4)]
 
 
+def test_a_spread_without_dissent_has_an_open_interval():
+    data = rm.Rankings([[2, 3, 1], [3, 2, 1]], counts=[20, 10])
+    with pytest.warns(rm.RankmixWarning, match="no judge departs from the centre at place 1,"):
+        fit = rm.fit(data, model="generalized_kendall")
+    first, second = rm.bootstrap(fit, replicates=40).table[["lower", "upper"]].to_numpy()[1:]
+    assert first == pytest.approx([0, 50], abs=1e-6)
+    assert second[0] < np.log(2) < second[1] < 3
+
+
 @pytest.mark.parametrize("method", [rm.cca, rm.komeans])
 def test_clusterings_name_the_items_that_nobody_ranks(method):
     with pytest.warns(rm.RankmixWarning, match="No judge ranks item4"):

@@ -57,9 +57,10 @@ MOST_RANKS = 1e5  # judges times items
 MOST_SIMULATED = 2.5e5  # judges times items squared, where the likelihood is simulated
 WEIGHTS = {1: [1.0], 2: [0.6, 0.4], 3: [0.4, 0.33, 0.27]}
 CLEARLY_SEPARATE = 0.95  # the judges whom the true parameters put in their own group
+TRIES = 4
 ROUNDING = 0.01
 # Only these warnings say that a fit may be short of its maximum, or its likelihood understated.
-SHORT_OF_MAXIMUM = "did not converge|runs disagree|few draws dominate|weak penalty|below its maximum"
+SHORT_OF_MAXIMUM = "short of the maximum|runs disagree|few draws dominate|weak penalty|below its maximum"
 
 
 class Cell(NamedTuple):
@@ -144,13 +145,15 @@ def sample_cells(rng, count, structures, simulated=False):
     while len(cells) < count:
         model = models[len(cells) % len(models)]
         agreement, groups = structures[len(cells) % len(structures)]
-        kind = "complete" if model == "kemeny" else str(rng.choice(KINDS))  # its ties are outcomes
-        items = int(rng.choice([m for m in ITEMS if m <= MOST_ITEMS.get(model, m)]))
-        # Uniform strict rankings are not among the kemeny model's distributions.
+        # Uniform strict rankings are not among the kemeny model's distributions, and its ties are outcomes.
         agreement = "weak" if (model, agreement) == ("kemeny", "none") else agreement
-        cell = Cell(model, kind, items, int(rng.choice(JUDGES)), agreement, groups, int(rng.integers(2**31)))
-        if is_affordable(cell, simulated):
-            cells.append(cell)
+        kinds = ["complete"] if model == "kemeny" else KINDS
+        items = int(rng.choice([m for m in ITEMS if m <= MOST_ITEMS.get(model, m)]))
+        for _ in range(TRIES):  # before the items are drawn again, or few items would crowd out many
+            kind, judges, seed = str(rng.choice(kinds)), int(rng.choice(JUDGES)), int(rng.integers(2**31))
+            if is_affordable(cell := Cell(model, kind, items, judges, agreement, groups, seed), simulated):
+                cells.append(cell)
+                break
     return cells
 
 

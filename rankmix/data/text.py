@@ -21,7 +21,7 @@ def counted(number: float, noun: str) -> str:
 
 def some_names(items: Sequence[str], chosen: np.ndarray) -> str:
     """The first few of the items that a mask chooses, and how many more there are."""
-    names = [items[j] for j in np.flatnonzero(chosen)]
+    names = [items[j] for j in np.flatnonzero(chosen).tolist()]
     more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
     return ", ".join(names[:_NAMED]) + more
 

@@ -13,6 +13,7 @@ from rankmix.data.errors import check_choice
 from rankmix.data.rankings import Rankings
 from rankmix.inference.arviz_bridge import comparison_table
 from rankmix.inference.loo import stacking_weights, sum_error
+from rankmix.inference.marginal_start import hides_much
 from rankmix.inference.mixture import Fit
 from rankmix.inference.prediction import MixtureResult
 from rankmix.inference.problem import Problem
@@ -237,9 +238,19 @@ def _remarks(table: pd.DataFrame, labels: list[str], criterion: str) -> list[str
     return notes
 
 
+def _has_short_rows(result: MixtureResult) -> bool:
+    questions = Problem.of(result.family, result.rankings).questions
+    return any(hides_much(question, result.family) for question in questions)
+
+
 def _advice_on_k(table: pd.DataFrame, best: MixtureResult, criterion: str, may_grow: bool) -> list[str]:
-    """What to make of a best k that is the largest tried."""
+    """Whether the data may hold more groups than the best fit has."""
     same = table[table["model"] == table["model"][0]]
+    if criterion == "mdl" and same["k"][same["bic"].idxmin()] > best.k and _has_short_rows(best):
+        return [
+            "MDL charges for the whole order of a centre, of which short rows show little, so it can miss "
+            'small groups. criterion="heldout" is a second opinion that does not overfit.'
+        ]
     if same["k"].nunique() < 2 or best.k < same["k"].max():
         return []
     by_mdl = same["k"][same["mdl"].idxmin()] if criterion in PENALISED else best.k

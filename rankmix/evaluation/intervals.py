@@ -33,11 +33,13 @@ def spanning_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> 
     return Interval(np.minimum(low, 2 * estimate - high), np.maximum(high, 2 * estimate - low), bias)
 
 
+def _log_odds(shares: np.ndarray) -> np.ndarray:
+    return logit(shares.clip(_TINY_SHARE, 1 - _TINY_SHARE))
+
+
 def share_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
     """For weights and worths, which lie between 0 and 1, and are reflected as log odds."""
-    found = spanning_interval(
-        *(logit(x.clip(_TINY_SHARE, 1 - _TINY_SHARE)) for x in (estimate, refits)), tail
-    )
+    found = spanning_interval(_log_odds(estimate), _log_odds(refits), tail)
     lower, upper = np.minimum(expit(found.lower), estimate), np.maximum(expit(found.upper), estimate)
     return Interval(lower, upper, found.bias)
 

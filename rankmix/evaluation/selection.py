@@ -77,7 +77,7 @@ def select(
     parts = []
     if criterion == "heldout":
         parts = _split(fitters[0], check_whole("folds", 5 if folds is None else folds, 2), seed)
-        fewest = min(np.count_nonzero(next(iter(rest.values())).counts) for rest, *_ in parts)
+        fewest = min(int((next(iter(rest.values())).counts > 0).sum()) for rest, *_ in parts)
         if min(shape.k for shape in shapes) > fewest:
             raise ValueError(f"a fold leaves only {fewest} distinct rows to fit; lower k or raise folds")
         shapes, skipped = _held_shapes(shapes, fewest, "a fold leaves")

@@ -17,6 +17,7 @@ from rankmix.inference.em import EM, State
 from rankmix.inference.estimation import Evaluation, evaluate
 from rankmix.inference.labels import by_falling_weight, regrouped_share, relabelled
 from rankmix.inference.latent import check_simulable
+from rankmix.inference.marginal_start import hides_much
 from rankmix.inference.mixture import Fit
 from rankmix.inference.penalty import PenaltyRule, checked_penalty, penalty_notes, strength_of
 from rankmix.inference.problem import Mixtures, Problem, Shape, as_questions, check_problem, take
@@ -239,6 +240,12 @@ class Fitter:
                 f"log-likelihoods range from {runs.logliks.min():.1f} to {runs.logliks.max():.1f}. "
                 f"A better solution may exist: raise starts or max_iter (now {runs.iterations}), "
                 "or try fewer components."
+            )
+        if not runs.checked and any(hides_much(question, self.family) for question in problem.questions):
+            notes.append(
+                "The rows hide most of each ranking, so SEM-Gibbs hardly leaves its start, and the estimate "
+                "could not be checked against nearby ones: it may be short of the maximum. The plackett_luce "
+                "model is exact for strict top-k and subset rows."
             )
         if runs.rival is not None:
             notes.append(doubts.rival_note(*runs.rival))

@@ -15,8 +15,9 @@ from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
-from scipy.special import softmax
+from scipy.special import logsumexp, softmax
 
+from rankmix.inference.latent import proposal_cost
 from rankmix.inference.problem import Mixtures, Problem, Question, Shape
 from rankmix.inference.simulation import draw_rankings
 from rankmix.kernels.placement import climb_places
@@ -25,17 +26,20 @@ from rankmix.models.family import Family
 MAX_ITEMS = 300  # a sweep of the centre takes the cube of the items
 _SPARSE_SHARE = 0.5  # of the places; top-k rows that state more are completed well enough
 _MAX_STATEMENTS = 5e6
-_DRAWS = 2000
+_TABLE_BUDGET = 1e8  # estimated nanoseconds
+_FEWEST_DRAWS = 2000
+_MOST_DRAWS = 12_000
 _ROUNDS = 8
 # Strengths are 2 ** (level / _LEVELS_PER_DOUBLING), so that rounds and refits share their tables.
 _LEVELS_PER_DOUBLING = 16
 _STRIDES = (16, 8, 4, 2)
 _LEVELS = range(-96, 161)
+_FIRST_LEVELS = (-16, 0, 16, 32)
 
 
 def hides_much(question: Question, family: Family) -> bool:
     rows = question.rows
-    if family.weak_orders or rows.kinds.complete or rows.m > MAX_ITEMS:
+    if family.weak_orders or rows.kinds.complete:
         return False
     return rows.subset or rows.sparse.lengths.mean() < _SPARSE_SHARE * rows.m
 
@@ -50,12 +54,13 @@ def _log_table(family: Family, m: int, subset: bool, level: int) -> np.ndarray:
     identity = np.arange(1, m + 1, dtype=np.int32)
     same_numbers = np.random.default_rng(0)  # at every level, so that the tables vary smoothly
     values = _values(family, identity, level)
-    ranks = draw_rankings(family, np.zeros(_DRAWS, np.int32), identity[None], values, same_numbers)
+    draws = int(np.clip(_TABLE_BUDGET / proposal_cost(m), _FEWEST_DRAWS, _MOST_DRAWS))
+    ranks = draw_rankings(family, np.zeros(draws, np.int32), identity[None], values, same_numbers)
     if subset:
         hits = np.stack([(column[:, None] < ranks).sum(0) for column in ranks.T])
-        return np.log((hits + 1 / 2) / (_DRAWS + 1))
+        return np.log((hits + 1 / 2) / (draws + 1))
     hits = np.stack([np.bincount(column - 1, minlength=m) for column in ranks.T])
-    return np.log((hits + 1 / 2) / (_DRAWS + m / 2))
+    return np.log((hits + 1 / 2) / (draws + m / 2))
 
 
 def _statements(question: Question) -> sparse.csr_array:
@@ -147,13 +152,12 @@ class MarginalStart:
             return start
         family, k = self.problem.family, self.shape.k
         rankings = [family.modal_ranking(*part).copy() for part in zip(*start[1:], strict=True)]
-        levels = np.zeros((len(rankings), self.shape.size), int)
-        levels[:, k:] = _LEVELS[0]  # the noise
+        levels = self._first_levels(start.log_weights, rankings, counts)
         peaks, log_weights = levels.astype(float), start.log_weights
         sharing = [slice(k)] if self.shape.shared_spread else [slice(j, j + 1) for j in range(k)]
         for _ in range(_ROUNDS):
             before = np.concatenate([levels.ravel(), *map(np.ravel, rankings)])
-            taken = counts * self._responsibilities(log_weights, rankings, levels)
+            taken = counts * softmax(self._log_joint(log_weights, rankings, levels), axis=0)
             log_weights = np.log((taken.sum(1) + 1) / (counts.sum() + len(taken)))
             for composite, centers, level, peak in zip(self.composites, rankings, levels, peaks, strict=True):
                 tallies = composite.tallies(taken)
@@ -165,16 +169,30 @@ class MarginalStart:
                     centers[j] = composite.best_center(centers[j], level[j], tallies[j])
             if np.array_equal(before, np.concatenate([levels.ravel(), *map(np.ravel, rankings)])):
                 break
-        centers, values = list(start.centers), [part.copy() for part in start.values]
+        all_centers, values = list(start.centers), [part.copy() for part in start.values]
         for q in np.flatnonzero(self.needed):
-            centers[q] = rankings[q] if family.has_center else centers[q]
+            all_centers[q] = rankings[q] if family.has_center else all_centers[q]
             values[q][:k] = np.concatenate([_values(family, rankings[q][j], peaks[q, j]) for j in range(k)])
-        return Mixtures(log_weights, tuple(centers), tuple(values))
+        return Mixtures(log_weights, tuple(all_centers), tuple(values))
 
-    def _responsibilities(
+    def _first_levels(
+        self, log_weights: np.ndarray, rankings: list[np.ndarray], counts: np.ndarray
+    ) -> np.ndarray:
+        """The best level for all components at once. At one too weak they would merge."""
+
+        def all_at(level: int) -> np.ndarray:
+            is_noise = np.arange(self.shape.size) >= self.shape.k
+            return np.tile(np.where(is_noise, _LEVELS[0], level), (len(rankings), 1))
+
+        def total(level: int) -> float:
+            return counts @ logsumexp(self._log_joint(log_weights, rankings, all_at(level)), axis=0)
+
+        return all_at(_peak(total, max(_FIRST_LEVELS, key=total))[0])
+
+    def _log_joint(
         self, log_weights: np.ndarray, rankings: list[np.ndarray], levels: np.ndarray
     ) -> np.ndarray:
         log_joint = log_weights[:, None]
         for composite, centers, level in zip(self.composites, rankings, levels, strict=True):
             log_joint = log_joint + np.stack(list(map(composite.by_row, centers, level)))
-        return softmax(log_joint, axis=0)
+        return log_joint

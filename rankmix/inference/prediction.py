@@ -214,7 +214,7 @@ class MixtureResult(Result):
         _check_size(tables, "imputed ranks", _row_count(tables), 1)
         problem, _, completers = self._completers(tables, component)
         answered = np.any([question.index >= 0 for question in problem.questions], axis=0)
-        if (blank := np.count_nonzero(~answered[problem.places])) and not leave_blank:
+        if (blank := int((~answered[problem.places]).sum())) and not leave_blank:
             warn(
                 f"{counted(blank, 'row')} of {len(problem.places):,} ranked nothing, and got the likeliest "
                 "ranking of all, which says nothing about those judges; leave_blank=True (--leave-blank) "

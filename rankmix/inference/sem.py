@@ -50,6 +50,7 @@ class Runs(NamedTuple):
     iterations: int
     drifting: bool  # whether the kept iterations show a trend
     rival: tuple[float, float] | None  # a near run's gap in log-likelihood, and the share that it regroups
+    checked: bool = False  # whether small changes to the estimate were tried on the observed likelihood
 
 
 class _Scored(NamedTuple):
@@ -201,10 +202,10 @@ def run_sem(
     # On sparse rows a run's centre wanders as posterior draws do, and can end less likely than it began.
     candidates = [max([end, *scored_firsts[run : run + 1]], key=_OBJECTIVE) for run, end in enumerate(ends)]
     best = max(candidates, key=_OBJECTIVE)
-    estimate = polished(problem, shape, best.mixture, best.evaluation.membership.T, effort, seed)
+    estimate, checked = polished(problem, shape, best.mixture, best.evaluation.membership.T, effort, seed)
     # The best of several simulated likelihoods is too high, so the winner is estimated afresh.
     final = evaluate(problem, estimate, seed, scorers=scorers, effort=effort)
-    return _compared(runs, ends, candidates, estimate, final, iterations)
+    return _compared(runs, ends, candidates, estimate, final, iterations)._replace(checked=checked)
 
 
 def _best_start(marginal: MarginalStart, start: Mixtures, score: Callable[[Mixtures], _Scored]) -> _Scored:

@@ -103,9 +103,19 @@ def test_polishing_reaches_the_exact_maximum_from_nearby():
     exact, problem = rm.fit(truth.data, model="isr"), Problem.of(FAMILIES["isr"], {"": truth.data})
     center, theta = exact.centers[0], exact._mixture().values[0][0, 0]
     near = one_component(np.array([2, 1, 3, 5, 4, 6])[center - 1], 0.75 * theta)
-    found = polished(problem, Shape(1), near, np.ones((1, len(problem))), 0.3, 0)
+    found, checked = polished(problem, Shape(1), near, np.ones((1, len(problem))), 0.3, 0)
+    assert checked
     np.testing.assert_array_equal(found.centers[0][0], center)
     assert found.values[0][0, 0] == pytest.approx(theta, rel=0.04)
+
+
+def test_an_estimate_that_draws_cannot_check_is_kept_and_says_so():
+    cell = trust.Cell("cayley", "subset", 14, 100, "strong", 1, 0)
+    truth = trust.simulate(cell)
+    with pytest.warns(rm.RankmixWarning, match="could not be checked against nearby ones"):
+        fit = rm.fit(truth.data, model="cayley", starts=2, max_iter=10)
+    loglik, error, _ = trust.under_truth(cell, truth)
+    assert fit.loglik > loglik - 3 * np.hypot(error, fit.loglik_se)
 
 
 @pytest.mark.usefixtures("x64")
@@ -137,7 +147,7 @@ def test_a_drift_is_a_trend_and_a_random_walk_is_not():
 
 def test_runs_that_drift_together_have_not_converged(monkeypatch):
     monkeypatch.setattr(sem.MarginalStart, "refined", lambda self, start, *_: start)
-    monkeypatch.setattr(sem, "polished", lambda problem, shape, mixture, *_: mixture)
+    monkeypatch.setattr(sem, "polished", lambda problem, shape, mixture, *_: (mixture, True))
     with pytest.warns(rm.RankmixWarning, match="still show a trend"):
         fit = rm.fit(kendall_triples(16, 250, 0.8)[0], method="sem", starts=2, max_iter=40)
     assert not fit.converged

@@ -29,7 +29,7 @@ def optima(shared):
 
 
 def families(shared):
-    chosen = rm.select(load(shared, "apa_all_ballots"), models="all")
+    chosen = rm.select(load(shared, "apa_all_ballots"), models="all", criterion="bic")
     table = chosen.table.pivot(index="model", columns="k", values="delta").sort_values(5)
     rows = [
         {"model": f"`{model}`"} | {f"k = {k}": f"{v:.0f}" for k, v in row.items()}

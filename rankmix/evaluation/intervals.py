@@ -19,6 +19,7 @@ from rankmix.inference.problem import Question
 from rankmix.models.wins import connections
 
 _TINY_SHARE = 1e-15
+_ROUNDING = 1e-7  # refits that differ by less have not moved
 
 
 class Interval(NamedTuple):
@@ -29,7 +30,7 @@ class Interval(NamedTuple):
 
 def spanning_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
     low, high = np.quantile(refits, [tail, 1 - tail], axis=0, method="median_unbiased")
-    bias = (np.median(refits, axis=0) - estimate) / (refits.std(0) + np.finfo(float).tiny)
+    bias = (np.median(refits, axis=0) - estimate) / np.maximum(refits.std(0), _ROUNDING)
     return Interval(np.minimum(low, 2 * estimate - high), np.maximum(high, 2 * estimate - low), bias)
 
 
@@ -40,7 +41,9 @@ def _log_odds(shares: np.ndarray) -> np.ndarray:
 def share_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
     """For weights and worths, which lie between 0 and 1, and are reflected as log odds."""
     found = spanning_interval(_log_odds(estimate), _log_odds(refits), tail)
-    lower, upper = np.minimum(expit(found.lower), estimate), np.maximum(expit(found.upper), estimate)
+    is_fixed = (refits == estimate).all(0)
+    lower = np.where(is_fixed, estimate, np.minimum(expit(found.lower), estimate))
+    upper = np.where(is_fixed, estimate, np.maximum(expit(found.upper), estimate))
     return Interval(lower, upper, found.bias)
 
 

@@ -93,15 +93,14 @@ def analyse(data: Any, *, models: list[str], k: list[int] | None, seed: int) -> 
 
 
 def _mixtures(questions: dict[str, Rankings], chosen: Plan, seed: int) -> Comparison:
-    """Ranked by MDL. BIC charges nothing for a centre, so it finds groups in noise, and flatters centres."""
     if not chosen.hurried:
-        return select(questions, models=chosen.models, k=chosen.k, criterion="mdl", seed=seed)
+        return select(questions, models=chosen.models, k=chosen.k, seed=seed)
     fits = []
     for name in chosen.models:
         fitter = Fitter(FAMILIES[name], questions)
         options = Options(seed=seed, starts=1 if name in chosen.hurried else None)
         fits += [fitter.fit(checked_shape(k, False, False), options) for k in chosen.k]
-    comparison = compare(fits, criterion="mdl")
+    comparison = compare(fits)
     for message in comparison.best.warnings:
         warn(message)
     return comparison

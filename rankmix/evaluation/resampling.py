@@ -129,7 +129,7 @@ def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], lev
         for name, estimate in components.params.items():
             refits = draws[name + suffix]
             if family.has_shares:
-                found = _worth_interval(question, estimate, refits, tail)
+                found = _worth_interval(question, fit.k, estimate, refits, tail)
             else:
                 found = _spread_interval(family, name, question.rows.m, values, refits, tail)
             labels = components.items if estimate.shape[1:] == (question.rows.m,) else None
@@ -137,12 +137,14 @@ def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], lev
     return pd.concat(tables, ignore_index=True)
 
 
-def _worth_interval(question: Question, estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
+def _worth_interval(
+    question: Question, k: int, estimate: np.ndarray, refits: np.ndarray, tail: float
+) -> Interval:
     """An item that no comparison links to the main group of items could have any worth."""
     found = share_interval(estimate, refits, tail)
     if (graph := connections(question.rows, np.arange(len(question.rows)))) is not None:
         apart = graph.linked != np.bincount(graph.linked).argmax()
-        found.lower[:, apart], found.upper[:, apart] = 0, 1
+        found.lower[:k, apart], found.upper[:k, apart] = 0, 1
     return found
 
 

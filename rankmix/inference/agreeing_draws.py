@@ -41,7 +41,7 @@ def _hits(ranks: np.ndarray, pairs: np.ndarray, pairs_of_row: np.ndarray) -> np.
     """How many of the rankings agree with each row. A bit stands for each ranking."""
     by_item = np.ascontiguousarray(ranks.T, np.min_scalar_type(ranks.shape[1]))
     holds = np.packbits(by_item[pairs[0]] < by_item[pairs[1]], axis=1).view(np.uint64)
-    holds = np.vstack([holds, ~np.zeros_like(holds[0])])
+    holds = np.vstack([holds, ~np.zeros(holds.shape[1], np.uint64)])
     chunks = np.array_split(pairs_of_row, len(pairs_of_row) // _CHUNK_ROWS + 1)
     return np.concatenate([np.bitwise_count(np.bitwise_and.reduce(holds[c], axis=1)).sum(1) for c in chunks])
 

@@ -19,7 +19,7 @@ from rankmix.inference.labels import by_falling_weight, regrouped_share, relabel
 from rankmix.inference.latent import check_simulable
 from rankmix.inference.marginal_start import hides_much
 from rankmix.inference.mixture import Fit
-from rankmix.inference.penalty import PenaltyRule, checked_penalty, penalty_notes, strength_of
+from rankmix.inference.penalty import PenaltyRule, checked_penalty, penalty_notes
 from rankmix.inference.problem import Mixtures, Problem, Shape, as_questions, check_problem, take
 from rankmix.inference.progress import progress
 from rankmix.inference.rivals import likeliest_rival
@@ -244,8 +244,8 @@ class Fitter:
         if not runs.checked and any(hides_much(question, self.family) for question in problem.questions):
             notes.append(
                 "The rows hide most of each ranking, so SEM-Gibbs hardly leaves its start, and the estimate "
-                "could not be checked against nearby ones: it may be short of the maximum. The plackett_luce "
-                "model is exact for strict top-k and subset rows."
+                "could not be checked against nearby ones: it may be short of the maximum. By EM, "
+                "plackett_luce is exact for strict top-k and subset rows."
             )
         if runs.rival is not None:
             notes.append(doubts.rival_note(*runs.rival))
@@ -289,7 +289,7 @@ class Fitter:
             row_loglik=by_row,
             _point=tuple(relabelled(mixture, order)),
             _runs=None if traces is None else tuple(relabelled(traces, order)),
-            penalty=strength_of(problem),
+            penalty=options.penalty.strength(problem),
             _penalty_setting=options.penalty.setting,
             **details,
         )

@@ -24,7 +24,9 @@ from rankmix.kernels.placement import climb_places
 from rankmix.models.family import Family
 
 MAX_ITEMS = 300  # a sweep of the centre takes the cube of the items
-_SPARSE_SHARE = 0.5  # of the places; top-k rows that state more are completed well enough
+# Longer rows state about half of the places, or of the pairs, and are completed well enough.
+_SHORT_TOP = 0.5
+_SHORT_SUBSET = 0.7
 _MAX_STATEMENTS = 5e6
 _TABLE_BUDGET = 1e8  # estimated nanoseconds
 _FEWEST_DRAWS = 2000
@@ -41,7 +43,7 @@ def hides_much(question: Question, family: Family) -> bool:
     rows = question.rows
     if family.weak_orders or rows.kinds.complete:
         return False
-    return rows.subset or rows.sparse.lengths.mean() < _SPARSE_SHARE * rows.m
+    return bool(rows.sparse.lengths.mean() < (_SHORT_SUBSET if rows.subset else _SHORT_TOP) * rows.m)
 
 
 def _values(family: Family, ranking: np.ndarray, level: float) -> np.ndarray:

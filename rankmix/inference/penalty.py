@@ -39,6 +39,12 @@ class PenaltyRule:
             self.setting == "auto" and regularizer is not None and (regularizer.automatic or self.predicting)
         )
 
+    def strength(self, problem: Problem) -> float:
+        """What a fit to the problem reports as its penalty."""
+        if problem.penalty is None:
+            return 0.0
+        return AUTO_STRENGTH if isinstance(self.setting, str) else self.setting
+
     def first(self, problem: Problem, shape: Shape) -> Problem:
         """The problem with the penalty that the data call for before anything is fitted."""
         starts = [np.tile(problem.family.layout(m, "start"), (shape.size, 1)) for m in problem.sizes]
@@ -46,7 +52,8 @@ class PenaltyRule:
             everyone = np.tile(problem.counts, (shape.size, 1))
             return self.widened(problem, shape, starts, everyone) or problem
         fitted = np.arange(shape.size)[:, None] < shape.k  # the noise has no parameters
-        strengths = tuple(self.setting * fitted * np.ones_like(values) for values in starts)
+        each = self.setting / shape.k if shape.shared_spread else self.setting  # one spread has one penalty
+        strengths = tuple(each * fitted * np.ones_like(values) for values in starts)
         return replace(problem, penalty=strengths if self.setting else None)
 
     def widened(self, problem: Problem, shape: Shape, values: Any, taken: np.ndarray) -> Problem | None:
@@ -85,10 +92,6 @@ def penalized_slope(
         return gradient, curvature
     pull, stiffness = regularizer.slope(values, problem.penalty[question], curvature.ndim > gradient.ndim)
     return gradient + pull, curvature + stiffness
-
-
-def strength_of(problem: Problem) -> float:
-    return max((float(strengths.max()) for strengths in problem.penalty or ()), default=0.0)
 
 
 def penalty_notes(problem: Problem, data: Mapping[str, Rankings], order: np.ndarray) -> list[str]:

@@ -215,10 +215,12 @@ def _diagnose(draws: dict[str, np.ndarray]) -> pd.DataFrame:
         rhat, ess = rhat_and_ess(flat[..., worst])
         stuck = len(flat) > 1 and (np.ptp(flat, axis=1) == 0).all(0).any()
         rows[name] = {"r_hat": np.inf if stuck else np.fmax.reduce(rhat), "ess": np.fmin.reduce(ess)}
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "ess"]).rename_axis("variable")
 
 
 def _doubts(table: pd.DataFrame, diverging: np.ndarray) -> list[str]:
+    if table.empty:
+        return ["The chains never moved, so the draws show no uncertainty. Take a longer warmup."]
     doubts, of_center = [], table.index.str.startswith("center")
     apart = table[table["r_hat"] > np.where(of_center, _MAX_CENTER_RHAT, _MAX_RHAT)]
     if len(apart):

@@ -264,6 +264,8 @@ class MixtureResult(Result):
         _check_size(tables, "completions", copies, 1)
         problem, shares, completers = self._completers(tables, component)
         places = np.repeat(problem.places, counts) if per_judge else problem.places
+        if not len(places):
+            return self._by_question([np.zeros((draws, 0, m), np.int32) for m in problem.sizes])
         shared = (counts > 1) & ~_is_settled(problem)[problem.places]
         if shared.any() and not per_judge:
             warn(
@@ -275,7 +277,7 @@ class MixtureResult(Result):
         rows, labels = np.tile(places, draws), _draw_components(shares, size, places, draws, rng)
         with jax.enable_x64(True):
             drawn = [completer.draw(rows, labels, rng) for completer in completers]
-        return self._by_question([ranks.reshape(draws, len(places), ranks.shape[-1]) for ranks in drawn])
+        return self._by_question([ranks.reshape(draws, len(places), -1) for ranks in drawn])
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each input row, numbered from 1, with its most probable component and its memberships."""

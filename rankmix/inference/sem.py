@@ -1,6 +1,5 @@
 """SEM-Gibbs: draw what is unobserved, update the parameters as if it were data, and repeat."""
 
-from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -171,6 +170,8 @@ def run_sem(
     burn_in = iterations // 2 if burn_in is None else burn_in
     if burn_in >= iterations:
         raise ValueError(f"burn_in = {burn_in} leaves none of the {iterations} iterations of max_iter")
+    # A marginal start has one strength for a whole vector, such as the worths, so a given one may be better.
+    keep_given = isinstance(starts, Mixtures) and any(part.shape[-1] > 1 for part in starts.values)
     if not isinstance(starts, Mixtures):
         starts = rough_starts(problem, shape, np.random.default_rng(seed), count)
     marginal = MarginalStart(problem, shape)
@@ -184,7 +185,10 @@ def run_sem(
 
     firsts, scored_firsts = [take(starts, run) for run in range(count)], []
     if marginal.applies:
-        scored_firsts = [_best_start(marginal, first, roughly) for first in firsts]
+        scored_firsts = [
+            max(map(roughly, _refinements(marginal, first) + [first] * keep_given), key=_OBJECTIVE)
+            for first in firsts
+        ]
         firsts = [one.mixture for one in scored_firsts]
     runs = [
         _Run(problem, shape, answers, first, np.random.default_rng([seed, run, 1]))
@@ -208,11 +212,11 @@ def run_sem(
     return _compared(runs, ends, candidates, estimate, final, iterations)._replace(checked=checked)
 
 
-def _best_start(marginal: MarginalStart, start: Mixtures, score: Callable[[Mixtures], _Scored]) -> _Scored:
+def _refinements(marginal: MarginalStart, start: Mixtures) -> list[Mixtures]:
     """Places say less of a centre than pairs do, so under "top" the start's own order may be better."""
     problem = marginal.problem
     choices = (False,) if all(question.rows.subset for question in problem.questions) else (False, True)
-    return max((score(marginal.refined(start, problem.counts, keep)) for keep in choices), key=_OBJECTIVE)
+    return [marginal.refined(start, problem.counts, keep_order) for keep_order in choices]
 
 
 def _advance(runs: list[_Run], iterations: range, burn_in: int, stretch: int) -> None:

@@ -62,7 +62,7 @@ def _log_tables(theta: Array, m: int) -> Params:
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ShortSubsetLikelihood(Likelihood):
-    items: Any  # (3, rows), best first; a pair repeats its last item
+    items: Any  # (3, rows), best first; a pair repeats its last item, and a row that orders nothing its first
 
     @property
     def cost(self) -> float:
@@ -100,7 +100,7 @@ class ShortSubsetLikelihood(Likelihood):
             + jnp.asarray(_REVERSED)[order]
         )
         log_triple = jnp.log(params["scaled_triples"][a + b, a, order]) - params["theta"] * least_distance
-        return jnp.where(is_pair, log_pair, log_triple)
+        return jnp.where(first == second, 0, jnp.where(is_pair, log_pair, log_triple))
 
     def tally(self, weights: Array) -> tuple[Listing, Array]:
         listed = jnp.diff(self.items, axis=0, prepend=-1) != 0
@@ -110,7 +110,8 @@ class ShortSubsetLikelihood(Likelihood):
         """The order of the items' mean places, from 1/2 for first to -1/2 for last."""
         (items, places), weights = self.tally(weights)
         listed = weights[:, None] * (places > 0)
-        leads = 0.5 - (places - 1) / (places.max(1, keepdims=True) - 1)
+        lengths = places.max(1, keepdims=True)
+        leads = ((lengths + 1) / 2 - places) / jnp.maximum(lengths - 1, 1)
         appearances = jnp.ones(self.m).at[items].add(listed)
         return ranks_of(-jnp.zeros(self.m).at[items].add(listed * leads) / appearances)
 
@@ -130,12 +131,15 @@ def _cost(n: int, m: int) -> float:
 
 def short_subset_routes(family: Family, rows: Rows) -> Iterator[Route]:
     """The route for strict subsets of two or three items, if the rows are such."""
+    if not rows.subset or rows.m > MAX_ITEMS:
+        return
     lists = rows.sparse
-    is_short = rows.subset and lists.lengths.min() > 1 and rows.longest <= _LONGEST
+    orders_some = lists.any_in_row(lists.ranks > 1)
+    lengths = np.where(orders_some, lists.lengths, 1)
 
     def build() -> Likelihood:
-        entries = lists.indptr[:-1] + np.minimum(np.arange(_LONGEST)[:, None], lists.lengths - 1)
+        entries = lists.indptr[:-1] + np.minimum(np.arange(_LONGEST)[:, None], lengths - 1)
         return ShortSubsetLikelihood(family, rows.m, lists.items[entries])
 
-    if is_short and not rows.kinds.tied and rows.m <= MAX_ITEMS:
+    if lists.lengths.min() > 0 and lengths.max() <= _LONGEST and not (lists.tied & orders_some).any():
         yield Route(_cost(len(rows), rows.m), build)

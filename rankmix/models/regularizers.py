@@ -67,7 +67,10 @@ def held_rows(judges: np.ndarray) -> np.ndarray:
     return np.sort(lightest_first[np.cumsum(judges[lightest_first]) > _NEGLIGIBLE_JUDGES])
 
 
-def _unbounded_worths(rows: Rows, judges: np.ndarray, _values: np.ndarray) -> np.ndarray:
+def _unbounded_worths(rows: Rows, judges: np.ndarray, log_worths: np.ndarray) -> np.ndarray:
+    # A gap is a loss to some unranked item, which the graph of wins cannot show, so there the fit decides.
+    if rows.kinds.gapped and np.ptp(log_worths) < UNBOUNDED_THETA:
+        return np.zeros(rows.m, bool)
     return without_finite_worth(rows, held_rows(judges))
 
 

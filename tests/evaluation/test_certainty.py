@@ -129,6 +129,7 @@ def test_each_judge_can_have_a_completion_of_their_own():
         own = fit.sample_completions(200, data=data, per_judge=True)
         fit.sample_completions(2, data=data[1:])
     assert (shared.shape, own.shape) == ((200, 3, 5), (200, 403, 5))
+    assert fit.sample_completions(2, data=data[2:], per_judge=True).shape == (2, 0, 5)
     assert (own[:, 400:] == [2, 3, 1, 5, 4]).all()
     assert own[:, :400, 0].mean(1).std() == pytest.approx(shared[:, 0, 0].std() / 20, rel=0.2)
 

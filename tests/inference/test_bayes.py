@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.stats import chisquare
 
 import rankmix as rm
-from rankmix.inference import bayes
+from rankmix.inference import bayes, posterior
 from tests import enumeration as plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")
@@ -251,3 +251,8 @@ def test_a_latent_centre_in_a_model_of_ones_own():
     drawn = mcmc.get_samples(group_by_chain=True)
     assert_mean(drawn["theta"], joint.sum(0) @ values)
     assert_mean((drawn["center"][:, :, None] == jnp.array(centers)).all(-1), joint.sum(1))
+
+
+def test_chains_that_never_move_say_so():
+    table = posterior._diagnose({"theta": np.ones((2, 10, 1))})
+    assert "never moved" in posterior._doubts(table, np.zeros((2, 10), bool))[0]

@@ -1,12 +1,14 @@
 """Worths that the data do not determine, the penalty, and what it means to have converged."""
 
+import jax
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 
 import rankmix as rm
 from rankmix.inference import em
-from rankmix.inference.problem import Shape
+from rankmix.inference.problem import Problem, Shape, stack
+from rankmix.inference.sem import run_sem
 from tests import mixtures
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")
@@ -146,3 +148,26 @@ def test_the_gradient_does_not_count_beyond_a_bound():
         for slope in ([-9.0, 0.0], [0.0, 2.0], [np.nan, 0.0])
     ]
     assert gains == [0, 0.5, np.inf]
+
+
+def test_a_shared_spread_has_one_penalty():
+    camps = rm.Rankings([[2, 3, 1, 4, 5], [4, 3, 5, 2, 1]], counts=[20, 20])
+    shared = rm.fit(camps, k=2, shared_spread=True, penalty=1)
+    alone = rm.fit(rm.Rankings(camps.ranks[:1], counts=[40]), penalty=1)
+    assert shared.params["theta"] == pytest.approx([alone.params["theta"][0]] * 2, rel=1e-3)
+    assert shared.penalty == 1
+
+
+def test_a_gap_is_a_loss_that_keeps_a_worth_finite():
+    rows = [[1, 2, 3, 4], [1, 3, 2, 4], [1, 4, 3, 2], [1, 2, 4, 3]]
+    for gapped, penalty in (([2, 0, 0, 0], 0), ([1, 0, 3, 0], 0.5)):
+        assert rm.fit(rm.Rankings([*rows, gapped], partial="top"), model="plackett_luce").penalty == penalty
+
+
+def test_refits_by_sem_keep_worths_that_are_not_evenly_spaced():
+    pairs = [[a, b] for a in range(5) for b in range(5) if a != b]
+    data = subsets(pairs, counts=[19 if a == 0 else 1 if b == 0 else 10 for a, b in pairs])
+    fit = rm.fit(data, model="plackett_luce")
+    with jax.enable_x64(True):
+        runs = run_sem(Problem.of(fit.family, fit.rankings), Shape(1), 0, stack([fit._mixture()]), 10, None)
+    assert runs.logliks[0] == pytest.approx(fit.loglik)

@@ -151,3 +151,14 @@ def test_runs_that_drift_together_have_not_converged(monkeypatch):
     with pytest.warns(rm.RankmixWarning, match="still show a trend"):
         fit = rm.fit(kendall_triples(16, 250, 0.8)[0], method="sem", starts=2, max_iter=40)
     assert not fit.converged
+
+
+def test_rows_that_order_nothing_change_nothing():
+    data = kendall_triples(24, 250, 0.5)[0]
+    silent = rm.Rankings([[1] + [0] * 23, [1] * 5 + [0] * 19], partial="subset")
+    fit, padded = rm.fit(data), rm.fit(rm.Rankings(np.vstack([data.ranks, silent.ranks]), partial="subset"))
+    assert (padded.method, padded.row_loglik[-2:].tolist()) == ("em", [0, 0])
+    assert padded.loglik == pytest.approx(fit.log_prob(data).sum(), abs=3)  # by another local search
+    problem = Problem.of(FAMILIES["cayley"], {"": silent})
+    with jax.enable_x64(True):
+        assert not estimation.evaluate(problem, one_component(range(1, 25), 1.0), effort=0.01).by_row.any()

@@ -14,7 +14,7 @@ import numpy as np
 from rankmix.inference.blocks import run_jobs
 from rankmix.inference.newton import newton_step, promised_gain
 from rankmix.inference.penalty import log_penalty, penalized_slope
-from rankmix.inference.problem import Mixtures, Problem, Shape, take, where
+from rankmix.inference.problem import Mixtures, Problem, Shape, stack, take, where
 from rankmix.inference.scoring import (
     KEEP_CENTER,
     QUICK,
@@ -29,6 +29,7 @@ _LEAST_WEIGHT = 1e-300
 _USUAL_TOL, _CREEP = 1e-9, 0.005
 _CHEAP_SEARCH = 30
 _SMALL_GRADIENT = 0.01  # as the log-likelihood that it promises
+_TUNING_STEPS = 4
 _STALLS = 3  # fresh attempts, after steps were refused while the gradient was large
 
 
@@ -166,6 +167,16 @@ class EM:
             else:
                 stalls += 1
         return state, trace, False
+
+    def tuned(self, mixture: Mixtures, budget: float) -> Mixtures:
+        """One mixture after a few steps that keep its centres, as many as the estimated nanoseconds allow."""
+        steps = int(min(budget / self._step_cost, _TUNING_STEPS))
+        if not steps:
+            return mixture
+        state = self.begin(stack([mixture]))
+        for _ in range(steps):
+            state = self.guarded_step(state, KEEP_CENTER)
+        return take(state.mixtures, 0)
 
     def _unpenalized(self, state: State) -> float:
         return float(state.loglik[0] - log_penalty(self.problem, state.mixtures)[0])

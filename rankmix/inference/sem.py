@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from rankmix.inference.em import EM
 from rankmix.inference.estimation import Evaluation, affordable_scorer, evaluate
 from rankmix.inference.labels import matching, regrouped_share, relabelled, typical_center
 from rankmix.inference.latent import (
@@ -36,6 +37,7 @@ from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.family import Latent
 
 _BUDGET = 1.5e10  # estimated nanoseconds
+_EXACT_BUDGET = 1e10  # for steps on the exact likelihood at the end, where there is one
 _SETTLING = 3  # sweeps before the first update, for the latent states to leave their arbitrary start
 _EXTENSIONS = 2  # further stretches of iterations, while the kept ones show a trend
 
@@ -207,6 +209,8 @@ def run_sem(
     candidates = [max([end, *scored_firsts[run : run + 1]], key=_OBJECTIVE) for run, end in enumerate(ends)]
     best = max(candidates, key=_OBJECTIVE)
     estimate, checked = polished(problem, shape, best.mixture, best.evaluation.membership.T, effort, seed)
+    if all(scorer is not None for scorer in scorers):
+        estimate = EM(problem, shape, scorers).tuned(estimate, effort * _EXACT_BUDGET)
     # The best of several simulated likelihoods is too high, so the winner is estimated afresh.
     final = evaluate(problem, estimate, seed, scorers=scorers, effort=effort)
     return _compared(runs, ends, candidates, estimate, final, iterations)._replace(checked=checked)

@@ -79,6 +79,8 @@ class Part(NamedTuple):
     cells: int
     structures: list  # of (agreement, groups)
     simulated: bool = False
+    most_sweep: float = np.inf  # estimated nanoseconds to try a move of each item in each centre
+    repeats: int = 1  # data sets of each cell, which share their compiled programs
 
 
 class Truth(NamedTuple):
@@ -127,19 +129,17 @@ def simulate(cell):
     return Truth(rm.Rankings(rows, partial=unranked), labels, weights, centers, name, params)
 
 
-def is_affordable(cell, simulated):
+def is_affordable(cell, simulated, most_sweep):
     """Whether the cell's likelihood is simulated or exact, as asked, and fits within the study's hour."""
     problem = Problem.of(FAMILIES[cell.model], {"": simulate(cell._replace(agreement="none")).data})
     if prefers_exact(problem):
-        return (
-            not simulated
-            and exact_cost(problem) <= MOST_EXACT_COST
-            and cell.judges * cell.items <= MOST_RANKS
-        )
+        cost = exact_cost(problem)
+        is_quick = cost <= MOST_EXACT_COST and cost * cell.items * cell.groups <= most_sweep
+        return not simulated and is_quick and cell.judges * cell.items <= MOST_RANKS
     return simulated and cell.judges * cell.items**2 <= MOST_SIMULATED
 
 
-def sample_cells(rng, count, structures, simulated=False):
+def sample_cells(rng, count, structures, simulated=False, most_sweep=np.inf):
     """The families and the structures take turns, and the other factors are drawn."""
     models, cells = SIMULATED_MODELS if simulated else list(FAMILIES), []
     while len(cells) < count:
@@ -151,7 +151,9 @@ def sample_cells(rng, count, structures, simulated=False):
         items = int(rng.choice([m for m in ITEMS if m <= MOST_ITEMS.get(model, m)]))
         for _ in range(TRIES):  # before the items are drawn again, or few items would crowd out many
             kind, judges, seed = str(rng.choice(kinds)), int(rng.choice(JUDGES)), int(rng.integers(2**31))
-            if is_affordable(cell := Cell(model, kind, items, judges, agreement, groups, seed), simulated):
+            if is_affordable(
+                cell := Cell(model, kind, items, judges, agreement, groups, seed), simulated, most_sweep
+            ):
                 cells.append(cell)
                 break
     return cells
@@ -283,12 +285,11 @@ def report_intervals(table):
 
 
 GROUPS = [("none", 1), ("strong", 2), ("weak", 1), ("strong", 3), ("strong", 1), ("strong", 2)]
+SPREADS = [("weak", 1), ("strong", 2), ("strong", 1), ("weak", 2)]
 PARTS = {
     "groups": Part(measure_groups, report_groups, 88, GROUPS),
     "simulated": Part(measure_groups, report_groups, 8, [("weak", 1), ("strong", 2), ("strong", 1)], True),
-    "intervals": Part(
-        measure_intervals, report_intervals, 66, [("weak", 1), ("strong", 2), ("strong", 1), ("weak", 2)]
-    ),
+    "intervals": Part(measure_intervals, report_intervals, 33, SPREADS, most_sweep=1.6e6, repeats=3),
 }
 
 
@@ -297,7 +298,7 @@ def main(arguments=None):
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--only", choices=PARTS)
-    parser.add_argument("--cells", type=int, help="the data sets of each part")
+    parser.add_argument("--cells", type=int, help="the cells of each part")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     parser.add_argument(
@@ -308,10 +309,13 @@ def main(arguments=None):
         if options.only not in (None, name):
             continue
         rng, rows = np.random.default_rng([options.seed, number]), []
-        cells = sample_cells(rng, options.cells or part.cells, part.structures, part.simulated)
+        cells = sample_cells(
+            rng, options.cells or part.cells, part.structures, part.simulated, part.most_sweep
+        )
+        cells = [cell._replace(seed=cell.seed + repeat) for cell in cells for repeat in range(part.repeats)]
         # Each cell compiles programs of its own, so workers are replaced before those fill the memory.
         with get_context("spawn").Pool(options.workers, maxtasksperchild=8) as pool:
-            for found in pool.imap_unordered(partial(run_cell, part.measure), cells):
+            for found in pool.imap_unordered(partial(run_cell, part.measure), cells, part.repeats):
                 rows += found
                 if options.records:
                     with options.records.open("a") as file:

@@ -19,7 +19,7 @@ from rankmix.inference.problem import Question
 from rankmix.models.wins import connections
 
 _TINY_SHARE = 1e-15
-_ROUNDING = 1e-7  # refits that differ by less have not moved
+ROUNDING = 1e-7  # refits that differ by less have not moved
 
 
 class Interval(NamedTuple):
@@ -30,7 +30,7 @@ class Interval(NamedTuple):
 
 def spanning_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
     low, high = np.quantile(refits, [tail, 1 - tail], axis=0, method="median_unbiased")
-    bias = (np.median(refits, axis=0) - estimate) / np.maximum(refits.std(0), _ROUNDING)
+    bias = (np.median(refits, axis=0) - estimate) / np.maximum(refits.std(0), ROUNDING)
     return Interval(np.minimum(low, 2 * estimate - high), np.maximum(high, 2 * estimate - low), bias)
 
 

@@ -12,7 +12,7 @@ from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_whole, warn
 from rankmix.data.flags import check_flag
 from rankmix.evaluation.interval_doubts import doubts_of_fit, doubts_of_refits
-from rankmix.evaluation.intervals import Interval, share_interval, spanning_interval
+from rankmix.evaluation.intervals import ROUNDING, Interval, share_interval, spanning_interval
 from rankmix.evaluation.refits import Refit, Refitter, possible_places
 from rankmix.evaluation.tasks import check_executor, run_tasks
 from rankmix.inference.arviz_export import parameter_variables, suffixes
@@ -151,13 +151,18 @@ def _worth_interval(
 def _spread_interval(
     family: Family, name: str, m: int, values: np.ndarray, refits: np.ndarray, tail: float
 ) -> Interval:
-    """Cut to the parameter's range; and all of that without dissent, which no resample can then show."""
+    """Cut to the parameter's range, and all of that where resamples can show nothing.
+
+    They cannot where the judges show no dissent, or where no row bears on a value, which then never moves.
+    """
     estimate = family.report(values, m)[name]
     least, most = (family.report(family.layout(m, side), m)[name] for side in ("lower", "upper"))
     found = spanning_interval(estimate, refits, tail)
     unanimous = family.regularizer is OF_SPREADS and (values > UNBOUNDED_THETA).reshape(estimate.shape)
-    lower = np.where(unanimous, least, np.maximum(found.lower, np.minimum(least, estimate)))
-    return Interval(lower, np.where(unanimous, most, np.minimum(found.upper, most)), found.bias)
+    unmoved = (np.ptp(refits, axis=0) < ROUNDING) & (estimate > least + ROUNDING)
+    is_open = unanimous | unmoved
+    lower = np.where(is_open, least, np.maximum(found.lower, np.minimum(least, estimate)))
+    return Interval(lower, np.where(is_open, most, np.minimum(found.upper, most)), found.bias)
 
 
 def _rows(name: str, estimate: np.ndarray, refits: np.ndarray, found: Interval, labels: Any) -> pd.DataFrame:

@@ -93,6 +93,13 @@ def test_a_spread_without_dissent_has_an_open_interval():
     assert second[0] < np.log(2) < second[1] < 3
 
 
+def test_a_stage_that_no_row_reaches_has_an_open_interval():
+    fit = rm.fit(rm.Rankings(np.eye(3), counts=[10, 5, 30], partial="top"), model="generalized_kendall")
+    first, second = rm.bootstrap(fit, replicates=40).table[["lower", "upper"]].to_numpy()[1:]
+    assert 0 < first[0] < first[1] < 2
+    assert second == pytest.approx([0, 50], abs=1e-6)
+
+
 @pytest.mark.parametrize("method", [rm.cca, rm.komeans])
 def test_clusterings_name_the_items_that_nobody_ranks(method):
     with pytest.warns(rm.RankmixWarning, match="No judge ranks item4"):

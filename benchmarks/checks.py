@@ -70,8 +70,8 @@ def jobs(shared):
 def simulated_likelihoods(shared):
     import jax
 
-    from rankmix.inference.estimation import evaluate
-    from rankmix.inference.problem import Problem
+    from rankmix.inference.mixture.monte_carlo.estimation import evaluate
+    from rankmix.inference.mixture.problem import Problem
 
     rows, breakfast = [], rm.read(shared / "data/tables/breakfast.csv")
     for name, data, k in [

@@ -66,11 +66,11 @@ def items(_shared):
 def _iteration():
     import jax
 
-    from rankmix.inference.em import EM
-    from rankmix.inference.fitting import Fitter
-    from rankmix.inference.problem import Shape
-    from rankmix.inference.scoring import QUICK
-    from rankmix.inference.starts import Starter
+    from rankmix.inference.em.algorithm import EM
+    from rankmix.inference.fitting.fit import Fitter
+    from rankmix.inference.mixture.problem import Shape
+    from rankmix.inference.mixture.scoring import QUICK
+    from rankmix.inference.mixture.starts import Starter
     from rankmix.models.registry import FAMILIES
 
     fitter, shape, rng = (

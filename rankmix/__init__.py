@@ -28,15 +28,15 @@ if TYPE_CHECKING:
     from rankmix.evaluation.selection import select as select
     from rankmix.evaluation.significance import two_group_test as two_group_test
     from rankmix.evaluation.significance import uniformity_test as uniformity_test
-    from rankmix.inference.bayes import sample_posterior as sample_posterior
-    from rankmix.inference.cca import cca as cca
-    from rankmix.inference.consensus import consensus as consensus
-    from rankmix.inference.fitting import fit as fit
-    from rankmix.inference.forest import RankForest as RankForest
-    from rankmix.inference.komeans import komeans as komeans
+    from rankmix.inference.bayes.sampling import sample_posterior as sample_posterior
+    from rankmix.inference.cca.fit import cca as cca
+    from rankmix.inference.consensus.fit import consensus as consensus
+    from rankmix.inference.fitting.fit import fit as fit
+    from rankmix.inference.komeans.fit import komeans as komeans
     from rankmix.inference.storage import load as load
-    from rankmix.inference.tree import RankTree as RankTree
-    from rankmix.inference.unfolding import unfold as unfold
+    from rankmix.inference.trees.forest import RankForest as RankForest
+    from rankmix.inference.trees.tree import RankTree as RankTree
+    from rankmix.inference.unfolding.fit import unfold as unfold
 
 _MODULES = {
     "datasets": "data.datasets",
@@ -47,27 +47,27 @@ _MODULES = {
 }
 _HOMES = {
     "DataError": "data.errors",
-    "RankForest": "inference.forest",
-    "RankTree": "inference.tree",
+    "RankForest": "inference.trees.forest",
+    "RankTree": "inference.trees.tree",
     "Rankings": "data.rankings",
     "RankmixWarning": "data.errors",
     "bootstrap": "evaluation.resampling",
-    "cca": "inference.cca",
+    "cca": "inference.cca.fit",
     "compare": "evaluation.comparison",
-    "consensus": "inference.consensus",
+    "consensus": "inference.consensus.fit",
     "distance": "data.distance",
-    "fit": "inference.fitting",
+    "fit": "inference.fitting.fit",
     "goodness_of_fit": "evaluation.goodness",
-    "komeans": "inference.komeans",
+    "komeans": "inference.komeans.fit",
     "load": "inference.storage",
     "profile": "evaluation.profiles",
     "read": "data.reading",
     "read_questions": "data.reading",
-    "sample_posterior": "inference.bayes",
+    "sample_posterior": "inference.bayes.sampling",
     "select": "evaluation.selection",
     "select_cca": "evaluation.cca_selection",
     "two_group_test": "evaluation.significance",
-    "unfold": "inference.unfolding",
+    "unfold": "inference.unfolding.fit",
     "uniformity_test": "evaluation.significance",
 }
 __all__ = sorted([*_MODULES, *_HOMES])

@@ -8,7 +8,7 @@ import pytest
 # ArviZ 1.x leaves a lazy NumPyro behind, and the first import of one of its subpackages is what matters.
 OPENINGS = {
     "as in the manual": "import arviz; import rankmix as rm; rm.models.LatentCenters",
-    "as in unpickling a fit": "import rankmix, arviz; import rankmix.inference.mixture",
+    "as in unpickling a fit": "import rankmix, arviz; import rankmix.inference.fitting.result",
 }
 USE = """
 import numpyro

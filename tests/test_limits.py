@@ -28,7 +28,7 @@ def test_unfold_starts_at_its_limits_and_refuses_past_them(monkeypatch):
     def start(*_):
         raise Started
 
-    monkeypatch.setattr("rankmix.inference.map_fitting.fit_map", start)
+    monkeypatch.setattr("rankmix.inference.unfolding.mapping.fit_map", start)
     items, cells = stated("unfold")
     most_rows = cells // 1000**2
     for shape in ((2, items), (most_rows, 1000)):

@@ -33,7 +33,7 @@ _METHODS = ("kemeny", "mean", "modal", "borda", "expected_borda", "thurstone")
 @json_option
 def command(source: Source, save: str | None, as_json: bool, **options: Any) -> None:
     """Find the one ranking that best stands for all the judges in DATA."""
-    from rankmix.inference.consensus import consensus
+    from rankmix.inference.consensus.fit import consensus
 
     check_outputs(source, save)
     result = consensus(source.load(), **options)

@@ -42,7 +42,7 @@ def command(
     import rankmix
     from rankmix.data.csv_output import write_csv
     from rankmix.data.display import table_text
-    from rankmix.inference.map_covariates import axis_names
+    from rankmix.inference.unfolding.covariates import axis_names
 
     if categorical is not None and arrows is None and restrict is None:
         raise click.UsageError("--categorical applies only with --arrows or --restrict")

@@ -12,7 +12,7 @@ from rankmix.data.errors import check_whole
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import as_rankings
 from rankmix.evaluation.metrics import partition_coefficient, partition_entropy
-from rankmix.inference.cca import CCA, cca
+from rankmix.inference.cca.fit import CCA, cca
 from rankmix.inference.result import Result
 
 

@@ -11,12 +11,12 @@ from scipy.special import softmax
 from rankmix.data.display import Block, Displayed, plain
 from rankmix.data.errors import check_choice
 from rankmix.data.rankings import Rankings
-from rankmix.inference.arviz_bridge import comparison_table
-from rankmix.inference.loo import stacking_weights, sum_error
-from rankmix.inference.marginal_start import hides_much
-from rankmix.inference.mixture import Fit
-from rankmix.inference.prediction import MixtureResult
-from rankmix.inference.problem import Problem
+from rankmix.inference.diagnostics.arviz_bridge import comparison_table
+from rankmix.inference.diagnostics.loo import stacking_weights, sum_error
+from rankmix.inference.fitting.result import Fit
+from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
+from rankmix.inference.mixture.prediction import MixtureResult
+from rankmix.inference.mixture.problem import Problem
 from rankmix.models.family import Family
 
 PENALISED = ("bic", "aic", "icl", "mdl")

@@ -14,11 +14,11 @@ from rankmix.data.pairs import pair_counts
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
-from rankmix.inference.mixture import Fit
-from rankmix.inference.posterior import Posterior
-from rankmix.inference.problem import Mixtures, Problem, stack, take, thinned
+from rankmix.inference.bayes.posterior import Posterior
+from rankmix.inference.fitting.result import Fit
+from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
+from rankmix.inference.mixture.problem import Mixtures, Problem, stack, take, thinned
 from rankmix.inference.progress import progress
-from rankmix.inference.simulation import Censor, draw_labels, draw_rankings
 from rankmix.models.rows import Rows
 
 MAX_ITEMS = 300

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from rankmix.data.unranked import unranked_items
-from rankmix.inference.problem import Question
+from rankmix.inference.mixture.problem import Question
 from rankmix.models.wins import connections
 
 _TINY_SHARE = 1e-15

@@ -7,13 +7,13 @@ import jax
 import numpy as np
 
 from rankmix.evaluation.intervals import open_places
-from rankmix.inference.em import EM
-from rankmix.inference.fitting import MAX_STEPS, Fitter, kept_finite
-from rankmix.inference.labels import matching, relabelled
-from rankmix.inference.penalty import PenaltyRule
-from rankmix.inference.problem import Mixtures, Problem, Shape, stack, take
-from rankmix.inference.search import search
-from rankmix.inference.sem import run_sem
+from rankmix.inference.em.algorithm import EM
+from rankmix.inference.em.search import search
+from rankmix.inference.fitting.fit import MAX_STEPS, Fitter, kept_finite
+from rankmix.inference.mixture.labels import matching, relabelled
+from rankmix.inference.mixture.penalty import PenaltyRule
+from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take
+from rankmix.inference.sem.algorithm import run_sem
 from rankmix.models.regularizers import held_rows
 
 _SEM_ITERATIONS = 60

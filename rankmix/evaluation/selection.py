@@ -12,10 +12,10 @@ from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
 from rankmix.evaluation.comparison import PENALISED, Comparison, check_comparable, compared, is_strict
 from rankmix.evaluation.tasks import check_executor, run_tasks
-from rankmix.inference.fitting import Fitter, Options, checked_shape
-from rankmix.inference.mixture import Fit
-from rankmix.inference.penalty import AUTO_STRENGTH, PenaltyRule, checked_penalty
-from rankmix.inference.problem import Shape, as_questions
+from rankmix.inference.fitting.fit import Fitter, Options, checked_shape
+from rankmix.inference.fitting.result import Fit
+from rankmix.inference.mixture.penalty import AUTO_STRENGTH, PenaltyRule, checked_penalty
+from rankmix.inference.mixture.problem import Shape, as_questions
 from rankmix.models.family import Family
 from rankmix.models.registry import FAMILIES, resolve_family
 
@@ -102,7 +102,7 @@ def select_posteriors(
     data: Any, models: list[str], k: list[int], *, shared_spread: bool, noise: bool, **options: Any
 ) -> tuple[Any, Comparison | None]:
     """The best posterior by LOO, with the comparison if there are several."""
-    from rankmix.inference.bayes import sample_posterior
+    from rankmix.inference.bayes.sampling import sample_posterior
 
     shapes = [checked_shape(one, shared_spread, noise) for one in k]
     fitters, shapes, notes = _usable_fitters(models, as_questions(data), shapes, "auto")

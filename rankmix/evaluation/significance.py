@@ -16,8 +16,8 @@ from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.evaluation.goodness import p_values, replicate_count
 from rankmix.inference.clustering import stated_partial
+from rankmix.inference.mixture.monte_carlo.simulation import Censor
 from rankmix.inference.progress import progress
-from rankmix.inference.simulation import Censor
 from rankmix.models.rows import Rows, joined
 
 _MAX_PERMUTED_JUDGES = 10**9 - 1  # NumPy's hypergeometric draws take no more.

@@ -1,1 +1,1 @@
-"""One module per algorithm, with its result type."""
+"""The algorithms, in a folder for each method."""

@@ -23,15 +23,15 @@ from rankmix.inference.result import Result
 FORMAT_VERSION = 1
 # Files name these kinds and never a class, so a class may move but a kind keeps its name for ever.
 KINDS = {
-    "cca": "rankmix.inference.cca.CCA",
+    "cca": "rankmix.inference.cca.fit.CCA",
     "cca_selection": "rankmix.evaluation.cca_selection.CCASelection",
-    "consensus": "rankmix.inference.consensus.Consensus",
-    "fit": "rankmix.inference.mixture.Fit",
-    "komeans": "rankmix.inference.komeans.KOMeans",
-    "posterior": "rankmix.inference.posterior.Posterior",
+    "consensus": "rankmix.inference.consensus.fit.Consensus",
+    "fit": "rankmix.inference.fitting.result.Fit",
+    "komeans": "rankmix.inference.komeans.fit.KOMeans",
+    "posterior": "rankmix.inference.bayes.posterior.Posterior",
     "profile": "rankmix.evaluation.profiles.Profile",
     "simulation": "rankmix.evaluation.simulate.Simulation",
-    "unfolding": "rankmix.inference.unfolding.Unfolding",
+    "unfolding": "rankmix.inference.unfolding.fit.Unfolding",
 }
 _DOCUMENT = "rankmix.json"
 _UPGRADE = "upgrade rankmix to open it"

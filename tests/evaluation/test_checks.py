@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import rankmix as rm
-from rankmix.inference.simulation import Censor
+from rankmix.inference.mixture.monte_carlo.simulation import Censor
 from rankmix.models.rows import Rows
 from tests import enumeration as plain
 from tests import mixtures

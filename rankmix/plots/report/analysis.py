@@ -16,10 +16,10 @@ from rankmix.evaluation.goodness import MAX_ITEMS, GoodnessOfFit, goodness_of_fi
 from rankmix.evaluation.profiles import Profile, profile
 from rankmix.evaluation.selection import select
 from rankmix.evaluation.significance import Significance, uniformity_test
-from rankmix.inference.consensus import Consensus, consensus
-from rankmix.inference.fitting import Fitter, Options, checked_shape
-from rankmix.inference.komeans import komeans
-from rankmix.inference.problem import as_questions
+from rankmix.inference.consensus.fit import Consensus, consensus
+from rankmix.inference.fitting.fit import Fitter, Options, checked_shape
+from rankmix.inference.komeans.fit import komeans
+from rankmix.inference.mixture.problem import as_questions
 from rankmix.models.registry import FAMILIES
 from rankmix.plots.report.plan import Plan, clustered_question, plan
 

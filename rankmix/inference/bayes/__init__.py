@@ -1,0 +1,1 @@
+"""rankmix.sample_posterior: priors, the Gibbs sampler and the posterior."""

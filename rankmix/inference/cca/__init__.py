@@ -1,0 +1,1 @@
+"""rankmix.cca: fuzzy clusters around Kemeny medians."""

@@ -1,0 +1,1 @@
+"""rankmix.consensus: one ranking for all the judges."""

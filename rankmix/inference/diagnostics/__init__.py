@@ -1,0 +1,1 @@
+"""Export to ArviZ, and leave-one-out cross-validation."""

@@ -1,0 +1,1 @@
+"""EM on the exact likelihood, and the search among its local optima."""

@@ -1,0 +1,46 @@
+"""Optima that are nearly as likely as the best, and group the judges differently."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rankmix.inference.em.algorithm import EM, State
+from rankmix.inference.mixture.labels import regrouped_share
+from rankmix.inference.mixture.problem import Mixtures, take
+
+NEAR_GAP = 5.0  # beyond it, Kass and Raftery call the evidence very strong
+REGROUPED_SHARE = 0.1
+_ROUGH_GAP = 15.0  # a search drops an optimum before it has converged, and so knows it as worse than it is
+_MOST_SCORED = 256
+_MOST_CONVERGED = 6
+_MAX_CELLS = 1e7
+_STEPS = 60
+
+
+class Visited(NamedTuple):
+    """The mixtures at which a search has rested."""
+
+    mixtures: Mixtures
+    loglik: np.ndarray
+
+
+def likeliest_rival(em: EM, best: State, visited: Visited) -> State | None:
+    """The best of the visited optima that regroup the judges, if it is near the best of all."""
+    if em.shape.size == 1:
+        return None
+    room = int(np.clip(_MAX_CELLS / best.taken.size, 1, _MOST_SCORED))
+    likeliest = np.unique(-visited.loglik.round(2), return_index=True)[1][:room]  # many are repeats
+    near = likeliest[visited.loglik[likeliest] > best.loglik[0] - _ROUGH_GAP]
+    if not len(near):
+        return None
+
+    def regroups(taken: np.ndarray) -> bool:
+        return regrouped_share(best.taken[0], taken) > REGROUPED_SHARE
+
+    scored = em.begin(take(visited.mixtures, near))
+    different = [number for number, taken in enumerate(scored.taken) if regroups(taken)]
+    for number in different[:_MOST_CONVERGED]:
+        rival = em.converge(take(scored, [number]), None, _STEPS)[0]
+        if rival.loglik[0] > best.loglik[0] - NEAR_GAP and regroups(rival.taken[0]):
+            return rival
+    return None

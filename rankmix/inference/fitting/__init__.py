@@ -1,0 +1,1 @@
+"""rankmix.fit: it chooses between EM and SEM-Gibbs, and gives their common result."""

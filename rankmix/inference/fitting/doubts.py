@@ -1,0 +1,93 @@
+"""What a fitted mixture leaves in doubt: degenerate components, open orders and rival groupings."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rankmix.data.rankings import Rankings
+from rankmix.data.text import some_names
+from rankmix.data.unranked import unranked_items
+from rankmix.inference.em.neighbours import swap_gains
+from rankmix.inference.mixture.monte_carlo.estimation import Evaluation
+from rankmix.inference.mixture.problem import Mixtures, Problem, Question
+from rankmix.inference.mixture.scoring import Scorer
+
+_EMPTY_JUDGES = 0.5
+_COLLAPSED_LOG_PROB = -1e-3
+_FLAT = 0.01  # a change in the log-likelihood that no user would take for evidence
+_SWAPS_BUDGET = 5e9  # estimated nanoseconds
+_SHOWN_BLOCKS = 4
+
+
+def degenerate_components(
+    problem: Problem, names: Sequence[str], found: Evaluation, order: np.ndarray
+) -> list[str]:
+    notes = []
+    for number, component in enumerate(order):
+        taken = found.membership[:, component] * problem.counts
+        if taken.sum() < _EMPTY_JUDGES:
+            notes.append(f"Component {number} is empty: the data need fewer components.")
+            continue
+        collapsed = [
+            name
+            for name, scores in zip(names, found.scores, strict=True)
+            if taken @ scores.log_probs[component] > _COLLAPSED_LOG_PROB * taken.sum()
+        ]
+        if collapsed:
+            where = f" in {', '.join(collapsed)}" if len(names) > 1 else ""
+            notes.append(
+                f"Component {number} has collapsed on one ranking{where}: its {taken.sum():.0f} judges "
+                "all agree, so its parameters are finite only because they are bounded."
+            )
+    return notes
+
+
+def open_orders(
+    problem: Problem,
+    data: Mapping[str, Rankings],
+    scorers: Sequence[Scorer | None],
+    mixture: Mixtures,
+    found: Evaluation,
+    order: np.ndarray,
+) -> list[str]:
+    """Where neighbours in a centre could change places at no cost in likelihood."""
+    if not problem.family.has_center:
+        return []
+    notes = []
+    parts = zip(data.items(), problem.questions, scorers, *mixture[1:], strict=True)
+    for (name, table), question, scorer, centers, values in parts:
+        if scorer is None or len(order) * table.n_items * scorer.cost > _SWAPS_BUDGET:
+            continue
+        shares = found.membership.T[order]
+        gains = swap_gains(question, scorer, centers[order], values[order], shares, problem.counts)
+        for number, component in enumerate(order):
+            blocks = _flat_blocks(centers[component], np.abs(gains[number]) < _FLAT, question)
+            if not blocks:
+                continue
+            shown = [some_names(table.items, block) for block in blocks[:_SHOWN_BLOCKS]]
+            more = f"; and in {len(blocks) - len(shown)} more places" * (len(blocks) > len(shown))
+            where = f" of component {number}" * (len(order) > 1) + f" in {name}" * (len(data) > 1)
+            notes.append(
+                f"The data leave the order of the centre{where} open, as other orders are just as likely: "
+                f"among {'; among '.join(shown)}{more}."
+            )
+    return notes
+
+
+def _flat_blocks(center: np.ndarray, flat: np.ndarray, question: Question) -> list[np.ndarray]:
+    """Masks of the runs of items joined by flat swaps. `flat[p]` is for the places p + 1 and p + 2."""
+    alone = np.bincount(center - 1, minlength=len(center)) == 1  # tied items are never swapped
+    joined = flat & alone[:-1] & alone[1:]
+    block_of_item = np.append(0, np.cumsum(~joined))[center - 1]
+    ranked = ~unranked_items(question.rows.sparse)
+    blocks = (block_of_item == number for number in np.unique(np.cumsum(~joined)[joined]))
+    # Items that nobody ranks have their own warning.
+    return [block for block in blocks if ranked[block].any()]
+
+
+def rival_note(gap: float, regrouped: float) -> str:
+    return (
+        f"A rival solution is nearly as likely, with a log-likelihood within {max(gap, 0.1):.1f}, and puts "
+        f"{regrouped:.0%} of the judges in other groups. The data do not settle who belongs together: "
+        "try fewer components."
+    )

@@ -1,0 +1,139 @@
+"""A mixture fitted by maximum likelihood."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpyro.distributions import Categorical, Distribution, MixtureSameFamily
+from scipy.special import entr
+
+from rankmix.data.display import Block, plain
+from rankmix.inference.mixture.components import Components
+from rankmix.inference.mixture.prediction import MixtureResult
+from rankmix.inference.mixture.problem import Mixtures, Shape
+from rankmix.models.family import Family
+
+
+def count_parameters(family: Family, sizes: list[int], shape: Shape) -> int:
+    spreads = 1 if shape.shared_spread else shape.k
+    return shape.size - 1 + spreads * sum(family.count_parameters(m) for m in sizes)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(MixtureResult):
+    """The result of `rankmix.fit`. Components are sorted by falling weight; noise, if any, comes last.
+
+    Attributes
+    ----------
+    model, k, shared_spread, noise, items, n_judges
+    weights : array (k,)
+    centers : array (k, m)
+    params : dict of arrays
+    questions : dict
+        Each question's `items`, `centers` and `params`.
+    membership : array (rows, k)
+    labels : array (rows,)
+    loglik, loglik_se : float
+        The standard error is that of simulation, and 0 where the value is exact.
+    row_loglik : array (rows,)
+    bic, aic, icl, mdl : float
+        Lower is better.
+    method : {"em", "sem"}
+    converged : bool
+        For EM, whether the gradient is small and no move of a centre gains. For SEM-Gibbs, whether a
+        second run ended as the best one did, and the kept iterations show no trend.
+    penalty : float
+        The strength of the penalty that was added, or 0. `loglik` never includes it.
+    n_starts : int
+        The starts and restarts of EM, or the runs of SEM-Gibbs.
+    trace : array
+        For EM, the log-likelihood along the last stretch. For SEM-Gibbs, that of each run's estimate.
+    warnings : tuple of str
+    """
+
+    method: str
+    loglik: float
+    loglik_se: float
+    row_loglik: np.ndarray
+    converged: bool
+    n_starts: int
+    trace: np.ndarray
+    # As the algorithms hold them: log weights, then by question the centres, then the flat values.
+    _point: tuple
+    _runs: tuple | None
+    penalty: float = 0.0
+    _penalty_setting: str | float = "auto"
+
+    def _mixture(self) -> Mixtures:
+        return Mixtures(*self._point)
+
+    @property
+    def questions(self) -> dict[str, Components]:
+        return self._components(self._mixture())
+
+    @property
+    def n_parameters(self) -> int:
+        """The number of free continuous parameters."""
+        return count_parameters(self.family, [data.n_items for data in self.rankings.values()], self._shape)
+
+    @property
+    def bic(self) -> float:
+        return float(-2 * self.loglik + self.n_parameters * np.log(self.n_judges))
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.loglik + 2 * self.n_parameters
+
+    @property
+    def icl(self) -> float:
+        """BIC plus twice the entropy of the memberships, which favours groups that are well apart."""
+        informative = self.row_loglik < -1e-12  # a row that ties everything has no group to be unsure of
+        return self.bic + 2 * float((self._counts * informative) @ entr(self.membership).sum(1))
+
+    @property
+    def mdl(self) -> float:
+        """BIC plus twice the log number of possible centres, for each centre."""
+        return self.bic + 2 * self.k * sum(
+            self.family.log_center_count(d.n_items) for d in self.rankings.values()
+        )
+
+    @property
+    def distribution(self) -> Distribution:
+        """The mixture as a NumPyro distribution; with several questions, a dict of each one's own."""
+        laws = [
+            MixtureSameFamily(Categorical(self.weights), self.family.distribution(centers, question.params))
+            for centers, question in zip(self._mixture().centers, self.questions.values(), strict=True)
+        ]
+        return self._by_question(laws)
+
+    def to_arviz(self) -> Any:
+        """The estimate, memberships, each judge's log-likelihood and the data, for ArviZ.
+
+        The posterior group holds the estimate as one draw or, after SEM-Gibbs, the runs as chains.
+        """
+        from rankmix.inference.diagnostics.arviz_export import fit_to_arviz
+
+        return fit_to_arviz(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The figures in plain Python types, ready for JSON. Memberships are in `to_frame`."""
+        names = ("method", "n_parameters", "loglik", "loglik_se", "bic", "aic", "icl", "mdl", "converged")
+        return plain(self._figures() | {name: getattr(self, name) for name in (*names, "penalty")})
+
+    def _blocks(self) -> list[Block]:
+        method = (
+            f"EM, the best of {self.n_starts:,} starts"
+            if self.method == "em"
+            else f"SEM-Gibbs, {self.n_starts} runs"
+        )
+        error = f" (simulated, standard error {self.loglik_se:.2g})" if self.loglik_se else ""
+        penalty = f", with a penalty of {self.penalty:g}" if self.penalty else ""
+        blocks: list[Block] = [
+            f"Fit of {self._headline}, by {method}{penalty}.\n"
+            f"Log-likelihood {self.loglik:.2f}{error}; "
+            f"BIC {self.bic:.1f}, AIC {self.aic:.1f}, ICL {self.icl:.1f}, MDL {self.mdl:.1f}."
+        ]
+        for name, question in self.questions.items():
+            blocks += [f"Question {name}:"] * (len(self.rankings) > 1)
+            blocks += [question._table(weight=self.weights), *question._vector_tables()]
+        return blocks + [f"Warning: {warning}" for warning in self.warnings]

@@ -1,0 +1,1 @@
+"""rankmix.komeans: crisp clusters of orders."""

@@ -1,0 +1,1 @@
+"""Simulation of what the rows leave unobserved, where summing over it is out of reach."""

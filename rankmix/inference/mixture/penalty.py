@@ -1,0 +1,114 @@
+"""The `penalty` option: which parameters of a mixture get how much of their family's penalty."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rankmix.data.rankings import Rankings
+from rankmix.data.text import some_names
+from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.models.family import Family
+
+# Half an observation, as in Jeffreys's prior for a proportion.
+AUTO_STRENGTH = 0.5
+
+
+def checked_penalty(penalty: Any) -> str | float:
+    if isinstance(penalty, str) and penalty == "auto":
+        return penalty
+    if isinstance(penalty, bool) or not isinstance(penalty, Real) or not 0 <= float(penalty) < np.inf:
+        raise ValueError(f'penalty must be "auto" or a number of at least 0, not {penalty!r}')
+    return float(penalty)
+
+
+@dataclass(frozen=True)
+class PenaltyRule:
+    setting: str | float = "auto"
+    predicting: bool = False  # a fit that scores unseen judges cannot afford any infinite parameter
+
+    def check(self, family: Family) -> None:
+        if family.regularizer is None and self.setting not in ("auto", 0):
+            raise ValueError(f"the {family.name} family has no penalty; leave out penalty")
+
+    def _is_automatic(self, family: Family) -> bool:
+        regularizer = family.regularizer
+        return (
+            self.setting == "auto" and regularizer is not None and (regularizer.automatic or self.predicting)
+        )
+
+    def strength(self, problem: Problem) -> float:
+        """What a fit to the problem reports as its penalty."""
+        if problem.penalty is None:
+            return 0.0
+        return AUTO_STRENGTH if isinstance(self.setting, str) else self.setting
+
+    def first(self, problem: Problem, shape: Shape) -> Problem:
+        """The problem with the penalty that the data call for before anything is fitted."""
+        starts = [np.tile(problem.family.layout(m, "start"), (shape.size, 1)) for m in problem.sizes]
+        if isinstance(self.setting, str):
+            everyone = np.tile(problem.counts, (shape.size, 1))
+            return self.widened(problem, shape, starts, everyone) or problem
+        fitted = np.arange(shape.size)[:, None] < shape.k  # the noise has no parameters
+        each = self.setting / shape.k if shape.shared_spread else self.setting  # one spread has one penalty
+        strengths = tuple(each * fitted * np.ones_like(values) for values in starts)
+        return replace(problem, penalty=strengths if self.setting else None)
+
+    def widened(self, problem: Problem, shape: Shape, values: Any, taken: np.ndarray) -> Problem | None:
+        """The problem with a penalty on each further value that has no finite estimate, or None if none has.
+
+        `values` are those of one mixture by question, and `taken` its (components, rows) judges.
+        """
+        regularizer = problem.family.regularizer
+        if regularizer is None or not self._is_automatic(problem.family):
+            return None
+        before = problem.penalty or tuple(np.zeros_like(part) for part in values)
+        after = tuple(part.copy() for part in before)
+        for question, part, strengths in zip(problem.questions, values, after, strict=True):
+            judges = question.gather(taken)
+            for component in range(shape.k):
+                unbounded = regularizer.unbounded(question.rows, judges[component], part[component])
+                strengths[component, unbounded] = AUTO_STRENGTH
+        return None if all(map(np.array_equal, before, after)) else replace(problem, penalty=after)
+
+
+def log_penalty(problem: Problem, mixtures: Mixtures) -> np.ndarray:
+    """What the penalty adds to the log-likelihood of each mixture."""
+    regularizer, total = problem.family.regularizer, np.zeros(mixtures.log_weights.shape[:-1])
+    if regularizer is not None and problem.penalty is not None:
+        for values, strengths in zip(mixtures.values, problem.penalty, strict=True):
+            total += regularizer.log_penalty(values, strengths).sum(-1)
+    return total
+
+
+def penalized_slope(
+    problem: Problem, question: int, values: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The gradient and curvature in (..., components, p) values, with the penalty's added."""
+    regularizer = problem.family.regularizer
+    if regularizer is None or problem.penalty is None:
+        return gradient, curvature
+    pull, stiffness = regularizer.slope(values, problem.penalty[question], curvature.ndim > gradient.ndim)
+    return gradient + pull, curvature + stiffness
+
+
+def penalty_notes(problem: Problem, data: Mapping[str, Rankings], order: np.ndarray) -> list[str]:
+    """What an automatic penalty was put on. `order` has the fitted components as the result numbers them."""
+    regularizer, notes = problem.family.regularizer, []
+    if regularizer is None or problem.penalty is None:
+        return []
+    for (name, table), strengths in zip(data.items(), problem.penalty, strict=True):
+        penalized = strengths[order] > 0
+        if not penalized.any():
+            continue
+        what = "the spread" if problem.family.has_center else some_names(table.items, penalized.any(0))
+        where = f" in component {', '.join(map(str, np.flatnonzero(penalized.any(1))))}" * (len(order) > 1)
+        question = f" of the question {name}" * (len(data) > 1)
+        notes.append(
+            f"Maximum likelihood gives no single finite estimate for {what}{where}{question}, so a weak "
+            f"penalty was added there: {regularizer.meaning.format(strength=AUTO_STRENGTH)}. "
+            "The log-likelihood does not include it, and penalty=0 leaves it out."
+        )
+    return notes

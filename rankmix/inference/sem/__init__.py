@@ -1,0 +1,1 @@
+"""SEM-Gibbs, for rows whose exact likelihood is out of reach."""

@@ -1,0 +1,1 @@
+"""Trees and forests that predict rankings from covariates."""

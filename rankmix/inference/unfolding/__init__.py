@@ -1,0 +1,1 @@
+"""rankmix.unfold: one map of judges and items."""

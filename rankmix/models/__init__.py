@@ -1,16 +1,16 @@
 """Ranking distributions for NumPyro, and the means to add a family."""
 
-from rankmix.models.bradley_terry import MallowsBradleyTerry
 from rankmix.models.conformance import check_family
-from rankmix.models.custom import DistanceFamily
-from rankmix.models.distribution import FamilyDistribution
+from rankmix.models.distributions.base import FamilyDistribution
+from rankmix.models.distributions.mallows import Mallows
+from rankmix.models.distributions.numpyro_import import rebind_submodules
+from rankmix.models.distributions.partial import Partial
+from rankmix.models.families.bradley_terry import MallowsBradleyTerry
+from rankmix.models.families.custom import DistanceFamily
+from rankmix.models.families.isr import ISR
+from rankmix.models.families.plackett_luce import PlackettLuce
 from rankmix.models.family import Family, Parameter
-from rankmix.models.isr import ISR
 from rankmix.models.latent_centers import LatentCenters
-from rankmix.models.mallows import Mallows
-from rankmix.models.numpyro_import import rebind_submodules
-from rankmix.models.partial import Partial
-from rankmix.models.plackett_luce import PlackettLuce
 
 rebind_submodules()
 

@@ -13,7 +13,7 @@ from rankmix.kernels.constraints import is_completion
 from rankmix.kernels.permutations import all_rankings, all_weak_orders
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.family import Family
-from rankmix.models.likelihood import Likelihood
+from rankmix.models.likelihoods.base import Likelihood
 from rankmix.models.registry import resolve_family
 
 _DRAWS = 20_000

@@ -16,7 +16,7 @@ from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import choose, log_sum, random_ranking
 from rankmix.kernels.constraints import complete_by, is_completion, log_completion_count
 from rankmix.kernels.permutations import all_rankings
-from rankmix.models.likelihood import Likelihood, Params, Route, RowLikelihood, row_routes
+from rankmix.models.likelihoods.base import Likelihood, Params, Route, RowLikelihood, row_routes
 from rankmix.models.regularizers import Regularizer
 from rankmix.models.rows import Kinds, Listing, Rows
 
@@ -201,7 +201,7 @@ class Family:
         return True
 
     def distribution(self, center: Any, reported: dict[str, Any]) -> Distribution:
-        from rankmix.models.distribution import FamilyDistribution
+        from rankmix.models.distributions.base import FamilyDistribution
 
         return FamilyDistribution(self, center, reported)
 

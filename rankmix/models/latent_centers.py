@@ -10,10 +10,10 @@ from numpyro.distributions import Distribution
 
 from rankmix.data.rankings import as_rankings
 from rankmix.kernels.arrays import choose, log_sum
+from rankmix.models.distributions.mallows import Mallows
+from rankmix.models.families.kemeny import MAX_TIED_CENTER_ITEMS
 from rankmix.models.family import Family
-from rankmix.models.kemeny import MAX_TIED_CENTER_ITEMS
-from rankmix.models.likelihood import Likelihood
-from rankmix.models.mallows import Mallows
+from rankmix.models.likelihoods.base import Likelihood
 from rankmix.models.registry import resolve_family
 
 _MAX_COST = 1e9

@@ -4,7 +4,7 @@ from typing import Protocol, runtime_checkable
 
 from jax import Array
 
-from rankmix.models.likelihood import Params
+from rankmix.models.likelihoods.base import Params
 
 # Past this, centres are sought and rankings drawn by methods whose time is not quadratic. Up to it, tables of
 # items by items find better centres, and the plain samplers compile sooner.

@@ -1,13 +1,13 @@
 """The built-in families by name."""
 
 from rankmix.data.errors import check_choice
-from rankmix.models import bradley_terry, isr, plackett_luce
-from rankmix.models.cayley import Cayley
-from rankmix.models.displacement import Footrule, Hamming, Spearman
+from rankmix.models.families import bradley_terry, isr, plackett_luce
+from rankmix.models.families.cayley import Cayley
+from rankmix.models.families.displacement import Footrule, Hamming, Spearman
+from rankmix.models.families.kemeny import Kemeny
+from rankmix.models.families.kendall import GeneralizedKendall, Kendall
+from rankmix.models.families.ulam import Ulam
 from rankmix.models.family import Family
-from rankmix.models.kemeny import Kemeny
-from rankmix.models.kendall import GeneralizedKendall, Kendall
-from rankmix.models.ulam import Ulam
 
 _MALLOWS = (Kendall(), Cayley(), Kemeny(), Hamming(), Footrule(), Spearman(), Ulam(), GeneralizedKendall())
 FAMILIES: dict[str, Family] = {

@@ -24,7 +24,7 @@ from rankmix.inference.mixture.scoring import log_probs
 from rankmix.kernels.arrays import choose, log_sum
 from rankmix.kernels.moves import metropolis
 from rankmix.kernels.randomness import key_from
-from rankmix.models.likelihood import Likelihood
+from rankmix.models.likelihoods.base import Likelihood
 
 _DENSE_DIMENSION = 40
 _TREE_DEPTH = 8

@@ -13,9 +13,9 @@ from numpyro.distributions import Dirichlet, Distribution, biject_to, constraint
 from numpyro.distributions.transforms import ZeroSumTransform
 
 from rankmix.inference.mixture.problem import Mixtures, Shape
-from rankmix.models.distribution import weak_orders
+from rankmix.models.distributions.base import weak_orders
 from rankmix.models.family import Family
-from rankmix.models.likelihood import STATIC
+from rankmix.models.likelihoods.base import STATIC
 
 _START_RANGE = (-14.0, 4.0)
 _LEAST_LOG_SHARE = -30.0

@@ -19,7 +19,7 @@ from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, join, ta
 from rankmix.inference.mixture.scoring import THOROUGH, build_scorers, exact_cost
 from rankmix.inference.mixture.starts import Starter
 from rankmix.models.family import Family
-from rankmix.models.histogram import MAX_ITEMS as TABLED_ITEMS
+from rankmix.models.likelihoods.histogram import MAX_ITEMS as TABLED_ITEMS
 from rankmix.models.registry import FAMILIES
 
 EMPTY_JUDGES = 0.01

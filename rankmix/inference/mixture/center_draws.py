@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from rankmix.inference.mixture.scoring import Scorer
 from rankmix.kernels.randomness import key_from, random_seeds
-from rankmix.models.likelihood import Likelihood
+from rankmix.models.likelihoods.base import Likelihood
 
 _DRAWS = 400
 _BUDGET = 1e10  # estimated nanoseconds for each component

@@ -13,9 +13,9 @@ from jax import Array, lax
 
 from rankmix.inference.mixture.blocks import Job, Pace, run_jobs
 from rankmix.inference.mixture.problem import Mixtures, Problem
-from rankmix.models.likelihood import Likelihood, Route
+from rankmix.models.likelihoods.base import Likelihood, Route
+from rankmix.models.likelihoods.sharding import build_on_devices
 from rankmix.models.rows import Rows, joined
-from rankmix.models.sharding import build_on_devices
 
 KEEP_CENTER, QUICK, THOROUGH = 0, 1, 2
 

@@ -256,7 +256,8 @@ def test_rows_shard_over_two_devices():
 import jax, numpy as np, rankmix as rm
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.mixture.problem import Shape
-from rankmix.models import registry, sharding
+from rankmix.models.likelihoods import sharding
+from rankmix.models import registry
 jax.config.update("jax_num_cpu_devices", 2)
 data = rm.Rankings(np.random.default_rng(0).normal(np.arange(7) / 3, 1, (901, 7)).argsort(1).argsort(1) + 1)
 for model in ("kendall", "plackett_luce"):

@@ -15,7 +15,7 @@ from rankmix.inference.sem import algorithm as sem
 from rankmix.inference.sem.polish import polished
 from rankmix.inference.sem.trend import has_trend
 from rankmix.kernels.placement import placement_totals
-from rankmix.models.kendall_subsets import short_subset_routes
+from rankmix.models.likelihoods.kendall_subsets import short_subset_routes
 from rankmix.models.registry import FAMILIES
 from tests import enumeration as plain
 

@@ -9,8 +9,8 @@ import numpy as np
 from jax import Array, lax
 
 from rankmix.inference.mixture.completion.method import Method, choose_rows, place_shares
+from rankmix.models.bases.stepwise import StepwiseFamily
 from rankmix.models.family import Family
-from rankmix.models.stepwise import StepwiseFamily
 
 _MAX_ITEMS = 16
 _BUDGET = 1e10  # estimated nanoseconds

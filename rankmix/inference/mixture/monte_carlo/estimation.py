@@ -22,7 +22,7 @@ from rankmix.inference.threads import map_threads
 from rankmix.kernels.arrays import map_rows
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.family import Family, Latent
-from rankmix.models.likelihood import Params
+from rankmix.models.likelihoods.base import Params
 from rankmix.models.rows import Rows
 
 EXACT_BUDGET = 1e10  # estimated nanoseconds

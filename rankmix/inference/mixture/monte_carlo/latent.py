@@ -19,7 +19,7 @@ from rankmix.kernels.arrays import choose, map_rows
 from rankmix.kernels.constraints import is_completion, place_labels
 from rankmix.kernels.moves import apply_move, random_move, random_swap_within
 from rankmix.models.family import Family, Latent
-from rankmix.models.likelihood import STATIC, Likelihood, Params
+from rankmix.models.likelihoods.base import STATIC, Likelihood, Params
 from rankmix.models.rows import Kinds
 
 MAX_JUDGE_CELLS = 5e8

@@ -7,9 +7,9 @@ import numpy as np
 from jax import Array
 
 from rankmix.kernels.permutations import all_rankings
+from rankmix.models.bases.mallows import MAX_THETA, MIN_THETA
 from rankmix.models.family import Family, Parameter
-from rankmix.models.likelihood import Params
-from rankmix.models.spread import MAX_THETA, MIN_THETA
+from rankmix.models.likelihoods.base import Params
 
 
 class DistanceFamily(Family):

@@ -17,13 +17,13 @@ from rankmix.kernels.arrays import choose, log_sum
 from rankmix.kernels.permutations import all_weak_orders, log_weak_order_count
 from rankmix.kernels.subsets import item_bits
 from rankmix.kernels.weak_orders import distance_counts, shape_code
-from rankmix.models import pairwise
+from rankmix.models.bases.mallows import MallowsFamily
+from rankmix.models.families.kendall import Kendall, log_geometric_sums
 from rankmix.models.family import Latent
-from rankmix.models.kendall import Kendall, log_geometric_sums
-from rankmix.models.likelihood import Likelihood, Params, Route
-from rankmix.models.pairwise import signs_of
+from rankmix.models.likelihoods import pairwise
+from rankmix.models.likelihoods.base import Likelihood, Params, Route
+from rankmix.models.likelihoods.pairwise import signs_of
 from rankmix.models.rows import Rows
-from rankmix.models.spread import MallowsFamily
 
 MAX_TIED_CENTER_ITEMS = 12
 _LISTED_ITEMS = 6

@@ -12,10 +12,10 @@ from jax import Array, lax
 
 from rankmix.kernels.arrays import choose, log_sum, order_of, random_ranking, ranks_of
 from rankmix.kernels.assignment import best_assignment
-from rankmix.models.likelihood import Params
-from rankmix.models.placewise import PlacewiseFamily
+from rankmix.models.bases.mallows import TabledMallows, log_z_from_counts, unseen_tail
+from rankmix.models.bases.placewise import PlacewiseFamily
+from rankmix.models.likelihoods.base import Params
 from rankmix.models.rows import Rows
-from rankmix.models.spread import TabledMallows, log_z_from_counts, unseen_tail
 
 
 class _Displacement(PlacewiseFamily, TabledMallows):
@@ -139,7 +139,7 @@ class Footrule(_Displacement):
 @cache
 def _spearman_log_counts(m: int) -> np.ndarray:
     """By half the distance. Counting takes a minute at 20 items, so tools/spearman_counts.py did it once."""
-    counts = json.loads(resources.files("rankmix.models").joinpath("spearman_counts.json").read_text())
+    counts = json.loads(resources.files(__package__).joinpath("spearman_counts.json").read_text())
     return np.array([log(count) if count else -np.inf for count in counts[str(m)]])
 
 

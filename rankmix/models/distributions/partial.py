@@ -14,16 +14,16 @@ from numpyro.distributions.batch_util import promote_batch_shape
 from rankmix.data.errors import check_choice
 from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import log_sum
-from rankmix.models.distribution import (
+from rankmix.models.distributions.base import (
     RankingDistribution,
     broadcast_rows,
     partial_rows,
     validates_on_request,
 )
+from rankmix.models.distributions.stacking import innermost, restacked
 from rankmix.models.family import Family
-from rankmix.models.likelihood import any_row_cost
+from rankmix.models.likelihoods.base import any_row_cost
 from rankmix.models.rows import Kinds, Listing, Rows
-from rankmix.models.stacking import innermost, restacked
 
 # Past this, a traced row is assumed to have a closed form, because the general recursion would crawl.
 _TRACED_ANY_ROW_ITEMS = 14

@@ -20,7 +20,7 @@ from scipy.special import gammaln
 
 from rankmix.kernels.arrays import choose, order_of
 from rankmix.kernels.permutations import all_rankings, ranking_index
-from rankmix.models.likelihood import Likelihood, Params, Route, dense_listing
+from rankmix.models.likelihoods.base import Likelihood, Params, Route, dense_listing
 from rankmix.models.rows import Listing, Rows, slot_orders
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ import numpy as np
 from numpyro.distributions import constraints
 
 from rankmix.data.errors import check_choice
-from rankmix.models.distribution import RankingDistribution, weak_orders
-from rankmix.models.kemeny import MAX_TIED_CENTER_ITEMS
+from rankmix.models.bases.mallows import MallowsFamily
+from rankmix.models.distributions.base import RankingDistribution, weak_orders
+from rankmix.models.families.kemeny import MAX_TIED_CENTER_ITEMS
 from rankmix.models.registry import FAMILIES
-from rankmix.models.spread import MallowsFamily
 
 _METRICS = [name for name, family in FAMILIES.items() if isinstance(family, MallowsFamily)]
 

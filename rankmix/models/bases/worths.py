@@ -8,12 +8,12 @@ from jax import Array
 from numpyro.distributions import Distribution, constraints
 
 from rankmix.data.text import some_names
-from rankmix.models.distribution import RankingDistribution
+from rankmix.models.bases.worth_prior import WorthPrior
+from rankmix.models.distributions.base import RankingDistribution
 from rankmix.models.family import Family, Parameter
 from rankmix.models.regularizers import OF_WORTHS
 from rankmix.models.rows import Rows
 from rankmix.models.wins import connections
-from rankmix.models.worth_prior import WorthPrior
 
 _MAX_LOG_WORTH = 30.0  # so that every fitted worth is positive in single precision
 _RANGE_IN_DEVIATIONS = 3

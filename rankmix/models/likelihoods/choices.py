@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from rankmix.models.family import Family
-from rankmix.models.likelihood import STATIC, Likelihood, Params
+from rankmix.models.likelihoods.base import STATIC, Likelihood, Params
 from rankmix.models.rows import Listing, Rows
 
 MAX_WIDTH = 40  # the loop over places is unrolled

@@ -12,9 +12,9 @@ from scipy import sparse
 from rankmix.kernels import distances
 from rankmix.kernels.arrays import log_sum
 from rankmix.kernels.permutations import all_rankings
-from rankmix.models import histogram
 from rankmix.models.family import Family, Parameter
-from rankmix.models.likelihood import Params, Route
+from rankmix.models.likelihoods import histogram
+from rankmix.models.likelihoods.base import Params, Route
 from rankmix.models.regularizers import OF_SPREADS
 from rankmix.models.rows import Rows
 
@@ -57,7 +57,7 @@ class MallowsFamily(Family):
         return params["log_z"]
 
     def distribution(self, center: Any, reported: dict[str, Any]) -> Distribution:
-        from rankmix.models.mallows import Mallows
+        from rankmix.models.distributions.mallows import Mallows
 
         return Mallows(center, reported["theta"], metric=self.name)
 

@@ -9,7 +9,7 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from rankmix.models.family import Family
-from rankmix.models.likelihood import Likelihood, Params, Route
+from rankmix.models.likelihoods.base import Likelihood, Params, Route
 from rankmix.models.rows import Listing, Rows
 
 MIN_SHARDED_ROWS = 50_000

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import rankmix as rm
-from rankmix.models import choices
+from rankmix.models.likelihoods import choices
 from rankmix.models.registry import FAMILIES
 
 

@@ -21,14 +21,14 @@ from rankmix.kernels import subsets
 from rankmix.kernels.arrays import log_sum, order_of, sum_before
 from rankmix.kernels.permutations import all_rankings, ranking_index
 from rankmix.kernels.proposals import insert_items, order_by_pairs
-from rankmix.models import histogram
-from rankmix.models.distribution import RankingDistribution, rank_vectors
+from rankmix.models.bases.mallows import MIN_THETA
+from rankmix.models.distributions.base import RankingDistribution, rank_vectors
 from rankmix.models.family import Family, Latent, Parameter
-from rankmix.models.likelihood import Likelihood, Params, Route
-from rankmix.models.pairwise import PairLikelihood, signs_of, stored
+from rankmix.models.likelihoods import histogram
+from rankmix.models.likelihoods.base import Likelihood, Params, Route
+from rankmix.models.likelihoods.pairwise import PairLikelihood, signs_of, stored
 from rankmix.models.regularizers import OF_SPREADS
 from rankmix.models.rows import Kinds, Rows
-from rankmix.models.spread import MIN_THETA
 
 _MAX_LOGIT = 30.0
 # Added to 1 - pi, so that pi = 1 has a finite logit and the right gradient.

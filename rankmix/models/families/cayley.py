@@ -10,12 +10,12 @@ from jax import Array, lax
 from rankmix.kernels.arrays import order_of
 from rankmix.kernels.assignment import best_assignment
 from rankmix.kernels.proposals import fill_places
+from rankmix.models.bases.mallows import TabledMallows, unseen_tail
 from rankmix.models.family import Latent
-from rankmix.models.likelihood import Params, Route
-from rankmix.models.long_lists import LongListsByPlaces
+from rankmix.models.likelihoods.base import Params, Route
+from rankmix.models.likelihoods.long_lists import LongListsByPlaces
 from rankmix.models.many_items import MANY_ITEMS, check_simulated_size
 from rankmix.models.rows import Kinds, Rows
-from rankmix.models.spread import TabledMallows, unseen_tail
 
 
 def _closed_cycles(successor: Array) -> Array:

@@ -10,7 +10,7 @@ from jax import Array, lax
 from rankmix.kernels.arrays import order_of, ranks_of
 from rankmix.kernels.constraints import complete_by
 from rankmix.models.family import Family
-from rankmix.models.likelihood import Params, Route, RowLikelihood
+from rankmix.models.likelihoods.base import Params, Route, RowLikelihood
 from rankmix.models.many_items import MANY_ITEMS
 from rankmix.models.rows import Rows
 

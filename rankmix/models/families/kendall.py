@@ -16,16 +16,16 @@ from rankmix.kernels.constraints import complete_by
 from rankmix.kernels.inversions import from_skips, smaller_before
 from rankmix.kernels.proposals import insert_items
 from rankmix.kernels.subsets import Step
+from rankmix.models.bases.mallows import MallowsFamily, TabledMallows
+from rankmix.models.bases.stepwise import StepwiseFamily
 from rankmix.models.family import Latent, Parameter
-from rankmix.models.kendall_subsets import short_subset_routes
-from rankmix.models.likelihood import Likelihood, Params, Route
-from rankmix.models.long_lists import LongListsByPairs
+from rankmix.models.likelihoods.base import Likelihood, Params, Route
+from rankmix.models.likelihoods.kendall_subsets import short_subset_routes
+from rankmix.models.likelihoods.long_lists import LongListsByPairs
+from rankmix.models.likelihoods.pairwise import MarginLikelihood, PairLikelihood, signs_of, stored
 from rankmix.models.many_items import MANY_ITEMS, check_simulated_size
-from rankmix.models.pairwise import MarginLikelihood, PairLikelihood, signs_of, stored
 from rankmix.models.regularizers import UNBOUNDED_THETA
 from rankmix.models.rows import Kinds, Listing, Rows
-from rankmix.models.spread import MallowsFamily, TabledMallows
-from rankmix.models.stepwise import StepwiseFamily
 
 _MAX_SIGN_CELLS = 6e8
 _SORTING_COST = 50.0  # nanoseconds for each item and each doubling of a list's length

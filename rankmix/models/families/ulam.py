@@ -13,8 +13,8 @@ from jax import Array, lax
 from scipy.special import gammaln
 
 from rankmix.kernels.arrays import choose, order_of
-from rankmix.models.likelihood import Params
-from rankmix.models.spread import TabledMallows, log_z_from_counts
+from rankmix.models.bases.mallows import TabledMallows, log_z_from_counts
+from rankmix.models.likelihoods.base import Params
 
 
 @lru_cache(maxsize=2)

@@ -12,10 +12,10 @@ from jax import Array
 from rankmix.kernels import subsets
 from rankmix.kernels.assignment import best_assignment
 from rankmix.kernels.moves import metropolis
+from rankmix.models.bases.stepwise import StepwiseFamily
 from rankmix.models.family import Family, Latent
-from rankmix.models.likelihood import Likelihood, Params, Route
+from rankmix.models.likelihoods.base import Likelihood, Params, Route
 from rankmix.models.rows import Kinds, Rows
-from rankmix.models.stepwise import StepwiseFamily
 
 # Up to here the table over all subsets is cheap enough to rebuild at every Monte Carlo step.
 LOOKAHEAD_ITEMS = 14

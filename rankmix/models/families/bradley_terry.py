@@ -12,9 +12,9 @@ from numpyro.distributions import Distribution
 from rankmix.data.errors import DataError
 from rankmix.data.rankings import Rankings
 from rankmix.kernels import subsets
-from rankmix.models.likelihood import Likelihood, Params
-from rankmix.models.placewise import PlacewiseFamily
-from rankmix.models.worths import WorthDistribution, WorthFamily
+from rankmix.models.bases.placewise import PlacewiseFamily
+from rankmix.models.bases.worths import WorthDistribution, WorthFamily
+from rankmix.models.likelihoods.base import Likelihood, Params
 
 _HESSIAN_COST = 5e5
 _CURVATURE_DRAWS = 400

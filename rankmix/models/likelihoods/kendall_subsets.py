@@ -21,7 +21,7 @@ from jax import Array, lax
 
 from rankmix.kernels.arrays import ranks_of
 from rankmix.models.family import Family
-from rankmix.models.likelihood import Likelihood, Params, Route
+from rankmix.models.likelihoods.base import Likelihood, Params, Route
 from rankmix.models.rows import Listing, Rows
 
 MAX_ITEMS = 300  # the table grows as the square of the items, and each search of the centre as their cube

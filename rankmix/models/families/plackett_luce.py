@@ -12,11 +12,11 @@ from numpyro.distributions import Distribution
 from rankmix.kernels.arrays import ALL_PAIRS_ITEMS, log_sum, order_of, ranks_of, sum_before
 from rankmix.kernels.constraints import complete_by
 from rankmix.kernels.subsets import Step
-from rankmix.models import choices
-from rankmix.models.likelihood import Likelihood, Params, Route
+from rankmix.models.bases.stepwise import StepwiseFamily
+from rankmix.models.bases.worths import WorthDistribution, WorthFamily
+from rankmix.models.likelihoods import choices
+from rankmix.models.likelihoods.base import Likelihood, Params, Route
 from rankmix.models.rows import Kinds, Listing, Rows
-from rankmix.models.stepwise import StepwiseFamily
-from rankmix.models.worths import WorthDistribution, WorthFamily
 
 _HESSIAN_COST = 2e5
 _MANY_ROWS = 300  # fewer do not repay the longer compilation

@@ -11,7 +11,7 @@ from rankmix.kernels.arrays import log_sum, order_of
 from rankmix.kernels.constraints import allowed_next, place_labels
 from rankmix.kernels.proposals import fill_places
 from rankmix.models.family import Family, Latent
-from rankmix.models.likelihood import Params, Route, RowLikelihood, any_row_cost
+from rankmix.models.likelihoods.base import Params, Route, RowLikelihood, any_row_cost
 from rankmix.models.many_items import check_simulated_size
 from rankmix.models.rows import Kinds, Rows
 

@@ -41,7 +41,7 @@ def test_kemeny_with_tied_centres(center):
 
 
 def test_kemeny_around_a_strict_centre_of_many_items(monkeypatch):
-    from rankmix.models import kemeny
+    from rankmix.models.families import kemeny
 
     monkeypatch.setattr(kemeny, "MAX_TIED_CENTER_ITEMS", 3)
     law = models.FamilyDistribution(kemeny.Kemeny(), CENTER, {"theta": 0.4})

@@ -13,7 +13,7 @@ from rankmix.kernels.arrays import choose, ranks_of
 from rankmix.kernels.moves import climb_pairs, gibbs_pairs
 from rankmix.kernels.permutations import all_rankings
 from rankmix.kernels.subsets import best_ranking, draw_ranking, pair_step, rest_table
-from rankmix.models.likelihood import Likelihood, Params
+from rankmix.models.likelihoods.base import Likelihood, Params
 
 _LISTED_ITEMS = 6
 _RECURSION_ITEMS = 10

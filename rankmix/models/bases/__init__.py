@@ -1,0 +1,1 @@
+"""The kinds of family: what several families have in common."""

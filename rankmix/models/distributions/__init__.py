@@ -1,0 +1,1 @@
+"""Families at fixed parameters, as NumPyro distributions."""

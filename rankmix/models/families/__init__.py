@@ -1,0 +1,1 @@
+"""The built-in families, in a file each."""

@@ -12,12 +12,10 @@ if TYPE_CHECKING:
     from rankmix import models as models
     from rankmix import plots as plots
     from rankmix.data import datasets as datasets
-    from rankmix.data.distance import distance as distance
     from rankmix.data.errors import DataError as DataError
     from rankmix.data.errors import RankmixWarning as RankmixWarning
+    from rankmix.data.measures.distance import distance as distance
     from rankmix.data.rankings import Rankings as Rankings
-    from rankmix.data.reading import read as read
-    from rankmix.data.reading import read_questions as read_questions
     from rankmix.evaluation import metrics as metrics
     from rankmix.evaluation import simulate as simulate
     from rankmix.evaluation.cca_selection import select_cca as select_cca
@@ -33,10 +31,12 @@ if TYPE_CHECKING:
     from rankmix.inference.consensus.fit import consensus as consensus
     from rankmix.inference.fitting.fit import fit as fit
     from rankmix.inference.komeans.fit import komeans as komeans
-    from rankmix.inference.storage import load as load
     from rankmix.inference.trees.forest import RankForest as RankForest
     from rankmix.inference.trees.tree import RankTree as RankTree
     from rankmix.inference.unfolding.fit import unfold as unfold
+    from rankmix.io.reading import read as read
+    from rankmix.io.reading import read_questions as read_questions
+    from rankmix.io.storage import load as load
 
 _MODULES = {
     "datasets": "data.datasets",
@@ -55,14 +55,14 @@ _HOMES = {
     "cca": "inference.cca.fit",
     "compare": "evaluation.comparison",
     "consensus": "inference.consensus.fit",
-    "distance": "data.distance",
+    "distance": "data.measures.distance",
     "fit": "inference.fitting.fit",
     "goodness_of_fit": "evaluation.goodness",
     "komeans": "inference.komeans.fit",
-    "load": "inference.storage",
+    "load": "io.storage",
     "profile": "evaluation.profiles",
-    "read": "data.reading",
-    "read_questions": "data.reading",
+    "read": "io.reading",
+    "read_questions": "io.reading",
     "sample_posterior": "inference.bayes.sampling",
     "select": "evaluation.selection",
     "select_cca": "evaluation.cca_selection",

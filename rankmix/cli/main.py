@@ -11,7 +11,7 @@ import click
 from rankmix import __version__
 from rankmix.cli.cache import keep_compiled_programs, replacing_damaged_entries
 
-# Each is a module of this package with a click command named `command`.
+# Each is a module of `commands` with a click command named `command`.
 _COMMANDS = ("describe", "fit", "impute", "predict", "consensus", "cluster", "tree", "unfold", "report")
 
 
@@ -20,7 +20,7 @@ class _Commands(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f"rankmix.cli.{cmd_name}").command if cmd_name in _COMMANDS else None
+        return import_module(f"rankmix.cli.commands.{cmd_name}").command if cmd_name in _COMMANDS else None
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -75,13 +75,13 @@ class Source:
 
     def load(self) -> "Rankings":
         """The one ranking question that the source holds."""
-        from rankmix.data.reading import read
+        from rankmix.io.reading import read
 
         return self.read_with(read)
 
     def load_questions(self) -> "Rankings | dict[str, Rankings]":
         """Like `load`, but a table with ``question:item`` columns gives a Rankings per question."""
-        from rankmix.data.reading import read_joint
+        from rankmix.io.reading import read_joint
 
         return self.read_with(read_joint)
 

@@ -1,1 +1,1 @@
-"""Rankings, readers, writers and the bundled data sets. Nothing here imports JAX."""
+"""Rankings, and the bundled data sets. Nothing here imports JAX."""

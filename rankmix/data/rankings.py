@@ -8,14 +8,14 @@ import pandas as pd
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError, check_choice, warn
-from rankmix.data.files import FilePath
 from rankmix.data.flags import check_flag
 from rankmix.data.frames import as_table, to_pandas
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted, folded, ordering_text
+from rankmix.io.files import FilePath
 
 if TYPE_CHECKING:
-    from rankmix.data.description import Description
+    from rankmix.data.measures.description import Description
 
 
 class Rankings:
@@ -250,19 +250,19 @@ class Rankings:
         layout : {"ranks", "orderings", "long"}
             A column per item, a cell such as ``B > A = C``, or a row per judge and ranked item.
         """
-        from rankmix.data.writing import write_table
+        from rankmix.io.writing import write_table
 
         write_table(self, path, layout)
 
     def to_preflib(self, path: FilePath) -> None:
         """Write a PrefLib file, with equal rows merged. The suffix must fit: soc, soi, toc or toi."""
-        from rankmix.data.writing import write_preflib
+        from rankmix.io.writing import write_preflib
 
         write_preflib(self, path)
 
     def describe(self) -> "Description":
         """The kinds of row, mean ranks, first choices, pair matrix and modal ranking."""
-        from rankmix.data.description import describe
+        from rankmix.data.measures.description import describe
 
         return describe(self)
 

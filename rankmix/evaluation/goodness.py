@@ -10,7 +10,7 @@ from scipy import sparse
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_whole
-from rankmix.data.pairs import pair_counts
+from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text

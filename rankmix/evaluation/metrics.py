@@ -13,8 +13,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import entr
 
 from rankmix.data.cleaning import whole_counts
-from rankmix.data.distance import distance
 from rankmix.data.frames import as_table
+from rankmix.data.measures.distance import distance
 from rankmix.data.rankings import as_rankings, has_item_names
 
 __all__ = [

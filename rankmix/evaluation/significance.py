@@ -10,8 +10,8 @@ import pandas as pd
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import DataError, check_whole
 from rankmix.data.frames import to_pandas
+from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.merging import merge_rows
-from rankmix.data.pairs import pair_counts
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.evaluation.goodness import p_values, replicate_count

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import logsumexp
 
-from rankmix.kernels.median_subsets import first_blocks, set_members
+from rankmix.kernels.medians.subsets import first_blocks, set_members
 
 MAX_ITEMS = 11
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from rankmix.data.pairs import sides_of_unranked
+from rankmix.data.measures.pairs import sides_of_unranked
 from rankmix.models.rows import Rows
 
 _SAMPLED_ROWS = (1000, 50_000)

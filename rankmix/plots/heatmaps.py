@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from rankmix.data.description import MAX_PAIR_ITEMS
 from rankmix.data.errors import DataError
-from rankmix.data.pairs import pair_counts
-from rankmix.data.positions import expected_ranks
+from rankmix.data.measures.description import MAX_PAIR_ITEMS
+from rankmix.data.measures.pairs import pair_counts
+from rankmix.data.measures.positions import expected_ranks
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.plots import canvas
 from rankmix.plots.grouping import Groups

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from scipy.linalg import helmert
 from scipy.spatial.transform import Rotation
 
+from rankmix.data.measures.positions import expected_ranks
 from rankmix.data.merging import merge_rows
-from rankmix.data.positions import expected_ranks
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import counted
 from rankmix.plots import canvas

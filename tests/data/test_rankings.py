@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import rankmix as rm
 from rankmix.data import cleaning
-from rankmix.data.pairs import pair_counts
+from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
 from tests.plain_distances import completions, small_rankings

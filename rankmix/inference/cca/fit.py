@@ -9,14 +9,14 @@ import pandas as pd
 from rankmix.data.display import Block
 from rankmix.data.errors import check_whole, warn
 from rankmix.data.flags import check_flag
+from rankmix.data.measures.pairs import pair_counts
+from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.merging import MergedRows, merge_rows
-from rankmix.data.pairs import pair_counts
 from rankmix.data.rankings import as_rankings
-from rankmix.data.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.unranked import unranked_notes
 from rankmix.inference.clustering import Clustering, stated_partial
-from rankmix.kernels.medians import kemeny_median
-from rankmix.kernels.pair_costs import descend, kemeny_costs
+from rankmix.kernels.medians.kemeny import kemeny_median
+from rankmix.kernels.medians.pair_costs import descend, kemeny_costs
 
 MAX_ITEMS = 300
 _EXACT_ITEMS = 15  # up to here, the last updates of the centres are proven medians

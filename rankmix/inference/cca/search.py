@@ -16,9 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rankmix.data import positions
+from rankmix.data.measures import positions
+from rankmix.data.measures.pairs import pair_signs
 from rankmix.data.merging import MergedRows
-from rankmix.data.pairs import pair_signs
 from rankmix.inference.progress import progress
 from rankmix.kernels.permutations import all_rankings, all_weak_orders
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from rankmix.data import positions
-from rankmix.data.description import MAX_PAIR_ITEMS
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import DataError, check_choice, check_whole, warn
 from rankmix.data.flags import check_flag
+from rankmix.data.measures import positions
+from rankmix.data.measures.description import MAX_PAIR_ITEMS
+from rankmix.data.measures.pairs import pair_counts, pair_signs
+from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.merging import MergedRows, merge_rows
-from rankmix.data.pairs import pair_counts, pair_signs
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.text import ordering_text
 from rankmix.data.unranked import unranked_items
 from rankmix.inference.result import Result
-from rankmix.kernels import mean_ranking
-from rankmix.kernels.medians import kemeny_median
+from rankmix.kernels.medians import mean_ranking
+from rankmix.kernels.medians.kemeny import kemeny_median
 
 _TITLES = {
     "kemeny": "Kemeny median",

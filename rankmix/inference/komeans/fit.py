@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankmix.data.correlation import RowCorrelations
-from rankmix.data.description import MAX_PAIR_ITEMS
 from rankmix.data.display import Block
 from rankmix.data.errors import DataError, check_choice, check_whole, warn
 from rankmix.data.frames import as_table
+from rankmix.data.measures.correlation import RowCorrelations
+from rankmix.data.measures.description import MAX_PAIR_ITEMS
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.unranked import unranked_notes

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 
-from rankmix.data import positions
-from rankmix.data.correlation import RowCorrelations
+from rankmix.data.measures import positions
+from rankmix.data.measures.correlation import RowCorrelations
 from rankmix.data.merging import MergedRows
 from rankmix.inference.progress import progress
 

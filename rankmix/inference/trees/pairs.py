@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rankmix.data.errors import warn
-from rankmix.data.pairs import pair_signs
+from rankmix.data.measures.pairs import pair_signs
 from rankmix.data.rankings import Rankings
 from rankmix.inference.progress import progress
-from rankmix.kernels.medians import kemeny_median
+from rankmix.kernels.medians.kemeny import kemeny_median
 
 _MEDIAN_SECONDS = 2.0
 

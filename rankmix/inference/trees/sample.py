@@ -8,8 +8,8 @@ from scipy import sparse
 from rankmix.data.covariates import Covariate, check_rows, covariate_table, identifiers, learn
 from rankmix.data.errors import DataError, warn
 from rankmix.data.frames import to_pandas
+from rankmix.data.measures.settled import settled_pairs
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.settled import settled_pairs
 from rankmix.inference.trees.pairs import PairColumns, pair_table
 
 _MAX_CELLS = 60_000_000

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankmix.inference.trees.pairs import PairColumns
 from rankmix.inference.trees.sample import Sample
-from rankmix.kernels.median_subsets import set_members
+from rankmix.kernels.medians.subsets import set_members
 
 # Up to this many categories in a node, every division of them is tried.
 EXACT_CATEGORIES = 10

@@ -6,7 +6,7 @@ Arrays are (judges, items), with NaN in `ranks` where a judge says nothing of an
 import numpy as np
 from scipy.stats import rankdata
 
-from rankmix.data.positions import entry_midranks
+from rankmix.data.measures.positions import entry_midranks
 from rankmix.data.sparse import SparseRows
 
 _LEAST_VARIATION = 0.15

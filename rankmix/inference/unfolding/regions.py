@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from rankmix.data.correlation import RowCorrelations
+from rankmix.data.measures.correlation import RowCorrelations
 from rankmix.data.sparse import SparseRows
 from rankmix.inference.unfolding.measures import mean_places, spearman
 

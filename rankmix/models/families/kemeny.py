@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from rankmix.data.errors import DataError
-from rankmix.data.pairs import pair_signs
+from rankmix.data.measures.pairs import pair_signs
 from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import choose, log_sum
 from rankmix.kernels.permutations import all_weak_orders, log_weak_order_count

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from rankmix.data.pairs import pair_signs
+from rankmix.data.measures.pairs import pair_signs
 from rankmix.data.sparse import SparseRows
 from rankmix.kernels.arrays import ALL_PAIRS_ITEMS, choose, map_rows, order_of, ranks_of, sum_before
 from rankmix.kernels.constraints import complete_by

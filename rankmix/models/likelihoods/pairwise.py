@@ -154,7 +154,9 @@ class MarginLikelihood(Likelihood):
         return _RECURSION_ITEMS - 2 < self.m <= _PROVEN_ITEMS
 
     def final_center(self, center: np.ndarray, summary: PairSummary) -> np.ndarray:
-        from rankmix.kernels.medians import kemeny_median  # slow to import, and small fits never need it
+        from rankmix.kernels.medians.kemeny import (
+            kemeny_median,  # slow to import, and small fits never need it
+        )
 
         ahead = np.maximum(summary.margin, 0)
         found = kemeny_median(ahead, np.zeros_like(ahead), ties=False, max_rounds=_PROOF_ROUNDS).ranks

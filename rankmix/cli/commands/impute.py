@@ -1,0 +1,68 @@
+"""rankmix impute"""
+
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rankmix.cli.modelling import fitted, model_options
+from rankmix.cli.options import echo_json, json_option
+from rankmix.cli.output import check_outputs
+from rankmix.cli.source import Source, with_source
+
+if TYPE_CHECKING:
+    from rankmix.data.rankings import Rankings
+
+
+@click.command("impute")
+@with_source
+@model_options
+@click.option("-o", "--output", metavar="FILE", help="Write the CSV here, and not to standard output.")
+@click.option("--leave-blank", is_flag=True, help="Do not fill in the rows that rank nothing.")
+@json_option
+def command(source: Source, output: str | None, leave_blank: bool, as_json: bool, **options: Any) -> None:
+    """Fill in the missing ranks of DATA with each row's most probable completion."""
+    check_outputs(source, output)
+    best, _ = fitted(source.load_questions, **options)
+    completed = best.impute(leave_blank=leave_blank)
+    if output is not None or not as_json:
+        _write(completed, output)
+    if as_json:
+        ranks = (
+            {name: t.ranks for name, t in completed.items()}
+            if isinstance(completed, dict)
+            else completed.ranks
+        )
+        echo_json(best.to_dict() | {"ranks": ranks})
+    else:
+        click.echo(best.summary(), err=output is None)
+
+
+def _write(completed: "Rankings | dict[str, Rankings]", output: str | None) -> None:
+    """A row for each input row: its ranks, its count unless all are 1, and its covariates."""
+    import pandas as pd
+
+    from rankmix.io.csv_output import csv_text, write_csv
+
+    questions = (
+        {f"{name}:": data for name, data in completed.items()}
+        if isinstance(completed, dict)
+        else {"": completed}
+    )
+    parts = [
+        data.to_frame().astype("Int64").replace(0, pd.NA).add_prefix(prefix)
+        for prefix, data in questions.items()
+    ]
+    first = next(iter(questions.values()))
+    if (first.counts != 1).any():
+        parts.append(pd.DataFrame({"count": first.counts}))
+    table = pd.concat([*parts, first.covariates], axis=1)
+    names: list[str] = []
+    for name in map(str, table.columns):
+        while name in names:
+            name += "_"
+        names.append(name)
+    table.columns = names
+    if output is None:
+        click.echo(csv_text(table), nl=False)
+    else:
+        write_csv(table, output)

@@ -1,0 +1,1 @@
+"""Files: readers, writers and saved results. Nothing here imports JAX."""

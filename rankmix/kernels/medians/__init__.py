@@ -1,0 +1,1 @@
+"""The Kemeny median and mean of pair counts."""

@@ -1,4 +1,4 @@
-"""Write rankmix/models/spearman_counts.json: the number of rankings at each Spearman distance, halved.
+"""Write rankmix/models/families/spearman_counts.json: the number of rankings at each Spearman distance, halved.
 
 The distance falls as the sum of item times place rises. Count that sum for every way to fill the first
 half of the places with a set of items, and join each set with its complement. About a minute and 2 GB.
@@ -45,5 +45,5 @@ def spearman_counts(m):
 
 if __name__ == "__main__":
     lines = [f'"{m}":{json.dumps(spearman_counts(m), separators=(",", ":"))}' for m in range(2, 21)]
-    target = Path(__file__).parents[1] / "rankmix" / "models" / "spearman_counts.json"
+    target = Path(__file__).parents[1] / "rankmix" / "models" / "families" / "spearman_counts.json"
     target.write_text("{\n" + ",\n".join(lines) + "\n}\n")

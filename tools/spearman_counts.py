@@ -1,4 +1,4 @@
-"""Write rankmix/models/families/spearman_counts.json: the number of rankings at each Spearman distance, halved.
+"""Write families/spearman_counts.json: the number of rankings at each Spearman distance, halved.
 
 The distance falls as the sum of item times place rises. Count that sum for every way to fill the first
 half of the places with a set of items, and join each set with its complement. About a minute and 2 GB.

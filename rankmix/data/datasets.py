@@ -34,7 +34,7 @@ def load(name: str) -> Rankings:
     notes = [credit(name)]
     with resources.files("rankmix.data").joinpath("bundled", f"{name}.csv").open() as file:
         data = Rankings(pd.read_csv(file), counts="count")
-    return Rankings._from_rows(data._rows, data.items, data.counts, notes=notes)
+    return Rankings.internal_from_rows(data.internal_rows, data.items, data.counts, notes=notes)
 
 
 def __dir__() -> list[str]:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from numbers import Integral
 from types import FrameType
 
+import numpy as np
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -56,3 +58,10 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     if not isinstance(value, str) or value not in known:
         raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(known)}")
     return value
+
+
+def check_flag(name: str, value: object) -> bool:
+    """Text such as "no" would count as true, so only booleans pass."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)

@@ -18,12 +18,12 @@ class MergedRows(NamedTuple):
 
 def merge_rows(data: Rankings, k: int = 1) -> MergedRows:
     """The distinct rows that rank something and have a judge. There must be enough for k clusters."""
-    first, inverse = data._rows.distinct()
-    weights = np.bincount(inverse, data.counts) * (data._rows.lengths[first] > 0)
+    first, inverse = data.internal_rows.distinct()
+    weights = np.bincount(inverse, data.counts) * (data.internal_rows.lengths[first] > 0)
     kept = weights > 0
     if not kept.any():
         raise DataError("no judge ranks anything")
     if k > kept.sum():
         raise ValueError(f"k = {k} is more than the {kept.sum()} distinct rankings in the data")
     places = np.where(kept, np.cumsum(kept) - 1, -1)[inverse]
-    return MergedRows(data._rows.take(first[kept]), weights[kept], data.partial, places)
+    return MergedRows(data.internal_rows.take(first[kept]), weights[kept], data.partial, places)

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data import cleaning
-from rankmix.data.errors import DataError, check_choice, warn
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import DataError, check_choice, check_flag, warn
 from rankmix.data.frames import as_table, to_pandas
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted, folded, ordering_text
@@ -97,7 +96,7 @@ class Rankings:
         rows, names = cleaning.ordering_entries(orderings, items)
         partial = meaning_of_unranked(rows, partial)
         rows = rows if partial == "top" else cleaning.close_up(rows)
-        return cls._from_rows(rows, names, counts, partial, covariates)
+        return cls.internal_from_rows(rows, names, counts, partial, covariates)
 
     @classmethod
     def from_scores(
@@ -121,10 +120,10 @@ class Rankings:
         levels = np.unique(table, return_inverse=True)[1].reshape(table.shape)
         rows = cleaning.close_up(cleaning.sorted_entries(-levels if higher_is_better else levels, scored))
         partial = partial or ("top" if scored.all() else "subset")
-        return cls._from_rows(rows, names, counts, meaning_of_unranked(rows, partial), covariates)
+        return cls.internal_from_rows(rows, names, counts, meaning_of_unranked(rows, partial), covariates)
 
     @classmethod
-    def _from_rows(
+    def internal_from_rows(
         cls,
         rows: SparseRows,
         items: Sequence[str],
@@ -190,12 +189,26 @@ class Rankings:
     @property
     def n_judges(self) -> int:
         """The sum of the counts of the rows that rank something."""
-        return int(self._judges.sum())
+        return int(self.internal_judge_counts.sum())
 
     @property
-    def _judges(self) -> np.ndarray:
+    def internal_judge_counts(self) -> np.ndarray:
         """Each row's count, or 0 where it ranks nothing."""
         return self._counts * (self._rows.lengths > 0)
+
+    @property
+    def internal_rows(self) -> SparseRows:
+        return self._rows
+
+    @property
+    def internal_covariates(self) -> pd.DataFrame | None:
+        """The covariates without a copy, so they must not be changed."""
+        return self._covariates
+
+    @property
+    def internal_notes(self) -> tuple[str, ...]:
+        """Where the data came from, and what the reader assumed."""
+        return self._notes
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -204,7 +217,7 @@ class Rankings:
         """The rows that an index, slice, list or mask selects."""
         chosen = np.atleast_1d(np.arange(len(self))[to_pandas(rows)])
         covariates = None if self._covariates is None else self._covariates.iloc[chosen]
-        return self._from_rows(
+        return self.internal_from_rows(
             self._rows.take(chosen), self._items, self._counts[chosen], self._partial, covariates
         )
 
@@ -266,7 +279,7 @@ class Rankings:
 
         return describe(self)
 
-    def _aligned(self, items: Sequence[str]) -> "Rankings":
+    def internal_aligned(self, items: Sequence[str]) -> "Rankings":
         """The same rows over `items`, matched by name. Items that this data lacks are unranked."""
         if self._items == tuple(items):
             return self
@@ -288,7 +301,7 @@ class Rankings:
                 f"the data lack the items {', '.join(absent)}, which are read as unranked, filling the "
                 'free places; pass partial="subset" if they could stand anywhere'
             )
-        return self._from_rows(rows, items, self._counts, partial, self._covariates)
+        return self.internal_from_rows(rows, items, self._counts, partial, self._covariates)
 
 
 def has_item_names(data: Any) -> bool:
@@ -305,7 +318,7 @@ def as_rankings(data: Any, items: Sequence[str] | None = None, partial: str | No
     if not isinstance(data, Rankings):
         data = as_table(data)
         data = Rankings(data, items=None if has_item_names(data) else items, partial=partial)
-    return data if items is None else data._aligned(items)
+    return data if items is None else data.internal_aligned(items)
 
 
 def _split_counts(table: Any, items: Any, counts: Any) -> tuple[Any, Any]:

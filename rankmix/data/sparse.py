@@ -112,13 +112,13 @@ class SparseRows:
         """
         salt = 1
         while True:
-            _, first, inverse = np.unique(self._hashes(salt), return_index=True, return_inverse=True)
+            _, first, inverse = np.unique(self.hashes(salt), return_index=True, return_inverse=True)
             repeats = np.flatnonzero(first[inverse] != np.arange(len(self)))
             if self.take(repeats).equals(self.take(first[inverse[repeats]])):
                 return first, inverse
             salt += 1
 
-    def _hashes(self, salt: int) -> np.ndarray:
+    def hashes(self, salt: int) -> np.ndarray:
         mixed = self.items.astype(np.uint64) << np.uint64(32)
         mixed += self.ranks.astype(np.uint32) + np.uint32(salt)
         for multiplier in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15):

@@ -75,7 +75,7 @@ def select_cca(
     fits = tuple(
         cca(data, k=k, ties=ties, adjust_sizes=adjust_sizes, starts=starts, seed=seed) for k in values
     )
-    judges = data._judges
+    judges = data.internal_judge_counts
     table = pd.DataFrame(
         {
             "k": values,

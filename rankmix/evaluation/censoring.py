@@ -37,7 +37,7 @@ def censor(data: Any, *, kind: str = "top", keep: Any, seed: int = 0) -> Ranking
     """
     check_choice("kind", kind, ("top", "gaps", "subset"))
     rng, data = np.random.default_rng(check_whole("seed", seed, 0)), as_rankings(data, partial="subset")
-    rows, m, keep = data._rows, data.n_items, np.asarray(to_pandas(keep))
+    rows, m, keep = data.internal_rows, data.n_items, np.asarray(to_pandas(keep))
     if keep.dtype.kind not in "iu" or keep.shape not in ((), (len(data),)) or ((keep < 0) | (keep > m)).any():
         raise ValueError(
             f"keep must be a whole number from 0 to {m}, or one for each of the {len(data)} rows"
@@ -50,13 +50,13 @@ def censor(data: Any, *, kind: str = "top", keep: Any, seed: int = 0) -> Ranking
     keep = np.broadcast_to(keep, len(data))
     if kind == "top":
         rows = rows.keep(rows.ranks <= np.repeat(keep, rows.lengths))
-        return Rankings._from_rows(rows, data.items, data.counts, "top", data.covariates)
+        return Rankings.internal_from_rows(rows, data.items, data.counts, "top", data.covariates)
     if data.n_judges * m > _MAX_ENTRIES:
         raise ValueError(f"{data.n_judges:,} judges are too many to censor one by one; censor a sample")
     judges = np.repeat(np.arange(len(data)), data.counts)
     data = data[judges]
-    listed = keep[judges][data._rows.lengths > 0]
-    rows = data._rows.keep(rng.permuted(np.arange(m) < listed[:, None], axis=1).ravel())
+    listed = keep[judges][data.internal_rows.lengths > 0]
+    rows = data.internal_rows.keep(rng.permuted(np.arange(m) < listed[:, None], axis=1).ravel())
     if kind == "gaps":
-        return Rankings._from_rows(rows, data.items, None, "top", data.covariates)
-    return Rankings._from_rows(close_up(rows), data.items, None, "subset", data.covariates)
+        return Rankings.internal_from_rows(rows, data.items, None, "top", data.covariates)
+    return Rankings.internal_from_rows(close_up(rows), data.items, None, "subset", data.covariates)

@@ -44,7 +44,7 @@ class Comparison(Displayed):
     fits: tuple[Any, ...]
     criterion: str
     notes: tuple[str, ...]
-    _names: tuple[str, ...]
+    internal_names: tuple[str, ...]
     _scores: dict[str, np.ndarray]  # on the scale of a log-likelihood, for ArviZ
 
     @property
@@ -57,7 +57,7 @@ class Comparison(Displayed):
         Under LOO and held-out scores, ``weight`` is that of stacking, as in `arviz.compare`. Under an
         information criterion it is proportional to exp(-criterion / 2).
         """
-        return comparison_table(list(self._names), self._scores, self.criterion)
+        return comparison_table(list(self.internal_names), self._scores, self.criterion)
 
     def to_dict(self) -> dict[str, Any]:
         """The best model's figures, with the comparison beside them, in plain Python types."""
@@ -73,7 +73,7 @@ class Comparison(Displayed):
         hidden = len(self.table) - len(shown)
         more = [f"... and {hidden} more, in the table."] if hidden else []
         label = "held-out log-likelihood" if self.criterion == "heldout" else self.criterion.upper()
-        return [f"Best by {label}: {self._names[0]}.", shown, *more, *self.notes]
+        return [f"Best by {label}: {self.internal_names[0]}.", shown, *more, *self.notes]
 
 
 def compare(fits: Iterable[Any] | Mapping[str, Any], *, criterion: str | None = None) -> Comparison:
@@ -111,7 +111,8 @@ def check_comparable(families: Sequence[Family], data: Mapping[str, Rankings]) -
 def is_strict(data: Mapping[str, Rankings]) -> bool:
     """Whether every row that ranks anything ranks everything, without ties."""
     return not any(
-        ((table._rows.tied | table._rows.short) & (table.counts > 0)).any() for table in data.values()
+        ((table.internal_rows.tied | table.internal_rows.short) & (table.counts > 0)).any()
+        for table in data.values()
     )
 
 
@@ -129,7 +130,7 @@ def _shared_rows(results: Sequence[MixtureResult]) -> tuple[np.ndarray, list[np.
         if same:
             parts = zip(first.rankings.items(), tables, strict=True)
             problems.append(
-                Problem.of(first.family, {name: t._aligned(own.items) for (name, own), t in parts})
+                Problem.of(first.family, {name: t.internal_aligned(own.items) for (name, own), t in parts})
             )
         if not (same and _same_rows(problems[0], problems[-1])):
             raise ValueError(
@@ -162,11 +163,11 @@ def compared(
     """
     counts, examples = _shared_rows(results)
     table = pd.DataFrame(
-        {"model": [result._name for result in results], "k": [result.k for result in results]}
+        {"model": [result.internal_name for result in results], "k": [result.k for result in results]}
     )
     if names is not None:
         table.insert(0, "name", list(names))
-    labels = _distinct(names or [f"{result._name}, k = {result.k}" for result in results])
+    labels = _distinct(names or [f"{result.internal_name}, k = {result.k}" for result in results])
     if criterion == "loo":
         found = [result.loo() for result in results]
         pointwise, doubts = [one.pointwise for one in found], [one.warnings for one in found]

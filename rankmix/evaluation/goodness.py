@@ -17,7 +17,7 @@ from rankmix.data.text import ordering_text
 from rankmix.inference.bayes.posterior import Posterior
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
-from rankmix.inference.mixture.problem import Mixtures, Problem, stack, take, thinned
+from rankmix.inference.mixture.problem import Problem, stack, take, thinned
 from rankmix.inference.progress import progress
 from rankmix.models.rows import Rows
 
@@ -48,7 +48,7 @@ class GoodnessOfFit(Displayed):
     rankings: pd.DataFrame
     replicates: int
 
-    def _pairs_by_misfit(self) -> pd.DataFrame:
+    def internal_pairs_by_misfit(self) -> pd.DataFrame:
         """Each pair once, in the order that fits worse, worst first."""
         table = self.pairs.iloc[np.argsort(-self.pairs["residual"].abs().to_numpy(), kind="stable")]
         sides = [frozenset(pair) for pair in zip(table["ahead"], table["behind"], strict=True)]
@@ -64,7 +64,7 @@ class GoodnessOfFit(Displayed):
             "First choices:",
             self.first_choices.head(20),
             "The pairs that fit worst:",
-            self._pairs_by_misfit().head(5),
+            self.internal_pairs_by_misfit().head(5),
         ]
 
 
@@ -91,9 +91,9 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
     rng = np.random.default_rng(check_whole("seed", seed, 0))
     replicates = replicate_count(replicates, problem.n_judges, problem.sizes)
     draws = (
-        stack([result._mixture()])
+        stack([result.internal_mixture()])
         if isinstance(result, Fit)
-        else thinned(Mixtures(*result._draws), replicates)
+        else thinned(result.internal_draws, replicates)
     )
     checks = []
     for q, (question, data) in enumerate(zip(problem.questions, result.rankings.values(), strict=True)):
@@ -109,7 +109,7 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
                 yield ranks if result.family.weak_orders else censor.apply(ranks)
 
         checks.append(check_against(rows, data.items, simulated(), replicates))
-    return result._by_question(checks)
+    return result.internal_by_question(checks)
 
 
 def replicate_count(replicates: int | None, judges: int, sizes: list[int]) -> int:
@@ -143,7 +143,7 @@ def _table(counts: np.ndarray, **labels: Any) -> pd.DataFrame:
 
 
 def _tallies(lists: SparseRows, partial: str) -> tuple[np.ndarray, ...]:
-    keys, first, times = np.unique(lists._hashes(1), return_index=True, return_counts=True)
+    keys, first, times = np.unique(lists.hashes(1), return_index=True, return_counts=True)
     distinct = lists.take(first)
     shares = np.repeat(times, distinct.lengths) * (distinct.ranks == 1) / distinct.block_sizes()
     ahead = pair_counts(distinct, times.astype(float), partial)[0]
@@ -163,7 +163,7 @@ def check_against(
     tallies = [_tallies(rows.sparse, partial)]
     with progress("simulating", replicates, "data set") as bar:
         for ranks in simulated:
-            tallies.append(_tallies(Rankings(ranks, partial=partial)._rows, partial))
+            tallies.append(_tallies(Rankings(ranks, partial=partial).internal_rows, partial))
             bar.update()
     firsts, pairs, keys, times = zip(*tallies, strict=True)
     starts = np.cumsum([0, *map(len, keys)])
@@ -182,7 +182,7 @@ def check_against(
         tests["rankings"] = (np.nan, np.nan)
     common = np.argsort(-times[0], kind="stable")[:_SHOWN_RANKINGS]
     counts = sparse.csr_array((seen.astype(float), cells, starts))[:, cells[common]].toarray()
-    examples = rows.take(np.unique(rows.sparse._hashes(1), return_index=True)[1][common]).dense()
+    examples = rows.take(np.unique(rows.sparse.hashes(1), return_index=True)[1][common]).dense()
     first, second = np.array(items, object)[np.array(np.nonzero(~np.eye(len(items), dtype=bool)))]
     return GoodnessOfFit(
         pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "p_value"]).rename_axis("check"),

@@ -30,7 +30,7 @@ def doubts_of_fit(fit: Fit, fitter: Fitter, table: pd.DataFrame) -> list[str]:
             f"A component has fewer than {_FEW_JUDGES} judges, which is too few to resample, so its "
             "intervals may be too narrow."
         )
-    if np.average(1 - fit.membership.max(1), weights=fit._counts) > _UNSURE_SHARE:
+    if np.average(1 - fit.membership.max(1), weights=fit.internal_judge_counts) > _UNSURE_SHARE:
         doubts.append(
             "The components overlap so much that other optima may fit as well, and the intervals may be too "
             "narrow; restarts=True and rankmix.sample_posterior look further."
@@ -53,7 +53,7 @@ def doubts_of_refits(fit: Fit, refits: list[Refit], level: float) -> list[str]:
         doubts.append(
             f"{stopped} of the {count} refits had not converged, so the intervals may be too narrow."
         )
-    if fit._penalty_setting == "auto" and (penalized := sum(refit.penalized for refit in refits)):
+    if fit.internal_penalty_setting == "auto" and (penalized := sum(refit.penalized for refit in refits)):
         doubts.append(
             f"In {penalized} of the {count} resamples some worth had no finite estimate, as happens with a "
             f"rare item, and got a weak penalty of {AUTO_STRENGTH:g}. The intervals of such items rest on it."

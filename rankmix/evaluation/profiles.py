@@ -110,7 +110,7 @@ def profile(clustering: Any, covariates: Any, *, counts: Any = None) -> Profile:
     if isinstance(covariates, Rankings):
         if counts is not None:
             raise ValueError("Rankings carry their own counts; pass counts only with a DataFrame")
-        covariates, counts = covariates.covariates, covariates._judges
+        covariates, counts = covariates.covariates, covariates.internal_judge_counts
     table = covariate_table(covariates)
     clusters, shares = _memberships(clustering)
     check_rows(table, len(shares))

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data.display import Block, Displayed
-from rankmix.data.errors import check_whole, warn
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import check_flag, check_whole, warn
 from rankmix.evaluation.interval_doubts import doubts_of_fit, doubts_of_refits
 from rankmix.evaluation.intervals import ROUNDING, Interval, share_interval, spanning_interval
 from rankmix.evaluation.refits import Refit, Refitter, possible_places
@@ -96,11 +95,11 @@ def bootstrap(
     fitter = Fitter(fit.family, fit.rankings)
     refitter = Refitter(
         fitter,
-        fit._shape,
-        fit._mixture(),
+        fit.internal_shape,
+        fit.internal_mixture(),
         fit.membership[fitter.problem.examples()].T,
         fit.method,
-        PenaltyRule(fit._penalty_setting),
+        PenaltyRule(fit.internal_penalty_setting),
         check_flag("restarts", restarts),
         check_whole("seed", seed, 0),
     )
@@ -108,13 +107,13 @@ def bootstrap(
     tasks = [(refitter, numbers[start : start + size]) for start in numbers[::size]]
     refits = [refit for part in run_tasks(Refitter.refits, tasks, executor, "resampling") for refit in part]
     drawn = stack([stack([refit.mixture for refit in refits])])
-    variables = parameter_variables(fit, np.exp(drawn.log_weights), fit._components(drawn))
+    variables = parameter_variables(fit, np.exp(drawn.log_weights), fit.internal_components(drawn))
     draws = {name: values[0] for name, (_, values) in variables.items()}
     table = _parameter_table(fit, fitter, draws, level)
     warnings = (*doubts_of_fit(fit, fitter, table), *doubts_of_refits(fit, refits, level))
     for message in warnings:
         warn(message)
-    ranks = fit._by_question(_rank_tables(fit, refitter, refits, level))
+    ranks = fit.internal_by_question(_rank_tables(fit, refitter, refits, level))
     return Bootstrap(table.drop(columns="bias"), ranks, draws, level, warnings)
 
 
@@ -123,7 +122,11 @@ def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], lev
     weights = share_interval(fit.weights, draws["weights"], tail)
     tables = [_rows("weights", fit.weights, draws["weights"], weights, None)]
     parts = zip(
-        suffixes(fit), fit.questions.values(), fitter.problem.questions, fit._mixture().values, strict=True
+        suffixes(fit),
+        fit.questions.values(),
+        fitter.problem.questions,
+        fit.internal_mixture().values,
+        strict=True,
     )
     for suffix, components, question, values in parts:
         for name, estimate in components.params.items():
@@ -183,12 +186,15 @@ def _rank_tables(fit: Fit, refitter: Refitter, refits: list[Refit], level: float
     problem, estimate, k = refitter.fitter.problem, refitter.estimate, fit.k
     taken, tail = refitter.membership[:k] * problem.counts, (1 - level) / 2
     rng, tables = np.random.default_rng([refitter.seed, len(refits)]), []
-    drawn = fit._components(stack([refit.mixture for refit in refits])).values()
+    drawn = fit.internal_components(stack([refit.mixture for refit in refits])).values()
     for q, (components, own) in enumerate(zip(drawn, possible_places(problem, estimate, taken), strict=True)):
         samples = [own[:, None], np.stack([refit.places[q] for refit in refits], axis=1)]
         if fit.family.has_center and fit.method == "em":
             with jax.enable_x64(True):
-                scorer, judges = refitter.fitter.scorers(fit._shape)[q], problem.questions[q].gather(taken)
+                scorer, judges = (
+                    refitter.fitter.scorers(fit.internal_shape)[q],
+                    problem.questions[q].gather(taken),
+                )
                 assert scorer is not None
                 likely = likely_centers(scorer, estimate.centers[q][:k], estimate.values[q][:k], judges, rng)
             samples.append(np.stack([likely, likely]))

@@ -94,7 +94,7 @@ def select(
         fits, criterion, heldout=heldout, notes=notes, may_grow=asked == max(s.k for s in shapes)
     )
     for message in chosen.best.warnings:
-        warn(f"{chosen._names[0]}: {message}")
+        warn(f"{chosen.internal_names[0]}: {message}")
     return chosen
 
 
@@ -171,7 +171,7 @@ def _split(fitter: Fitter, folds: int, seed: int) -> list[tuple]:
         held = rng.multivariate_hypergeometric(left, left.sum() // (folds - fold))
         left, kept = left - held, problem.counts - held
         rest = {
-            name: Rankings._from_rows(t._rows.take(examples), t.items, kept, t.partial)
+            name: Rankings.internal_from_rows(t.internal_rows.take(examples), t.items, kept, t.partial)
             for name, t in tables.items()
         }
         parts.append((rest, np.append(held / problem.counts, 0), problem.places))

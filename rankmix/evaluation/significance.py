@@ -93,7 +93,7 @@ def uniformity_test(data: Any, *, replicates: int | None = None, seed: int = 0) 
         yield _features(merged.rows, merged.weights, data.partial)
         for _ in range(count):
             yield _features(
-                Rankings(censor.apply(rng.permuted(ranks, axis=1)), partial=data.partial)._rows,
+                Rankings(censor.apply(rng.permuted(ranks, axis=1)), partial=data.partial).internal_rows,
                 ones,
                 data.partial,
             )
@@ -155,10 +155,10 @@ def _first_group(data: Rankings, groups: Any) -> np.ndarray:
 
 
 def _pooled(first: Rankings, second: Rankings) -> tuple[Rankings, np.ndarray]:
-    second = second._aligned(first.items)
+    second = second.internal_aligned(first.items)
     meanings = {meaning for table in (first, second) if (meaning := stated_partial(table))}
     if len(meanings) > 1:
         raise DataError("the two groups give different meanings to an unranked item")
-    rows, counts = joined([first._rows, second._rows]), np.append(first.counts, second.counts)
-    pooled = Rankings._from_rows(rows, first.items, counts, meanings.pop() if meanings else "top")
+    rows, counts = joined([first.internal_rows, second.internal_rows]), np.append(first.counts, second.counts)
+    pooled = Rankings.internal_from_rows(rows, first.items, counts, meanings.pop() if meanings else "top")
     return pooled, np.arange(len(rows)) < len(first)

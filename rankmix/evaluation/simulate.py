@@ -12,8 +12,7 @@ from scipy.spatial.distance import cdist
 
 from rankmix.data.cleaning import item_names
 from rankmix.data.display import Block
-from rankmix.data.errors import DataError, check_whole, warn
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import DataError, check_flag, check_whole, warn
 from rankmix.data.frames import as_table, to_pandas
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
@@ -233,7 +232,7 @@ def swapped_orders(
         lists[everyone, left], lists[everyone, left + 1] = lists[everyone, left + 1], lists[everyone, left]
     ranks = np.tile(np.arange(1, length + 1, dtype=np.int32), n)
     rows = SparseRows(np.arange(n + 1) * length, lists.ravel(), ranks, m)
-    data = Rankings._from_rows(rows, item_names(None, m), partial="subset")
+    data = Rankings.internal_from_rows(rows, item_names(None, m), partial="subset")
     return Simulation(data, labels, orders.argsort(axis=1) + 1)
 
 

@@ -40,11 +40,11 @@ class Clustering(Result):
     def _new_rows(self, new: Any) -> Rankings:
         return as_rankings(new, self.items, self.partial)
 
-    def _table(self, **columns: np.ndarray) -> pd.DataFrame:
+    def internal_table(self, **columns: np.ndarray) -> pd.DataFrame:
         centers = [ordering_text(center, self.items, _SHOWN_ITEMS) for center in self.centers]
         index = pd.RangeIndex(self.k, name="cluster")
         return pd.DataFrame({"weight": self.weights, **columns, "centre": centers}, index=index)
 
 
 def stated_partial(data: Rankings) -> str | None:
-    return data.partial if data._rows.short.any() or data.partial == "subset" else None
+    return data.partial if data.internal_rows.short.any() or data.partial == "subset" else None

@@ -200,7 +200,7 @@ def _rankings(reading: Reading, options: Options) -> Rankings:
         meaning = "could stand anywhere" if partial == "subset" else "fill the free places"
         source = "given" if options.partial else "from the format" if stated else "assumed"
         notes = [*notes, f'Unranked items {meaning} (partial="{partial}", {source}).']
-    return Rankings._from_rows(rows, items, reading.counts, partial, reading.covariates, notes)
+    return Rankings.internal_from_rows(rows, items, reading.counts, partial, reading.covariates, notes)
 
 
 def _readings(source: Readable, options: Options, choose: _Choice) -> dict[str, Reading]:

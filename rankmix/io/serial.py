@@ -53,7 +53,14 @@ class Encoder:
         if isinstance(value, np.ndarray):
             return self._array(value)
         if isinstance(value, Rankings):
-            parts = (value._rows, value.items, value.counts, value.partial, value._covariates, value._notes)
+            parts = (
+                value.internal_rows,
+                value.items,
+                value.counts,
+                value.partial,
+                value.internal_covariates,
+                value.internal_notes,
+            )
             names = ("rows", "items", "counts", "partial", "covariates", "notes")
             return self._node("rankings", **dict(zip(names, parts, strict=True)))
         if isinstance(value, SparseRows):
@@ -163,7 +170,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "mapping": lambda entries: MappingProxyType(dict(entries)),
     "objects": lambda shape, values: np.fromiter(values, object, len(values)).reshape(shape),
     "rows": _rows,
-    "rankings": Rankings._from_rows,
+    "rankings": Rankings.internal_from_rows,
     "frame": _frame,
     "series": lambda index, name, data: pd.Series(data, name=name).set_axis(index),
     "index": _index,

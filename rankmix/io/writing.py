@@ -25,7 +25,9 @@ def write_table(data: Rankings, path: FilePath, layout: str) -> None:
     if (data.counts != 1).any():
         options["counts"] = _unused("count", table)
         table[options["counts"]] = data.counts[judges]
-    for name, column in () if data._covariates is None else data._covariates.iloc[judges].items():
+    for name, column in (
+        () if data.internal_covariates is None else data.internal_covariates.iloc[judges].items()
+    ):
         table[_unused(str(name), table)] = column.reset_index(drop=True)
     text = csv_text(table)
     if not _reads_back(text, data):
@@ -55,14 +57,16 @@ def _reads_back(text: str, data: Rankings, **options: Any) -> bool:
             again = read(io.StringIO(text), partial=data.partial, **options)
         except DataError:
             return False
-    return set(again.items) == set(data.items) and again._aligned(data.items) == data
+    return set(again.items) == set(data.items) and again.internal_aligned(data.items) == data
 
 
 def _ranks(data: Rankings) -> tuple[pd.DataFrame, np.ndarray]:
     table = data.to_frame()
-    if (data._rows.lengths < data.n_items).any():
+    if (data.internal_rows.lengths < data.n_items).any():
         # A row of nothing but blanks would pass for an empty line, so it keeps its zeros.
-        table = table.astype("Int64").mask((table == 0).to_numpy() & (data._rows.lengths > 0)[:, None])
+        table = table.astype("Int64").mask(
+            (table == 0).to_numpy() & (data.internal_rows.lengths > 0)[:, None]
+        )
     return table, np.arange(len(data))
 
 
@@ -72,7 +76,7 @@ def _orderings(data: Rankings) -> tuple[pd.DataFrame, np.ndarray]:
 
 def _long(data: Rankings) -> tuple[pd.DataFrame, np.ndarray]:
     """A judge who ranks nothing, and an item that nobody ranks, each get one row without a rank."""
-    rows = data._rows
+    rows = data.internal_rows
     idle, unseen = np.flatnonzero(rows.lengths == 0), np.setdiff1d(np.arange(data.n_items), rows.items)
     judges = np.concatenate([rows.row_of_entry(), idle, np.zeros(len(unseen), int)])
     items = np.concatenate([rows.items, np.full(len(idle), rows.items[0] if len(rows.items) else 0), unseen])
@@ -86,7 +90,7 @@ _LAYOUTS = {"ranks": _ranks, "orderings": _orderings, "long": _long}
 
 
 def write_preflib(data: Rankings, path: FilePath) -> None:
-    rows, name = data._rows, Path(path).name
+    rows, name = data.internal_rows, Path(path).name
     if rows.gapped.any():
         cause = "PrefLib cannot hold a place that is left free; write CSV"
         raise DataError(cause, row=int(rows.gapped.argmax()) + 1)

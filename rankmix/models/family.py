@@ -217,7 +217,7 @@ class Family:
     def read(self, data: Rankings) -> Rows:
         """The rows in their simplest equivalent form: a tie for the last places says no more than a blank."""
         self.check_size(data.n_items)
-        rows, m = data._rows, data.n_items
+        rows, m = data.internal_rows, data.n_items
         if data.partial == "subset" and rows.short.any():
             return Rows(rows, subset=True)
         if rows.tied.any():

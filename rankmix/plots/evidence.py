@@ -139,7 +139,7 @@ def _checked_lines(result: Any, check: str) -> tuple[pd.DataFrame, list[str], st
         note = canvas.cut_note(len(table), len(items), "commonest first choices")
         return table, short_names(list(table["item"])), "Judges who put the item first" + note
     if check == "pairs":
-        pairs = result._pairs_by_misfit()
+        pairs = result.internal_pairs_by_misfit()
         table = pairs[:_SHOWN_CHECKS]
         note = canvas.cut_note(len(table), len(pairs), "pairs that fit worst")
         short = dict(zip(items, short_names(items, 22), strict=True))

@@ -61,10 +61,10 @@ class Groups:
     def judges(self, data: Any) -> np.ndarray:
         """The number of judges in each row, and 0 where it ranks nothing."""
         if data is None and hasattr(self.result, "rankings"):
-            return self.result._counts
+            return self.result.internal_judge_counts
         if data is None and self.result.n_judges == len(self.result.labels):
             return np.ones(self.result.n_judges)
-        return self.rows(data, None)._judges
+        return self.rows(data, None).internal_judge_counts
 
 
 def one_question(by_question: Any, question: str | None) -> Any:

@@ -29,7 +29,7 @@ def rank_heatmap(data: Any, *, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
     """
     data = as_rankings(data)
-    return _rank_panels(data, data._judges[None], [], ax)
+    return _rank_panels(data, data.internal_judge_counts[None], [], ax)
 
 
 def group_ranks(
@@ -48,7 +48,7 @@ def group_ranks(
     """
     groups = Groups.of("group_ranks", result)
     rows = groups.rows(data, question)
-    return _rank_panels(rows, groups.membership.T * rows._judges, groups.titles("\n"), ax)
+    return _rank_panels(rows, groups.membership.T * rows.internal_judge_counts, groups.titles("\n"), ax)
 
 
 def pair_heatmap(data: Any, *, ax: Axes | None = None) -> Axes:
@@ -86,7 +86,7 @@ def best_items(data: Rankings) -> np.ndarray:
     """As many items as a figure holds, by their mean rank over the completions of each row."""
     if not data.n_judges:
         raise DataError("no judge ranks anything")
-    offsets = expected_ranks(data._rows, data.partial)[0]
+    offsets = expected_ranks(data.internal_rows, data.partial)[0]
     return np.argsort(offsets.T @ data.counts, kind="stable")[: canvas.MAX_ITEMS]
 
 
@@ -95,13 +95,13 @@ def _pairs_among(data: Rankings, shown: np.ndarray) -> tuple[np.ndarray, np.ndar
         raise ValueError(
             f"pairs are counted for up to {MAX_PAIR_ITEMS:,} items, not {data.n_items:,}; use rank_heatmap"
         )
-    ahead, tied = pair_counts(data._rows, data.counts, data.partial)
+    ahead, tied = pair_counts(data.internal_rows, data.counts, data.partial)
     return ahead[np.ix_(shown, shown)], tied[np.ix_(shown, shown)]
 
 
 def _rank_shares(data: Rankings, weights: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The (groups, shown items, columns) percentages for (groups, rows) weights, and the columns' names."""
-    rows, line = data._rows, np.full(data.n_items, -1)
+    rows, line = data.internal_rows, np.full(data.n_items, -1)
     line[shown] = np.arange(len(shown))
     kept = line[rows.items] >= 0
     lines, owners = line[rows.items[kept]], rows.row_of_entry()[kept]
@@ -120,7 +120,7 @@ def _rank_shares(data: Rankings, weights: np.ndarray, shown: np.ndarray) -> tupl
         cells[:, :places] = (starts - stops).reshape(-1, width).cumsum(1)[:, :places]
         cells[:, places:] = (np.bincount(lines, taken, len(shown)) - cells.sum(1))[:, None]
     totals = weights.sum(1)[:, None, None]
-    if (rows.lengths[data._judges > 0] < data.n_items).any():
+    if (rows.lengths[data.internal_judge_counts > 0] < data.n_items).any():
         table, columns = np.dstack([table, totals - table.sum(2, keepdims=True)]), [*columns, "none"]
     return 100 * table.clip(0) / np.where(totals > 0, totals, np.nan), columns
 

@@ -37,7 +37,7 @@ def tree(result: Any, *, max_depth: int = _DEPTH, ax: Axes | None = None) -> Axe
     edge, leaves = x.max() + _COLUMN / 2 + 0.05, _leaves_below(result.nodes_)
     ax = canvas.axes(ax, edge + _ENDING + _ROOT, 0.72 * len(ends) + 0.3)
     names, style = short_names(result.items_, 20), {"va": "center", "size": canvas.SMALL, **canvas.PLAIN}
-    whole = [covariate.name for covariate in result._covariates]
+    whole = [covariate.name for covariate in result.internal_covariates]
     covariates = dict(zip(whole, short_names(whole, 22), strict=True))
     for node, row in nodes.iterrows():
         if row["parent"] >= 0:

@@ -53,10 +53,10 @@ def analyse(data: Any, *, models: list[str], k: list[int] | None, seed: int) -> 
     left_out, grouped, comparison, losses = list(chosen.left_out), list(questions), None, None
     if chosen.models:
         comparison = _mixtures(questions, chosen, seed)
-        best, judges = comparison.best, comparison.best._counts
+        best, judges = comparison.best, comparison.best.internal_judge_counts
     else:
         name, rows = clustered_question(questions)
-        (best, losses), judges, grouped = _clusters(rows, chosen.k, seed), rows._judges, [name]
+        (best, losses), judges, grouped = _clusters(rows, chosen.k, seed), rows.internal_judge_counts, [name]
         if len(questions) > 1:
             left_out.append(f"Groups from all questions together: k-o'-means takes one, and took {name}.")
     pairs = sum(rows.n_judges * rows.n_items**2 / 2 for rows in questions.values())
@@ -108,8 +108,8 @@ def _mixtures(questions: dict[str, Rankings], chosen: Plan, seed: int) -> Compar
 
 def agreement(data: Rankings, centers: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """For each centre, the share of settled pairs on which rows of (rows, centres) weights agree with it."""
-    against = (weights * settled_distances(data._rows, data.partial, centers)).sum(0) / 2
-    settled = settled_pairs(data._rows, data.partial) @ weights
+    against = (weights * settled_distances(data.internal_rows, data.partial, centers)).sum(0) / 2
+    settled = settled_pairs(data.internal_rows, data.partial) @ weights
     return 1 - against / np.where(settled > 0, settled, np.nan)
 
 
@@ -122,7 +122,7 @@ def _consensus(data: Rankings, left_out: list[str]) -> Consensus:
 
 def _clusters(data: Rankings, k: list[int], seed: int) -> tuple[Any, pd.DataFrame]:
     """The clustering at the k whose loss is furthest below the line between the first and the last."""
-    starts = 10 if len(data._rows.items) <= _QUICK_ENTRIES else 2
+    starts = 10 if len(data.internal_rows.items) <= _QUICK_ENTRIES else 2
     fits = [komeans(data, k=one, starts=starts, seed=seed) for one in k]
     loss = np.array([fit.loss for fit in fits])
     elbow = int(np.argmax(np.interp(k, [k[0], k[-1]], loss[[0, -1]]) - loss))

@@ -158,5 +158,7 @@ def test_an_ordering_cut_inside_a_tie_does_not_claim_a_preference():
 @given(small_rankings())
 def test_pair_counts_of_many_rows_are_those_of_their_parts(data):
     many = rm.Rankings(np.tile(data.ranks, (70, 1)), partial=data.partial)
-    found = pair_counts(many._rows, np.tile(data.counts, 70), data.partial)
-    np.testing.assert_array_equal(found, 70 * np.array(pair_counts(data._rows, data.counts, data.partial)))
+    found = pair_counts(many.internal_rows, np.tile(data.counts, 70), data.partial)
+    np.testing.assert_array_equal(
+        found, 70 * np.array(pair_counts(data.internal_rows, data.counts, data.partial))
+    )

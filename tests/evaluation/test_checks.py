@@ -35,7 +35,7 @@ def test_bootstrap_errors_match_the_spread_over_new_samples():
 def test_censoring_keeps_each_rows_pattern(partial):
     data = rm.Rankings(MIXED_ROWS[partial], partial=partial)
     complete = np.random.default_rng(0).random(data.ranks.shape).argsort(1) + 1
-    hidden = Censor(Rows(data._rows, partial == "subset")).apply(complete)
+    hidden = Censor(Rows(data.internal_rows, partial == "subset")).apply(complete)
     np.testing.assert_array_equal(np.sort(hidden), np.sort(data.ranks))
     assert all(plain.agrees(ranks, row, partial) for ranks, row in zip(complete, hidden, strict=True))
     assert partial == "top" or np.array_equal(hidden > 0, data.ranks > 0)

@@ -46,7 +46,7 @@ def test_csv_reads_back(folder, layout, data):
 
 @given(data=named_rankings())
 def test_a_column_per_place_reads_back(data):
-    assume(not data._rows.gapped.any())
+    assume(not data.internal_rows.gapped.any())
     places = [
         [" = ".join(np.array(data.items)[row == rank]) for rank in sorted(set(row) - {0})]
         for row in data.ranks
@@ -60,7 +60,7 @@ def test_a_column_per_place_reads_back(data):
 
 @given(data=named_rankings())
 def test_preflib_reads_back_here_and_in_preflibtools(folder, data):
-    assume(not data._rows.gapped.any())
+    assume(not data.internal_rows.gapped.any())
     data.to_preflib(folder / "a.toi")
     expected = {order: count for order, count in ballots(data).items() if order and count}
     again = rm.read(folder / "a.toi")

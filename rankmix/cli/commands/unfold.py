@@ -56,7 +56,7 @@ def command(
     if clusters is not None:
         groups = rankmix.cca(data, k=clusters, seed=options["seed"])
         placed = dict(zip(axis_names(result.dim), result.place(groups).T, strict=True))
-        tables["clusters"] = groups._table(**placed)
+        tables["clusters"] = groups.internal_table(**placed)
         if as_json:  # The printed centres are cut short.
             orderings = groups.to_dict()["orderings"]
             tables["clusters"] = tables["clusters"].drop(columns="centre").assign(ordering=orderings)

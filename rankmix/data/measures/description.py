@@ -97,7 +97,7 @@ class Description(Displayed):
 
 
 def describe(data: Rankings) -> Description:
-    rows, counts, m = data._rows, data.counts, data.n_items
+    rows, counts, m = data.internal_rows, data.counts, data.n_items
     weights, sizes = np.repeat(counts, rows.lengths), rows.block_sizes()
     times_ranked = np.bincount(rows.items, weights, m)
     rank_sums = np.bincount(rows.items, weights * entry_midranks(rows), m)
@@ -127,6 +127,8 @@ def describe(data: Rankings) -> Description:
         modal_ranking=rows.take(first[[frequency.argmax()]]).dense()[0],
         modal_count=int(frequency.max()),
         first_rows=tuple(ordering_text(row, data.items, _SHOWN_ITEMS) or "(nothing ranked)" for row in head),
-        covariates=() if data._covariates is None else tuple(map(str, data._covariates.columns)),
-        notes=data._notes,
+        covariates=()
+        if data.internal_covariates is None
+        else tuple(map(str, data.internal_covariates.columns)),
+        notes=data.internal_notes,
     )

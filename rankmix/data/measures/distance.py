@@ -54,7 +54,7 @@ def _complete_ranks(value: Any, metric: str, items: tuple[str, ...] | None) -> n
             "a distance needs every item ranked; impute the row, or give unranked items a shared last place"
         )
         raise DataError(cause, row=int(row) + 1, column=data.items[column])
-    if metric in _STRICT_ONLY and data._rows.tied.any():
+    if metric in _STRICT_ONLY and data.internal_rows.tied.any():
         cause = f"the {metric} distance is not defined with ties; use kemeny"
-        raise DataError(cause, row=int(data._rows.tied.argmax()) + 1)
+        raise DataError(cause, row=int(data.internal_rows.tied.argmax()) + 1)
     return ranks.reshape(*leading, data.n_items)

@@ -54,7 +54,7 @@ class Posterior(MixtureResult):
     _stats: dict[str, np.ndarray]
 
     @classmethod
-    def _of(
+    def internal_of(
         cls, fitter: "Fitter", shape: Shape, draws: Mixtures, stats: dict, mean: np.ndarray, sd: np.ndarray
     ) -> "Posterior":
         weights = np.exp(draws.log_weights).mean((0, 1))
@@ -65,28 +65,37 @@ class Posterior(MixtureResult):
             unchecked, diagnostics=table, warnings=(*fitter.cautions, *_doubts(table, stats["diverging"]))
         )
 
-    def _mixture(self) -> Mixtures:
+    @property
+    def internal_draws(self) -> Mixtures:
+        """The (chain, draw) mixtures as the algorithms hold them."""
+        return Mixtures(*self._draws)
+
+    @property
+    def internal_sample_stats(self) -> dict[str, np.ndarray]:
+        return self._stats
+
+    def internal_mixture(self) -> Mixtures:
         cost = sum(
             len(data) * self.family.row_cost(min(data.n_items, 12))
             + 10 * self.family.setup_cost(data.n_items)
             for data in self.rankings.values()
         )
         count = np.clip(_PREDICTIVE_COST / (cost * len(self.weights)), 20, _PREDICTIVE_DRAWS)
-        return side_by_side(Mixtures(*self._draws), int(count))
+        return side_by_side(self.internal_draws, int(count))
 
     @property
-    def _drawn(self) -> dict[str, Components]:
-        return self._components(Mixtures(*self._draws))
+    def internal_drawn(self) -> dict[str, Components]:
+        return self.internal_components(self.internal_draws)
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        variables = parameter_variables(self, np.exp(self._draws[0]), self._drawn)
+        variables = parameter_variables(self, np.exp(self._draws[0]), self.internal_drawn)
         return {name: values for name, (_, values) in variables.items()}
 
     @property
     def questions(self) -> dict[str, Components]:
         summaries = {}
-        for name, drawn in self._drawn.items():
+        for name, drawn in self.internal_drawn.items():
             visited = drawn.centers.reshape(-1, *drawn.centers.shape[2:])
             centers = np.stack(
                 [typical_center(visited[:, j], self.family.weak_orders) for j in range(len(self.weights))]
@@ -99,12 +108,13 @@ class Posterior(MixtureResult):
     def _center_draws(self) -> list[np.ndarray]:
         """By question, the (all draws, k, m) centres, without the noise component."""
         return [
-            drawn.centers.reshape(-1, *drawn.centers.shape[2:])[:, : self.k] for drawn in self._drawn.values()
+            drawn.centers.reshape(-1, *drawn.centers.shape[2:])[:, : self.k]
+            for drawn in self.internal_drawn.values()
         ]
 
     def rank_intervals(self, *, level: float = 0.95) -> Any:
         """A table of each item's median rank in each component's centre, with a central credible interval."""
-        return self._by_question(
+        return self.internal_by_question(
             [
                 rank_table(c, data.items, level)
                 for c, data in zip(self._center_draws(), self.rankings.values(), strict=True)
@@ -118,11 +128,13 @@ class Posterior(MixtureResult):
         for centers in self._center_draws():
             by_item = [(centers[:, :, item, None] < centers).mean(0) for item in range(centers.shape[-1])]
             tables.append(np.stack(by_item, axis=1))
-        return self._by_question(tables)
+        return self.internal_by_question(tables)
 
     def prob_top(self, places: int = 1) -> Any:
         """The (k, items) probability that an item is within the first `places` of a component's centre."""
-        return self._by_question([(c <= check_whole("places", places)).mean(0) for c in self._center_draws()])
+        return self.internal_by_question(
+            [(c <= check_whole("places", places)).mean(0) for c in self._center_draws()]
+        )
 
     def loo(self) -> LeaveOneOut:
         """Leave-one-judge-out cross-validation, by ArviZ's Pareto-smoothed importance sampling."""
@@ -159,8 +171,8 @@ class Posterior(MixtureResult):
         chains, draws = self._draws[0].shape[:2]
         blocks: list[Block] = [f"Posterior of {self._headline}: {chains} x {draws:,} draws."]
         spread = np.exp(self._draws[0]).std((0, 1))
-        for (name, question), drawn in zip(self.questions.items(), self._drawn.values(), strict=True):
-            table = question._table(weight=self.weights, weight_sd=spread)
+        for (name, question), drawn in zip(self.questions.items(), self.internal_drawn.values(), strict=True):
+            table = question.internal_table(weight=self.weights, weight_sd=spread)
             for param, values in drawn.params.items():
                 if param in table:
                     table.insert(table.columns.get_loc(param) + 1, f"{param}_sd", values.std((0, 1)))
@@ -169,7 +181,10 @@ class Posterior(MixtureResult):
                 "centre_probability",
                 (drawn.centers == question.centers).all(-1).mean((0, 1)),
             )
-            blocks += [f"Question {name}:"] * (len(self.rankings) > 1) + [table, *question._vector_tables()]
+            blocks += [f"Question {name}:"] * (len(self.rankings) > 1) + [
+                table,
+                *question.internal_vector_tables(),
+            ]
         return [*blocks, self.diagnostics, *(f"Warning: {warning}" for warning in self.warnings)]
 
 

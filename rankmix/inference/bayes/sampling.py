@@ -224,7 +224,7 @@ def _collect(fitter: Fitter, shape: Shape, records: list[_Record]) -> Posterior:
     if len(left_out):
         mean[left_out], square[left_out] = _moments_elsewhere(fitter, left_out, draws)
     stats = stack([join(record.stats) for record in records])
-    return Posterior._of(fitter, shape, draws, stats, mean, np.sqrt(np.maximum(square - mean**2, 0)))
+    return Posterior.internal_of(fitter, shape, draws, stats, mean, np.sqrt(np.maximum(square - mean**2, 0)))
 
 
 def _moments_elsewhere(fitter: Fitter, rows: np.ndarray, draws: Mixtures) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data.display import Block
-from rankmix.data.errors import check_whole, warn
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import check_flag, check_whole, warn
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.merging import MergedRows, merge_rows
@@ -62,7 +61,7 @@ class CCA(Clustering):
     def predict_proba(self, new: Any) -> np.ndarray:
         """The (rows, k) memberships of new rows. Items are matched by name."""
         data = self._new_rows(new)
-        distances = settled_distances(data._rows, data.partial, self.centers)
+        distances = settled_distances(data.internal_rows, data.partial, self.centers)
         return _allocate(distances, self.weights * self.k if self.adjust_sizes else np.ones(self.k))[0]
 
     def predict(self, new: Any) -> np.ndarray:
@@ -80,7 +79,7 @@ class CCA(Clustering):
             f"Cluster component analysis of {self.n_judges:,} judges, k = {self.k}{adjusted}.\n"
             f"Loss {self.loss:,.3f}; homogeneity {self.overall_homogeneity:.3f}."
         )
-        return [head, self._table(homogeneity=self.homogeneity)]
+        return [head, self.internal_table(homogeneity=self.homogeneity)]
 
 
 def cca(
@@ -134,7 +133,7 @@ def cca(
     for note in unranked_notes(merged.rows, merged.partial == "subset", data.items):
         warn(note)
     by_row, unmerged = distances[:, order][merged.places], np.flatnonzero(merged.places < 0)
-    by_row[unmerged] = settled_distances(data._rows.take(unmerged), data.partial, centers)
+    by_row[unmerged] = settled_distances(data.internal_rows.take(unmerged), data.partial, centers)
     membership, joint_distance = _allocate(by_row, weights * k if adjust_sizes else sizes)
     return CCA(
         items=data.items,

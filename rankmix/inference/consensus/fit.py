@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from rankmix.data.display import Block, plain
-from rankmix.data.errors import DataError, check_choice, check_whole, warn
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import DataError, check_choice, check_flag, check_whole, warn
 from rankmix.data.measures import positions
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
 from rankmix.data.measures.pairs import pair_counts, pair_signs
@@ -218,6 +217,6 @@ def _distance(merged: MergedRows, ranks: np.ndarray) -> tuple[float, float]:
         distances = settled_distances(rows, partial, ranks[None])[:, 0]
         return float(weights @ distances), float(weights @ settled_pairs(rows, partial))
     ahead, tied = pair_counts(rows, weights, partial)
-    leads, level = pair_counts(Rankings(ranks[None], partial=partial)._rows, np.ones(1), partial)
+    leads, level = pair_counts(Rankings(ranks[None], partial=partial).internal_rows, np.ones(1), partial)
     distance = (leads * (2 * ahead.T + tied) + level * ahead).sum()
     return float(distance), float(((leads + level / 2) * (ahead + ahead.T + tied)).sum())

@@ -15,7 +15,7 @@ from rankmix.inference.diagnostics.loo import MAX_POINTWISE_CELLS, affordable_dr
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
 from rankmix.inference.mixture.prediction import MixtureResult
-from rankmix.inference.mixture.problem import Mixtures, Problem, take, thinned
+from rankmix.inference.mixture.problem import Problem, take, thinned
 
 if TYPE_CHECKING:
     from rankmix.inference.bayes.posterior import Posterior
@@ -58,7 +58,7 @@ def judges_of(result: MixtureResult) -> np.ndarray:
             f"{result.n_judges:,} judges of {items:,} items are too many for ArviZ's dense arrays; "
             "use the result's own arrays"
         )
-    return np.repeat(np.arange(len(result.membership)), result._counts)
+    return np.repeat(np.arange(len(result.membership)), result.internal_judge_counts)
 
 
 def assemble(
@@ -72,7 +72,7 @@ def assemble(
         observed["ranks" + suffix] = (("judge", "item" + suffix), result.family.read(data).dense()[judges])
     constant: Variables = {
         "membership": (("row", "component"), result.membership),
-        "counts": (("row",), result._counts),
+        "counts": (("row",), result.internal_judge_counts),
         "row_of_judge": (("judge",), judges),
     }
     return from_groups(
@@ -82,12 +82,12 @@ def assemble(
 
 def fit_to_arviz(fit: "Fit") -> Any:
     draws = (
-        jax.tree.map(lambda leaf: leaf[None, None], fit._mixture())
-        if fit._runs is None
-        else Mixtures(*fit._runs)
+        jax.tree.map(lambda leaf: leaf[None, None], fit.internal_mixture())
+        if fit.internal_runs is None
+        else fit.internal_runs
     )
-    posterior = parameter_variables(fit, np.exp(draws.log_weights), fit._components(draws))
-    if fit._runs is None:
+    posterior = parameter_variables(fit, np.exp(draws.log_weights), fit.internal_components(draws))
+    if fit.internal_runs is None:
         posterior["membership"] = ((*SAMPLE, "row", "component"), fit.membership[None, None])
     pointwise: Variables = {"ranks": ((*SAMPLE, "judge"), fit.row_loglik[None, None, judges_of(fit)])}
     return assemble(fit, {"posterior": posterior, "log_likelihood": pointwise})
@@ -96,11 +96,11 @@ def fit_to_arviz(fit: "Fit") -> Any:
 def posterior_to_arviz(
     posterior: "Posterior", pointwise: bool | None, membership: bool | None, seed: int
 ) -> Any:
-    draws = Mixtures(*posterior._draws)
+    draws = posterior.internal_draws
     shape = draws.log_weights.shape[:2]
     groups: dict[str, Variables] = {
-        "posterior": parameter_variables(posterior, np.exp(draws.log_weights), posterior._drawn),
-        "sample_stats": {name: (SAMPLE, values) for name, values in posterior._stats.items()},
+        "posterior": parameter_variables(posterior, np.exp(draws.log_weights), posterior.internal_drawn),
+        "sample_stats": {name: (SAMPLE, values) for name, values in posterior.internal_sample_stats.items()},
     }
     problem, judges = Problem.of(posterior.family, posterior.rankings, every_row=True), judges_of(posterior)
     count = shape[0] * shape[1]
@@ -133,7 +133,7 @@ def _predictive(
     posterior: "Posterior", problem: Problem, rows: np.ndarray, seed: int
 ) -> tuple[np.ndarray, Variables]:
     """Some draws, and at each a new set of judges who leave out what the real ones did."""
-    draws, rng, family = Mixtures(*posterior._draws), np.random.default_rng(seed), posterior.family
+    draws, rng, family = posterior.internal_draws, np.random.default_rng(seed), posterior.family
     chains, length = draws.log_weights.shape[:2]
     affordable = _PREDICTIVE_CELLS / (
         chains * (len(rows) * sum(problem.sizes) + sum(map(family.setup_cost, problem.sizes)) / 100 + 1000)

@@ -103,7 +103,7 @@ def stacking_weights(pointwise: np.ndarray, counts: np.ndarray) -> np.ndarray:
 
 
 def leave_one_out(posterior: "Posterior") -> LeaveOneOut:
-    problem, draws = Problem.of(posterior.family, posterior.rankings), Mixtures(*posterior._draws)
+    problem, draws = Problem.of(posterior.family, posterior.rankings), posterior.internal_draws
     notes, exact = [], affordable_draws(problem, len(posterior.weights))
     if exact >= _LEAST_DRAWS:
         kept = thinned(draws, int(max(min(exact, MAX_POINTWISE_CELLS / len(problem)), _LEAST_DRAWS)))
@@ -129,7 +129,7 @@ def leave_one_out(posterior: "Posterior") -> LeaveOneOut:
             f"{_RELIABLE_SHAPE}) that elpd may be too high."
         )
     for note in notes:
-        warn(f"{posterior._name}, k = {posterior.k}: {note}")
+        warn(f"{posterior.internal_name}, k = {posterior.k}: {note}")
     by_row = [np.append(values, np.nan)[problem.places] for values in (pointwise, shapes)]
     figures = float(counts @ pointwise), sum_error(pointwise, counts), float(counts @ (fitted - pointwise))
     return LeaveOneOut(*figures, by_row[0], by_row[1], len(loglik), tuple(notes))

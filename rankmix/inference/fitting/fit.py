@@ -8,8 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from rankmix.data.errors import check_choice, check_whole, warn
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import check_choice, check_flag, check_whole, warn
 from rankmix.data.rankings import Rankings
 from rankmix.data.unranked import unranked_notes
 from rankmix.inference.em.algorithm import EM, State

@@ -64,17 +64,29 @@ class Fit(MixtureResult):
     penalty: float = 0.0
     _penalty_setting: str | float = "auto"
 
-    def _mixture(self) -> Mixtures:
+    @property
+    def internal_runs(self) -> Mixtures | None:
+        """After SEM-Gibbs, the (run, iteration) mixtures that it kept."""
+        return None if self._runs is None else Mixtures(*self._runs)
+
+    @property
+    def internal_penalty_setting(self) -> str | float:
+        """The `penalty` option as it was given."""
+        return self._penalty_setting
+
+    def internal_mixture(self) -> Mixtures:
         return Mixtures(*self._point)
 
     @property
     def questions(self) -> dict[str, Components]:
-        return self._components(self._mixture())
+        return self.internal_components(self.internal_mixture())
 
     @property
     def n_parameters(self) -> int:
         """The number of free continuous parameters."""
-        return count_parameters(self.family, [data.n_items for data in self.rankings.values()], self._shape)
+        return count_parameters(
+            self.family, [data.n_items for data in self.rankings.values()], self.internal_shape
+        )
 
     @property
     def bic(self) -> float:
@@ -88,7 +100,7 @@ class Fit(MixtureResult):
     def icl(self) -> float:
         """BIC plus twice the entropy of the memberships, which favours groups that are well apart."""
         informative = self.row_loglik < -1e-12  # a row that ties everything has no group to be unsure of
-        return self.bic + 2 * float((self._counts * informative) @ entr(self.membership).sum(1))
+        return self.bic + 2 * float((self.internal_judge_counts * informative) @ entr(self.membership).sum(1))
 
     @property
     def mdl(self) -> float:
@@ -102,9 +114,11 @@ class Fit(MixtureResult):
         """The mixture as a NumPyro distribution; with several questions, a dict of each one's own."""
         laws = [
             MixtureSameFamily(Categorical(self.weights), self.family.distribution(centers, question.params))
-            for centers, question in zip(self._mixture().centers, self.questions.values(), strict=True)
+            for centers, question in zip(
+                self.internal_mixture().centers, self.questions.values(), strict=True
+            )
         ]
-        return self._by_question(laws)
+        return self.internal_by_question(laws)
 
     def to_arviz(self) -> Any:
         """The estimate, memberships, each judge's log-likelihood and the data, for ArviZ.
@@ -135,5 +149,5 @@ class Fit(MixtureResult):
         ]
         for name, question in self.questions.items():
             blocks += [f"Question {name}:"] * (len(self.rankings) > 1)
-            blocks += [question._table(weight=self.weights), *question._vector_tables()]
+            blocks += [question.internal_table(weight=self.weights), *question.internal_vector_tables()]
         return blocks + [f"Warning: {warning}" for warning in self.warnings]

@@ -103,7 +103,7 @@ class KOMeans(Clustering):
     def _blocks(self) -> list[Block]:
         head = f"{_TITLES[self.method]} of {self.n_judges:,} judges, k = {self.k}.\nLoss {self.loss:,.3f}."
         blocks: list[Block] = [head + " Not converged." * (not self.converged)]
-        blocks.append(self._table(homogeneity=self.homogeneity))
+        blocks.append(self.internal_table(homogeneity=self.homogeneity))
         if self.k > 1:
             shifts = self.rank_shifts()
             moves = {"up": [shifts[c][shifts[c] > 0].nlargest(_SHOWN_SHIFTS) for c in shifts]}
@@ -201,7 +201,7 @@ def _check_size(data: Rankings, method: str) -> None:
 
 
 def _nearest(data: Rankings, centers: np.ndarray) -> np.ndarray:
-    return RowCorrelations(data._rows, data.partial).with_centers(centers).argmax(axis=1)
+    return RowCorrelations(data.internal_rows, data.partial).with_centers(centers).argmax(axis=1)
 
 
 def _by_falling_size(search: Search, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

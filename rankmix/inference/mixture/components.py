@@ -31,7 +31,7 @@ class Components(Displayed):
     params: dict[str, np.ndarray]
 
     @classmethod
-    def _of(
+    def internal_of(
         cls, family: Family, data: Rankings, centers: np.ndarray, values: np.ndarray, noise: bool
     ) -> "Components":
         modal = family.modal_ranking(centers, values).astype(np.int64)
@@ -39,15 +39,15 @@ class Components(Displayed):
             modal[..., -1, :] = 0
         return cls(data.items, modal, family.report(values, data.n_items))
 
-    def _orderings(self, limit: int | None = None) -> list[str]:
+    def internal_orderings(self, limit: int | None = None) -> list[str]:
         return [ordering_text(center, self.items, limit) or "(noise)" for center in self.centers]
 
-    def _table(self, **columns: Any) -> pd.DataFrame:
+    def internal_table(self, **columns: Any) -> pd.DataFrame:
         columns |= {name: value for name, value in self.params.items() if value.ndim == 1}
-        columns["centre"] = self._orderings(_SHOWN_ITEMS)
+        columns["centre"] = self.internal_orderings(_SHOWN_ITEMS)
         return pd.DataFrame(columns, index=pd.RangeIndex(len(self.centers), name="component"))
 
-    def _vector_tables(self) -> list[Block]:
+    def internal_vector_tables(self) -> list[Block]:
         tables: list[Block] = []
         for name, value in self.params.items():
             if value.ndim > 1:
@@ -61,4 +61,4 @@ class Components(Displayed):
         return tables
 
     def _blocks(self) -> list[Block]:
-        return [self._table(), *self._vector_tables()]
+        return [self.internal_table(), *self.internal_vector_tables()]

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_softmax, softmax
 
-from rankmix.data.errors import DataError, check_whole, warn
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import DataError, check_flag, check_whole, warn
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import counted
 from rankmix.inference.clustering import stated_partial
@@ -44,7 +43,7 @@ class MixtureResult(Result):
     @property
     def data(self) -> Any:
         """The data that were fitted: Rankings, or a dict of them by question."""
-        return self._by_question(list(self.rankings.values()))
+        return self.internal_by_question(list(self.rankings.values()))
 
     @property
     def items(self) -> tuple[str, ...]:
@@ -57,30 +56,30 @@ class MixtureResult(Result):
 
     @property
     def n_judges(self) -> int:
-        return int(self._counts.sum())
+        return int(self.internal_judge_counts.sum())
 
     @property
-    def _counts(self) -> np.ndarray:
+    def internal_judge_counts(self) -> np.ndarray:
         """Each row's judges, or 0 where it ranks nothing."""
         tables = list(self.rankings.values())
-        return tables[0].counts * np.any([table._rows.lengths > 0 for table in tables], axis=0)
+        return tables[0].counts * np.any([table.internal_rows.lengths > 0 for table in tables], axis=0)
 
     @property
-    def _shape(self) -> Shape:
+    def internal_shape(self) -> Shape:
         return Shape(self.k, self.shared_spread, self.noise)
 
     @property
-    def _name(self) -> str:
+    def internal_name(self) -> str:
         return self.model + " (shared spread)" * self.shared_spread + " + noise" * self.noise
 
-    def _mixture(self) -> Mixtures:
+    def internal_mixture(self) -> Mixtures:
         """One mixture that predicts: for a posterior, its draws side by side."""
         raise NotImplementedError
 
-    def _components(self, mixtures: Mixtures) -> dict[str, Components]:
+    def internal_components(self, mixtures: Mixtures) -> dict[str, Components]:
         parts = zip(self.rankings.items(), *mixtures[1:], strict=True)
         return {
-            name: Components._of(self.family, data, centers, values, self.noise)
+            name: Components.internal_of(self.family, data, centers, values, self.noise)
             for (name, data), centers, values in parts
         }
 
@@ -99,12 +98,14 @@ class MixtureResult(Result):
     @property
     def _headline(self) -> str:
         components = "1 component" if self.k == 1 else f"{self.k} components"
-        return f"the {self._name} model, with {components}, for {self.n_judges:,} judges"
+        return f"the {self.internal_name} model, with {components}, for {self.n_judges:,} judges"
 
     def _figures(self) -> dict[str, Any]:
         names = ("model", "k", "shared_spread", "noise", "n_judges", "weights", "warnings")
         figures = {name: getattr(self, name) for name in names}
-        questions = {name: {**vars(q), "orderings": q._orderings()} for name, q in self.questions.items()}
+        questions = {
+            name: {**vars(q), "orderings": q.internal_orderings()} for name, q in self.questions.items()
+        }
         return figures | (
             questions[SOLE_QUESTION] if [*questions] == [SOLE_QUESTION] else {"questions": questions}
         )
@@ -116,7 +117,7 @@ class MixtureResult(Result):
             )
         return next(iter(by_question.values()))
 
-    def _by_question(self, results: list[Any]) -> Any:
+    def internal_by_question(self, results: list[Any]) -> Any:
         return (
             results[0]
             if list(self.rankings) == [SOLE_QUESTION]
@@ -146,7 +147,7 @@ class MixtureResult(Result):
         }
 
     def _evaluate(self, tables: dict[str, Rankings]) -> tuple[Problem, Mixtures, Evaluation]:
-        problem, mixture = Problem.of(self.family, tables, every_row=True), self._mixture()
+        problem, mixture = Problem.of(self.family, tables, every_row=True), self.internal_mixture()
         with jax.enable_x64(True):
             found = evaluate(problem, mixture)
         if found.variance.any():
@@ -223,10 +224,10 @@ class MixtureResult(Result):
         filled = (answered | (not leave_blank))[:, None]
         with jax.enable_x64(True):
             ranks = [completer.best() * filled for completer in completers]
-        best = [Rankings(part, partial="top")._rows.take(problem.places) for part in ranks]
-        return self._by_question(
+        best = [Rankings(part, partial="top").internal_rows.take(problem.places) for part in ranks]
+        return self.internal_by_question(
             [
-                Rankings._from_rows(rows, table.items, table.counts, "top", table._covariates)
+                Rankings.internal_from_rows(rows, table.items, table.counts, "top", table.internal_covariates)
                 for rows, table in zip(best, tables.values(), strict=True)
             ]
         )
@@ -237,7 +238,9 @@ class MixtureResult(Result):
         _check_size(tables, "rank probabilities", _row_count(tables), 2)
         problem, _, completers = self._completers(tables, component)
         with jax.enable_x64(True):
-            return self._by_question([completer.probabilities()[problem.places] for completer in completers])
+            return self.internal_by_question(
+                [completer.probabilities()[problem.places] for completer in completers]
+            )
 
     def sample_completions(
         self,
@@ -265,7 +268,7 @@ class MixtureResult(Result):
         problem, shares, completers = self._completers(tables, component)
         places = np.repeat(problem.places, counts) if per_judge else problem.places
         if not len(places):
-            return self._by_question([np.zeros((draws, 0, m), np.int32) for m in problem.sizes])
+            return self.internal_by_question([np.zeros((draws, 0, m), np.int32) for m in problem.sizes])
         shared = (counts > 1) & ~_is_settled(problem)[problem.places]
         if shared.any() and not per_judge:
             warn(
@@ -277,7 +280,7 @@ class MixtureResult(Result):
         rows, labels = np.tile(places, draws), _draw_components(shares, size, places, draws, rng)
         with jax.enable_x64(True):
             drawn = [completer.draw(rows, labels, rng) for completer in completers]
-        return self._by_question([ranks.reshape(draws, len(places), -1) for ranks in drawn])
+        return self.internal_by_question([ranks.reshape(draws, len(places), -1) for ranks in drawn])
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each input row, numbered from 1, with its most probable component and its memberships."""

@@ -8,8 +8,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix.data.covariates import check_rows, covariate_table, encode, has_names
-from rankmix.data.errors import DataError, check_choice, check_whole
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import DataError, check_choice, check_flag, check_whole
 from rankmix.data.frames import as_table
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.trees.growth import Limits
@@ -83,6 +82,11 @@ class RankEstimator(BaseEstimator):
         if has_names(X):
             self.feature_names_in_ = np.array([covariate.name for covariate in sample.covariates], object)
         return sample, Limits(depth, min_leaf, self.n_features_in_), seed
+
+    @property
+    def internal_covariates(self) -> Any:
+        """The fitted covariates, as they were encoded."""
+        return self._covariates
 
     def _values(self, X: Any) -> np.ndarray:
         """Columns are matched by name where both tables have names, and else by position."""

@@ -120,7 +120,7 @@ class PairColumns(NamedTuple):
 
 def pair_table(data: Rankings) -> tuple[PairColumns, np.ndarray]:
     """The layout, and a row of small whole numbers for each row of the data."""
-    signs, ties = pair_signs(data._rows, data.partial)
+    signs, ties = pair_signs(data.internal_rows, data.partial)
     settled = (signs != 0) | ties
     layout = PairColumns(data.n_items, bool(ties.any()), not settled.all())
     parts = [signs, *[ties] * layout.tied, *[settled] * layout.partial, np.ones((len(data), 1), bool)]

@@ -47,7 +47,7 @@ def target_rankings(y: Any, partial: str | None, items: tuple[str, ...] | None =
         raise DataError("there are no rankings; pass the covariates first and the rankings second")
     if isinstance(y, list | tuple) and y and all(isinstance(part, Rankings) for part in y):
         y = Rankings(
-            np.vstack([part._aligned(y[0].items).ranks for part in y]),
+            np.vstack([part.internal_aligned(y[0].items).ranks for part in y]),
             items=y[0].items,
             counts=np.concatenate([part.counts for part in y]),
             partial=y[0].partial,
@@ -57,7 +57,7 @@ def target_rankings(y: Any, partial: str | None, items: tuple[str, ...] | None =
 
 def judge_weights(data: Rankings, sample_weight: Any) -> tuple[np.ndarray, np.ndarray]:
     """Each row's number of judges, and the weight of one of them. Whole weights count as repeated rows."""
-    judges = data.counts * (settled_pairs(data._rows, data.partial) > 0)
+    judges = data.counts * (settled_pairs(data.internal_rows, data.partial) > 0)
     worth = np.ones(len(data)) if sample_weight is None else np.asarray(to_pandas(sample_weight), dtype=float)
     if worth.shape != judges.shape or not (np.isfinite(worth) & (worth >= 0)).all():
         raise ValueError(
@@ -81,7 +81,7 @@ def training_sample(x: Any, data: Rankings, sample_weight: Any) -> Sample:
     rows = np.flatnonzero(judges)
     distinct = [np.unique(column[~np.isnan(column)]) for column in values[rows].T]
     codes = np.column_stack([np.searchsorted(d, v) for d, v in zip(distinct, values[rows].T, strict=True)])
-    keys = np.column_stack([codes, data._rows.take(rows).distinct()[1], worth[rows]])
+    keys = np.column_stack([codes, data.internal_rows.take(rows).distinct()[1], worth[rows]])
     order = np.lexsort(keys.T)
     opens = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
     first = rows[order[opens]]

@@ -8,8 +8,7 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix.data.display import Text, block_html, plain
-from rankmix.data.errors import check_whole
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import check_flag, check_whole
 from rankmix.data.text import ordering_text
 from rankmix.inference.trees.estimator import RankEstimator
 from rankmix.inference.trees.pruning import Validation, pruned_tree

@@ -9,8 +9,7 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from rankmix.data.display import Block, plain
-from rankmix.data.errors import DataError, check_whole, warn
-from rankmix.data.flags import check_flag
+from rankmix.data.errors import DataError, check_flag, check_whole, warn
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.inference.clustering import stated_partial
@@ -198,10 +197,10 @@ def unfold(
         else map_covariates.restriction_terms(data, restrict)
     )
     used = np.flatnonzero(_prefers(data) & (data.counts > 0))
-    keys = np.column_stack([data._rows.distinct()[1], terms])[used]
+    keys = np.column_stack([data.internal_rows.distinct()[1], terms])[used]
     _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
     first, inverse = used[first], inverse.ravel()
-    rows, weights = data._rows.take(first), np.bincount(inverse, data.counts[used])
+    rows, weights = data.internal_rows.take(first), np.bincount(inverse, data.counts[used])
     _check_size(data, rows, dim)
     basis = map_covariates.orthonormal_basis(terms[first], weights) if names else None
     found = fit_map(
@@ -247,7 +246,7 @@ def _check_number(name: str, value: Any, most: float, zero: bool = False) -> flo
 
 def _prefers(data: Rankings) -> np.ndarray:
     """Whether each row puts some item ahead of another."""
-    rows = data._rows
+    rows = data.internal_rows
     levels = np.bincount(rows.row_of_entry(), rows.opens_block(), len(rows))
     return levels + ((data.partial == "top") & (rows.lengths < rows.n_items)) > 1
 
@@ -277,7 +276,7 @@ def _check_size(data: Rankings, rows: SparseRows, dim: int) -> None:
 def _place(data: Rankings, items: np.ndarray, found: map_regions.Regions) -> np.ndarray:
     points, used = np.full((len(data), items.shape[1]), np.nan), np.flatnonzero(_prefers(data))
     if len(used):
-        first, inverse = data._rows.take(used).distinct()
-        rows = data._rows.take(used[first])
+        first, inverse = data.internal_rows.take(used).distinct()
+        rows = data.internal_rows.take(used[first])
         points[used] = map_regions.placed(rows, data.partial, items, found)[inverse]
     return points

@@ -101,7 +101,7 @@ class Kemeny(MallowsFamily):
 
     def read(self, data: Rankings) -> Rows:
         self.check_size(data.n_items)
-        rows = data._rows
+        rows = data.internal_rows
         refused = rows.short if data.partial == "subset" else rows.gapped
         if refused.any():
             kind = "ranks a subset" if data.partial == "subset" else "has a gap"
@@ -113,7 +113,9 @@ class Kemeny(MallowsFamily):
         if not rows.short.any():
             return Rows(rows)
         ranks = rows.dense(np.int32)
-        return Rows(Rankings(np.where(ranks > 0, ranks, ((rows.lengths + 1) * rows.short)[:, None]))._rows)
+        return Rows(
+            Rankings(np.where(ranks > 0, ranks, ((rows.lengths + 1) * rows.short)[:, None])).internal_rows
+        )
 
     def cautions(self, rows: Rows, counts: np.ndarray, items: tuple[str, ...]) -> list[str]:
         if rows.m <= MAX_TIED_CENTER_ITEMS:

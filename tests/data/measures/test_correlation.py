@@ -24,7 +24,7 @@ def correlation(a, b, partial):
 @given(plain.small_rankings())
 def test_correlations_follow_their_definition(data):
     centers, rows = np.array(plain.every_ranking(data.n_items, False)[::17]), compared(data)
-    prepared = RowCorrelations(data._rows, data.partial)
+    prepared = RowCorrelations(data.internal_rows, data.partial)
     for found, others in ((prepared.with_centers(centers), centers), (prepared.with_each_other(), rows)):
         expected = [[correlation(row, other, data.partial) for other in others] for row in rows]
         assert found == pytest.approx(np.array(expected), abs=1e-12)
@@ -35,4 +35,6 @@ def test_long_subset_rows(m):
     data = plain.random_rankings(0, 6, m, "subset", hidden=0.15)
     center = np.random.default_rng(1).permutation(m) + 1
     expected = [correlation(row, center, "subset") for row in compared(data)]
-    assert RowCorrelations(data._rows, "subset").with_centers(center[None])[:, 0] == pytest.approx(expected)
+    assert RowCorrelations(data.internal_rows, "subset").with_centers(center[None])[:, 0] == pytest.approx(
+        expected
+    )

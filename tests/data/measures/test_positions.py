@@ -19,14 +19,14 @@ def wins(data):
 
 @given(plain.small_rankings())
 def test_expected_ranks_are_the_means_over_completions(data):
-    offsets, base = positions.expected_ranks(data._rows, data.partial)
+    offsets, base = positions.expected_ranks(data.internal_rows, data.partial)
     means = [rankdata(plain.completions(row, data.partial), axis=1).mean(0) for row in data.ranks.tolist()]
     assert offsets.toarray() + base[:, None] == pytest.approx(np.array(means))
 
 
 @given(plain.small_rankings())
 def test_borda_points_are_the_pairs_won(data):
-    points = positions.borda_points(data._rows, data.counts, data.partial)
+    points = positions.borda_points(data.internal_rows, data.counts, data.partial)
     assert points == pytest.approx(wins(data).sum(axis=1))
 
 
@@ -36,7 +36,7 @@ def test_thurstone_scores_solve_the_least_squares_problem(data):
     probits = norm.ppf((won + 0.5) / (won + won.T + 1))
     design = (np.eye(m)[:, None] - np.eye(m)).reshape(-1, m)
     expected = np.linalg.lstsq(design, probits.ravel())[0]
-    assert positions.thurstone_scores(data._rows, data.counts, data.partial) == pytest.approx(
+    assert positions.thurstone_scores(data.internal_rows, data.counts, data.partial) == pytest.approx(
         expected, abs=1e-9
     )
 

@@ -44,7 +44,7 @@ def plain_parts(pseudo, distances):
 def test_pseudo_distances_are_as_good_as_a_search_of_all_monotone_ones(x64):
     ranks, points, items = planted(noise=0.4)
     data, loss = rm.Rankings(ranks), Loss(0.5, 1.0, 0.0, 0.2, frozen=True)
-    judges = arrange(data._rows, "top", np.ones(48))
+    judges = arrange(data.internal_rows, "top", np.ones(48))
     layout, _, fit = descend(Layout(points.T, items.T, np.full(48, 0.1)), judges, loss, 300, 0.05)
     for row, distances in enumerate(cdist(layout.judges.T[:6], layout.items.T)):
         ordered = distances[data.ranks[row].argsort()]
@@ -62,7 +62,7 @@ def test_pseudo_distances_are_as_good_as_a_search_of_all_monotone_ones(x64):
 @pytest.mark.parametrize("partial", ["top", "subset"])
 def test_gradient_and_order_with_ties_and_unranked_items(x64, partial):
     data = random_rankings(0, 12, M, partial)
-    judges, loss = arrange(data._rows, partial, 1.0 * data.counts), Loss(0.5, 1.0, 0.3)
+    judges, loss = arrange(data.internal_rows, partial, 1.0 * data.counts), Loss(0.5, 1.0, 0.3)
     layout = random_layout(judges)
     _, gradient, fit = descend(layout, judges, loss)
     direction = random_layout(judges, 1)
@@ -84,7 +84,7 @@ def test_gradient_and_order_with_ties_and_unranked_items(x64, partial):
 
 def test_a_row_with_gaps_keeps_its_places():
     data = rm.Rankings([[0, 4, 0, 1, 0]], partial="top")
-    places = arrange(data._rows, "top", np.ones(1)).item_at[:, 0].argsort() + 1
+    places = arrange(data.internal_rows, "top", np.ones(1)).item_at[:, 0].argsort() + 1
     assert tuple(places) in completions((0, 4, 0, 1, 0), "top")
 
 

@@ -18,7 +18,7 @@ SOLVERS = {
 
 
 def counted(data, scale=1.0):
-    return pair_counts(data._rows, data.counts * scale, data.partial)
+    return pair_counts(data.internal_rows, data.counts * scale, data.partial)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

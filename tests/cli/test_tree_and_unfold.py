@@ -2,10 +2,10 @@ import json
 
 import pandas as pd
 import pytest
-from tests.inference.unfolding.test_unfolding import planted
 
 import rankmix as rm
 from rankmix.cli.main import run
+from tests.inference.unfolding.test_unfolding import planted
 
 
 @pytest.fixture

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from tests.data.test_shared_files import ballots, peer_ballots
 
 import rankmix as rm
+from tests.io.test_shared_files import ballots, peer_ballots
 from tests.plain_distances import small_rankings
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")

@@ -10,7 +10,9 @@ import pandas as pd
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
-from rankmix.data.readers import (
+from rankmix.data.sparse import SparseRows
+from rankmix.data.text import counted
+from rankmix.io.readers import (
     cells,
     grids,
     long_form,
@@ -22,8 +24,6 @@ from rankmix.data.readers import (
     rewrites,
     search,
 )
-from rankmix.data.sparse import SparseRows
-from rankmix.data.text import counted
 from rankmix.io.readers.options import Account, Options, listed
 from rankmix.io.readers.question import Answers, Question
 from rankmix.io.readers.table import CellError, Table

@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from rankmix.kernels.arrays import choose, ranks_of
 from rankmix.kernels.moves import climb_pairs, gibbs_pairs
+from rankmix.kernels.pair_signs import pair_matrix, signs_of
 from rankmix.kernels.permutations import all_rankings
 from rankmix.kernels.subsets import best_ranking, draw_ranking, pair_step, rest_table
 from rankmix.models.likelihoods.base import Likelihood, Params
@@ -21,20 +22,6 @@ _PROVEN_ITEMS = 60
 _PROOF_ROUNDS = 15
 _FLOAT_CELLS = 400_000
 _CHUNK_CELLS = 200_000
-
-
-def signs_of(ranks: Any) -> Any:
-    """For the pairs a < b: 1 where a is ahead, -1 where b is, and 0 for a tie."""
-    first, second = np.triu_indices(ranks.shape[-1], 1)
-    a, b = ranks[..., first], ranks[..., second]
-    return (a < b).astype("int8") - (a > b).astype("int8")
-
-
-def pair_matrix(values: Array, m: int) -> Array:
-    """The antisymmetric matrix with the given upper triangle."""
-    index = np.zeros((m, m), np.int32)
-    index[np.triu_indices(m, 1)] = np.arange(len(values))
-    return values[index + index.T] * np.sign(np.arange(m) - np.arange(m)[:, None]).astype(np.int8)
 
 
 def stored(signs: Any) -> Any:

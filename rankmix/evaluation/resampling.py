@@ -158,8 +158,10 @@ def _spread_interval(
 
     They cannot where the judges show no dissent, or where no row bears on a value, which then never moves.
     """
-    estimate = family.report(values, m)[name]
-    least, most = (family.report(family.layout(m, side), m)[name] for side in ("lower", "upper"))
+    parametrization = family.parametrization(m)
+    estimate = parametrization.report(values)[name]
+    least = parametrization.report(parametrization.lower)[name]
+    most = parametrization.report(parametrization.upper)[name]
     found = spanning_interval(estimate, refits, tail)
     unanimous = family.regularizer is OF_SPREADS and (values > UNBOUNDED_THETA).reshape(estimate.shape)
     unmoved = (np.ptp(refits, axis=0) < ROUNDING) & (estimate > least + ROUNDING)

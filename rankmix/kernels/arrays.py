@@ -77,3 +77,12 @@ def map_rows(function: Callable[[Any], Any], rows: Any, cells_per_row: float) ->
 
     results = lax.map(jax.checkpoint(jax.vmap(function)), jax.tree.map(split, rows))
     return jax.tree.map(lambda leaf: leaf.reshape(chunks * size, *leaf.shape[2:])[:n], results)
+
+
+def constant(table: np.ndarray) -> Array:
+    """A cached NumPy table as a JAX array, at the precision of the moment.
+
+    JAX remembers its conversion of a NumPy array, and would reuse it under the other precision. Fits run in
+    double precision and distributions at the caller's, so it gets a copy.
+    """
+    return jnp.asarray(table.copy())

@@ -2,15 +2,15 @@
 
 from rankmix.models.conformance import check_family
 from rankmix.models.distributions.base import FamilyDistribution
+from rankmix.models.distributions.isr import ISR
 from rankmix.models.distributions.mallows import Mallows
 from rankmix.models.distributions.numpyro_import import rebind_submodules
 from rankmix.models.distributions.partial import Partial
-from rankmix.models.families.bradley_terry import MallowsBradleyTerry
+from rankmix.models.distributions.worths import MallowsBradleyTerry, PlackettLuce
 from rankmix.models.families.custom import DistanceFamily
-from rankmix.models.families.isr import ISR
-from rankmix.models.families.plackett_luce import PlackettLuce
-from rankmix.models.family import Family, Parameter
+from rankmix.models.family import Family
 from rankmix.models.latent_centers import LatentCenters
+from rankmix.models.parameters import Parameter
 
 rebind_submodules()
 

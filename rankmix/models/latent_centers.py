@@ -6,17 +6,20 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 from numpyro.distributions import Distribution
 
 from rankmix.data.rankings import as_rankings
 from rankmix.kernels.arrays import choose, log_sum
 from rankmix.models.distributions.mallows import Mallows
-from rankmix.models.families.kemeny import MAX_TIED_CENTER_ITEMS
-from rankmix.models.family import Family
-from rankmix.models.likelihoods.base import Likelihood
+from rankmix.models.family import Family, log_center_count
+from rankmix.models.likelihoods.base import Likelihood, Summary
+from rankmix.models.likelihoods.routes import cheapest_route
+from rankmix.models.limits import MAX_TIED_CENTER_ITEMS
+from rankmix.models.observed import read_rows
+from rankmix.models.parameters import Params
 from rankmix.models.registry import resolve_family
-
-_MAX_COST = 1e9
+from rankmix.planning.likelihoods import suits_every_leapfrog
 
 
 class LatentCenters:
@@ -40,24 +43,23 @@ class LatentCenters:
     """
 
     def __init__(self, data: Any, *, model: str | Family = "kendall") -> None:
-        data, self._family = as_rankings(data), resolve_family(model)
+        data = as_rankings(data)
+        self._family = resolve_family(model)
         if not self._family.has_center:
             raise ValueError(f"the {self._family.name} model has no centre; use its distribution directly")
-        rows = self._family.read(data)
+        rows = read_rows(self._family, data)
         self._answered = np.flatnonzero(rows.sparse.lengths > 0)
         first, self._inverse = rows.take(self._answered).sparse.distinct()
-        route = self._family.route(rows.take(self._answered[first])) if len(first) else None
-        if route is None or route.cost > _MAX_COST:
+        route = cheapest_route(self._family, rows.take(self._answered[first])) if len(first) else None
+        if route is None or not suits_every_leapfrog(route.cost):
             raise ValueError(
                 f"these rows have no quick exact likelihood under {self._family.name}; use "
                 "rankmix.sample_posterior"
             )
-        self._tables, self._distinct, self._m, self._counts = (
-            route.build(),
-            len(first),
-            data.n_items,
-            data.counts,
-        )
+        self._tables = route.build()
+        self._n_distinct = len(first)
+        self._m = data.n_items
+        self._counts = data.counts
 
     @property
     def _likelihood(self) -> Likelihood:
@@ -69,11 +71,11 @@ class LatentCenters:
         may_tie = self._family.weak_orders and self._m <= MAX_TIED_CENTER_ITEMS
         return Mallows(np.arange(1, self._m + 1), 0.0, metric="kemeny" if may_tie else "kendall")
 
-    def _components(self, center: Any, params: dict[str, Any]) -> tuple[Array, Any]:
-        centers, values = (
-            jnp.atleast_2d(jnp.asarray(center, jnp.int32)),
-            self._family.values_of(params, self._m),
-        )
+    def _components(
+        self, center: Any, params: dict[str, Any]
+    ) -> tuple[Int[Array, "components items"], Params]:
+        centers = jnp.atleast_2d(jnp.asarray(center, jnp.int32))
+        values = self._family.parametrization(self._m).values_of(params)
         if centers.shape[1:] != (self._m,):
             raise ValueError(
                 f"center must be one or several rank vectors of {self._m} items, not {centers.shape}"
@@ -81,18 +83,19 @@ class LatentCenters:
         values = jnp.broadcast_to(values, (len(centers), values.shape[-1]))
         return centers, jax.vmap(lambda flat: self._family.bind(flat, self._m))(values)
 
-    def _log_joint(self, center: Any, params: dict[str, Any], log_weights: Any) -> Array:
+    def _log_joint(
+        self, center: Any, params: dict[str, Any], log_weights: Any
+    ) -> Float[Array, "rows components"]:
         scores = jax.vmap(self._likelihood.log_prob)(*self._components(center, params)).T[self._inverse]
-        if log_weights is None and scores.shape[1] > 1:
+        n_components = scores.shape[1]
+        if log_weights is None and n_components > 1:
             raise ValueError("several centres need log_weights")
-        return jnp.zeros((len(self._counts), scores.shape[1])).at[self._answered].set(scores) + (
-            0 if log_weights is None else log_weights
-        )
+        log_probs = jnp.zeros((len(self._counts), n_components)).at[self._answered].set(scores)
+        return log_probs if log_weights is None else log_probs + log_weights
 
-    def _summary(self, weights: Array) -> Any:
-        return self._likelihood.summarize(
-            jax.ops.segment_sum(weights[self._answered], self._inverse, self._distinct)
-        )
+    def _summary(self, weights: Float[Array, " rows"]) -> Summary:
+        by_distinct_row = jax.ops.segment_sum(weights[self._answered], self._inverse, self._n_distinct)
+        return self._likelihood.summarize(by_distinct_row)
 
     def log_likelihood(self, center: Any, params: dict[str, Any], *, log_weights: Any = None) -> Array:
         """The log-likelihood of all judges, with the memberships summed out, for `numpyro.factor`."""
@@ -100,27 +103,24 @@ class LatentCenters:
 
     def draw(self, key: Array, center: Any, params: dict[str, Any], *, log_weights: Any = None) -> Array:
         """New centres, by a step that leaves their posterior invariant, for the `gibbs_fn` of `HMCGibbs`."""
-        (centers, bound), keys = self._components(center, params), jax.random.split(key)
-        taken = jnp.asarray(self._counts, float)[None]
+        centers, bound = self._components(center, params)
+        label_key, center_key = jax.random.split(key)
+        judges_by_row = jnp.asarray(self._counts, float)[None]
         if len(centers) > 1:
-            judges = np.repeat(np.arange(len(self._counts)), self._counts)
-            labels = choose(
-                self._log_joint(center, params, log_weights)[judges],
-                jax.random.uniform(keys[0], judges.shape),
-            )
-            taken = jnp.zeros((len(centers), len(self._counts))).at[labels, judges].add(1)
-        inputs = (jax.random.split(keys[1], len(centers)), centers, bound, jax.vmap(self._summary)(taken))
-        return (
-            jax.vmap(self._likelihood.draw_center)(*inputs)
-            .reshape(jnp.shape(center))
-            .astype(jnp.asarray(center).dtype)
-        )
+            row_of_judge = np.repeat(np.arange(len(self._counts)), self._counts)
+            log_joint = self._log_joint(center, params, log_weights)[row_of_judge]
+            labels = choose(log_joint, jax.random.uniform(label_key, row_of_judge.shape))
+            judges_by_row = jnp.zeros((len(centers), len(self._counts))).at[labels, row_of_judge].add(1)
+        keys = jax.random.split(center_key, len(centers))
+        summaries = jax.vmap(self._summary)(judges_by_row)
+        drawn = jax.vmap(self._likelihood.draw_center)(keys, centers, bound, summaries)
+        return drawn.reshape(jnp.shape(center)).astype(jnp.asarray(center).dtype)
 
     def log_marginal(self, params: dict[str, Any]) -> Array:
         """The log-likelihood of one component with its centre summed out, so that NUTS alone can sample.
 
         It reaches 20 items under Kendall with complete, tied or top-k rows, and 7 items otherwise.
         """
-        bound = self._family.bind(self._family.values_of(params, self._m), self._m)
+        bound = self._family.bind(self._family.parametrization(self._m).values_of(params), self._m)
         total = self._likelihood.log_center_sum(bound, self._summary(jnp.asarray(self._counts, float)))
-        return total - self._family.log_center_count(self._m)
+        return total - log_center_count(self._family, self._m)

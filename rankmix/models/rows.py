@@ -4,42 +4,58 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations, permutations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy.special import gammaln
 
 from rankmix.data.sparse import SparseRows
+from rankmix.kernels.axes import AnyArray
 from rankmix.kernels.permutations import all_rankings
 
 
 class Kinds(NamedTuple):
     """What occurs among some rows. It selects a compiled program, so it holds no arrays."""
 
-    subset: bool = False
-    gapped: bool = False
+    subset: bool = False  # an unranked item may stand anywhere, and not only in a free place
+    gapped: bool = False  # a place is free above a stated one
     tied: bool = False
-    short: bool = False
+    short: bool = False  # some item is unranked
 
     @property
     def complete(self) -> bool:
         return not any(self)
 
+    @property
+    def strict_top(self) -> bool:
+        """Whether every row is a top-k list without ties, as a complete one is."""
+        return not (self.subset or self.gapped or self.tied)
+
 
 class Listing(NamedTuple):
     """Ranked items with their places, best first, padded with place 0."""
 
-    items: Any
-    places: Any
+    items: Int[AnyArray, "*rows listed"]
+    places: Int[AnyArray, "*rows listed"]
+
+
+class Pattern(NamedTuple):
+    """Rows that state the same places."""
+
+    rows: Int[np.ndarray, " rows"]
+    places: Int[np.ndarray, " listed"]
 
 
 @dataclass(frozen=True, eq=False)
 class Rows:
+    """Rank vectors with the meaning of their unranked items."""
+
     sparse: SparseRows
     subset: bool = False
 
     @classmethod
-    def of_orders(cls, orders: np.ndarray, m: int, subset: bool = False) -> "Rows":
+    def of_orders(cls, orders: Int[np.ndarray, "rows listed"], m: int, subset: bool = False) -> "Rows":
         """Strict rows from lists of items, padded with -1."""
         listed = orders >= 0
         places = np.broadcast_to(np.arange(1, orders.shape[1] + 1, dtype=np.int32), orders.shape)
@@ -72,13 +88,13 @@ class Rows:
     def take(self, index: np.ndarray) -> "Rows":
         return Rows(self.sparse.take(index), self.subset)
 
-    def dense(self) -> np.ndarray:
+    def dense(self) -> Int[np.ndarray, "rows items"]:
         return self.sparse.dense(np.int32)
 
     def listing(self) -> Listing:
         return Listing(*self.sparse.padded())
 
-    def log_completion_counts(self, whole: bool = True) -> np.ndarray:
+    def log_completion_counts(self, whole: bool = True) -> Float[np.ndarray, " rows"]:
         """How many strict rankings agree with each row; or strict lists without gaps, if not `whole`."""
         rows, m = self.sparse, self.m
         log_counts = np.zeros(len(rows))
@@ -89,26 +105,29 @@ class Rows:
             return log_counts + whole * (gammaln(m + 1) - gammaln(rows.lengths + 1))
         return log_counts + gammaln(m - rows.lengths + 1) - gammaln(m - self._extents(whole) + 1)
 
-    def _extents(self, whole: bool) -> np.ndarray:
+    def _extents(self, whole: bool) -> Int[np.ndarray, " rows"]:
+        """How many places each row's completions fill."""
         rows = self.sparse
-        if whole or not self.kinds.gapped:
-            return np.full(len(rows), self.m) if whole else rows.lengths
-        return np.where(rows.lengths > 0, (rows.ranks + rows.block_sizes() - 1)[rows.indptr[1:] - 1], 0)
+        if whole:
+            return np.full(len(rows), self.m)
+        if not self.kinds.gapped:
+            return rows.lengths
+        last_places = (rows.ranks + rows.block_sizes() - 1)[rows.indptr[1:] - 1]
+        return np.where(rows.lengths > 0, last_places, 0)
 
-    def patterns(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield the rows that state the same places, with those places."""
+    def patterns(self) -> Iterator[Pattern]:
         rows = self.sparse
         shapes = SparseRows(rows.indptr, rows.position_in_row(), rows.ranks, self.m)
         first, inverse = shapes.distinct()
         groups = np.split(np.argsort(inverse, kind="stable"), np.cumsum(np.bincount(inverse))[:-1])
         for row, members in zip(first, groups, strict=True):
-            yield members, rows.ranks[rows.indptr[row] : rows.indptr[row + 1]]
+            yield Pattern(members, rows.ranks[rows.indptr[row] : rows.indptr[row + 1]])
 
     def pattern_examples(self) -> SparseRows:
         """One row of each pattern."""
-        return self.sparse.take(np.array([members[0] for members, _ in self.patterns()]))
+        return self.sparse.take(np.array([pattern.rows[0] for pattern in self.patterns()]))
 
-    def slots(self, members: np.ndarray, whole: bool = True) -> np.ndarray:
+    def slots(self, members: Int[np.ndarray, " rows"], whole: bool = True) -> Int[np.ndarray, "rows slots"]:
         """For rows of one length: the ranked items, best first, and then the unranked ones if `whole`."""
         rows = self.sparse
         listed = rows.items[rows.indptr[members, None] + np.arange(rows.lengths[members[0]])]
@@ -118,17 +137,21 @@ class Rows:
         np.put_along_axis(unranked, listed, False, axis=1)
         return np.hstack([listed, np.nonzero(unranked)[1].reshape(len(members), -1).astype(np.int32)])
 
-    def completions(self, whole: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    def completions(
+        self, whole: bool = True
+    ) -> tuple[Int[np.ndarray, "terms places"], Int[np.ndarray, " terms"]]:
         """All that `log_completion_counts` counts, as lists padded with -1, with the row of each.
 
         The lists of one row stand together, but the rows come in no particular order.
         """
         extents = self._extents(whole)
-        orders, owners = [], []
+        item_type = np.int8 if self.m <= np.iinfo(np.int8).max else np.int32
+        orders = []
+        owners = []
         for members, places in self.patterns():
             extent = int(extents[members[0]])
             template = slot_orders(places, self.m, extent, self.subset)
-            slots = self.slots(members, extent > len(places)).astype(np.int8 if self.m < 128 else np.int32)
+            slots = self.slots(members, extent > len(places)).astype(item_type)
             lists = slots[:, template].reshape(len(members) * len(template), extent)
             orders.append(np.pad(lists, ((0, 0), (0, extents.max() - extent)), constant_values=-1))
             owners.append(np.repeat(members.astype(np.int32), len(template)))
@@ -136,27 +159,33 @@ class Rows:
 
 
 def joined(parts: Sequence[SparseRows]) -> SparseRows:
-    lengths, items, ranks = (
-        np.concatenate([getattr(p, f) for p in parts]) for f in ("lengths", "items", "ranks")
-    )
+    """The rows of all the parts, in turn."""
+    lengths = np.concatenate([part.lengths for part in parts])
+    items = np.concatenate([part.items for part in parts])
+    ranks = np.concatenate([part.ranks for part in parts])
     return SparseRows(np.concatenate([[0], np.cumsum(lengths)]), items, ranks, parts[0].n_items)
 
 
-def slot_orders(places: np.ndarray, m: int, extent: int, subset: bool) -> np.ndarray:
+def slot_orders(
+    places: Int[np.ndarray, " listed"], m: int, extent: int, subset: bool
+) -> Int[np.ndarray, "completions places"]:
     """Every way to fill the first `extent` places, as indices into a row's `slots`."""
-    length, free = len(places), extent - len(places)
-    starts, sizes = np.unique(places, return_index=True, return_counts=True)[1:]
+    length = len(places)
+    n_free = extent - length
+    # Each block of tied items comes in any order, and any of the unranked items fill the free places.
+    _, starts, sizes = np.unique(places, return_index=True, return_counts=True)
     blocks = [
         start + all_rankings(int(size)).astype(np.int32) - 1
         for start, size in zip(starts, sizes, strict=True)
     ]
-    if free == m - length:
-        blocks.append(all_rankings(free).astype(np.int32) + length - 1)
+    if extent == m:
+        blocks.append(all_rankings(n_free).astype(np.int32) + length - 1)
     else:
-        blocks.append(np.array(list(permutations(range(length, m), free)) if free else [()], np.int32))
+        blocks.append(np.array(list(permutations(range(length, m), n_free)), np.int32))
     orders = np.zeros((1, 0), np.int32)
     for block in blocks:
         orders = np.hstack([np.repeat(orders, len(block), axis=0), np.tile(block, (len(orders), 1))])
+    # The listed items stand where the row states them or, in a subset, at any places in their order.
     stated = places - 1 + np.arange(length) - np.repeat(starts, sizes)
     layouts = combinations(range(extent), length) if subset else [tuple(stated)]
     columns = [np.argsort([*layout, *sorted(set(range(extent)) - set(layout))]) for layout in layouts]

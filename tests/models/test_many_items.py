@@ -11,6 +11,7 @@ import pytest
 import rankmix as rm
 from rankmix import models
 from rankmix.kernels import constraints
+from rankmix.models.observed import log_prob_list
 from rankmix.models.registry import FAMILIES
 from rankmix.models.rows import Listing
 from tests import enumeration as plain
@@ -31,7 +32,7 @@ def every_row_is_long(monkeypatch, x64):
 
 def bound(model, param):
     family = FAMILIES[model]
-    return family, family.bind(family.values_of({plain.param_name(model): param}, 5), 5)
+    return family, family.bind(family.parametrization(5).values_of({plain.param_name(model): param}), 5)
 
 
 def listing(row):
@@ -52,7 +53,7 @@ def test_long_methods_follow_the_definition(model):
     found = jax.jit(jax.vmap(lambda ranks: family.log_prob(ranks, center, params)))(np.array(list(table)))
     np.testing.assert_allclose(np.exp(found), list(table.values()), rtol=1e-11)
 
-    score = jax.jit(lambda row: family.log_prob_list(row, center, params, False))
+    score = jax.jit(lambda row: log_prob_list(family, row, center, params, False))
     tied = [[2, 2, 1, 0, 0], [1, 4, 1, 4, 1]] if model == "kendall" else []
     for row in [[2, 0, 1, 0, 0], [0, 1, 0, 2, 3], [0] * 5, [2, 4, 1, 5, 3], *tied]:
         assert np.exp(score(listing(np.array(row)))) == pytest.approx(

@@ -76,8 +76,8 @@ class Posterior(MixtureResult):
 
     def internal_mixture(self) -> Mixtures:
         cost = sum(
-            len(data) * self.family.row_cost(min(data.n_items, 12))
-            + 10 * self.family.setup_cost(data.n_items)
+            len(data) * self.family.workload.row(min(data.n_items, 12))
+            + 10 * self.family.workload.setup(data.n_items)
             for data in self.rankings.values()
         )
         count = np.clip(_PREDICTIVE_COST / (cost * len(self.weights)), 20, _PREDICTIVE_DRAWS)

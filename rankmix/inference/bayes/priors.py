@@ -13,7 +13,7 @@ from numpyro.distributions import Dirichlet, Distribution, biject_to, constraint
 from numpyro.distributions.transforms import ZeroSumTransform
 
 from rankmix.inference.mixture.problem import Mixtures, Shape
-from rankmix.models.distributions.base import weak_orders
+from rankmix.models.distributions.supports import weak_orders
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import STATIC
 
@@ -130,7 +130,11 @@ class Priors:
     ) -> "Priors":
         if not isinstance(given := {} if given is None else given, Mapping):
             raise ValueError(f'priors must be a dict, such as {{"weights": 4.0}}, not {given!r}')
-        known = ["weights", *["center"] * family.has_center, *family.priors(next(iter(sizes.values())))]
+        known = [
+            "weights",
+            *["center"] * family.has_center,
+            *family.parametrization(next(iter(sizes.values()))).priors(),
+        ]
         for name, prior in given.items():
             if name not in known:
                 raise ValueError(
@@ -146,7 +150,7 @@ class Priors:
         blocks = tuple(
             tuple(
                 _block(name, default, chosen(name, question), copies)
-                for name, default in family.priors(m).items()
+                for name, default in family.parametrization(m).priors().items()
             )
             for question, m in sizes.items()
         )
@@ -182,16 +186,18 @@ class Priors:
             drawn.append(value)
         log_weights, values = jnp.log(drawn.pop(0)) if self.shape.size > 1 else jnp.zeros(1), []
         for blocks, m in zip(self.blocks, self.sizes, strict=True):
-            flat = self.family.values_of({block.name: drawn.pop(0) for block in blocks}, m)
+            flat = self.family.parametrization(m).values_of({block.name: drawn.pop(0) for block in blocks})
             flat = jnp.broadcast_to(flat, (self.shape.k, flat.shape[-1]))
-            values.append(jnp.vstack([flat, self.family.layout(m, "uniform")]) if self.shape.noise else flat)
+            values.append(
+                jnp.vstack([flat, self.family.parametrization(m).uniform]) if self.shape.noise else flat
+            )
         return Mixtures(log_weights, centers, tuple(values)), log_density
 
     def unconstrain(self, mixture: Mixtures) -> Array:
         """A point near the mixture, and away from the edges."""
         values = [jnp.exp(mixture.log_weights)] * (self.shape.size > 1)
         for blocks, flat, m in zip(self.blocks, mixture.values, self.sizes, strict=True):
-            reported = self.family.report(flat, m)
+            reported = self.family.parametrization(m).report(flat)
             values += [reported[block.name][: block.shape[0]] for block in blocks]
         free = []
         for block, value in zip(self._free, values, strict=True):

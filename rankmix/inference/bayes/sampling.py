@@ -175,7 +175,7 @@ class _Sampler:
         scoring = (
             exact_cost(problem)
             if self.exact
-            else sum(units * 5.0 * m * m + problem.family.setup_cost(m) for m in problem.sizes)
+            else sum(units * 5.0 * m * m + problem.family.workload.setup(m) for m in problem.sizes)
         )
         most = min(_BLOCK_COST / (30 * (scoring + 10 * units)), _BLOCK_CELLS / units) / self.shape.size
         return max(length for length in (1, 5, 20, 50) if length <= max(most, 1))

@@ -16,6 +16,7 @@ from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
 from rankmix.inference.mixture.prediction import MixtureResult
 from rankmix.inference.mixture.problem import Problem, take, thinned
+from rankmix.models.observed import read_rows
 
 if TYPE_CHECKING:
     from rankmix.inference.bayes.posterior import Posterior
@@ -69,7 +70,10 @@ def assemble(
     observed: Variables = {}
     for suffix, data in zip(suffixes(result), result.rankings.values(), strict=True):
         coords["item" + suffix] = list(data.items)
-        observed["ranks" + suffix] = (("judge", "item" + suffix), result.family.read(data).dense()[judges])
+        observed["ranks" + suffix] = (
+            ("judge", "item" + suffix),
+            read_rows(result.family, data).dense()[judges],
+        )
     constant: Variables = {
         "membership": (("row", "component"), result.membership),
         "counts": (("row",), result.internal_judge_counts),
@@ -136,7 +140,8 @@ def _predictive(
     draws, rng, family = posterior.internal_draws, np.random.default_rng(seed), posterior.family
     chains, length = draws.log_weights.shape[:2]
     affordable = _PREDICTIVE_CELLS / (
-        chains * (len(rows) * sum(problem.sizes) + sum(map(family.setup_cost, problem.sizes)) / 100 + 1000)
+        chains
+        * (len(rows) * sum(problem.sizes) + sum(map(family.workload.setup, problem.sizes)) / 100 + 1000)
     )
     kept = np.unique(np.linspace(0, length - 1, int(np.clip(affordable, 1, length))).astype(int))
     censors = [Censor(question.by_row().take(rows)) for question in problem.questions]

@@ -19,8 +19,8 @@ from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, join, ta
 from rankmix.inference.mixture.scoring import THOROUGH, build_scorers, exact_cost
 from rankmix.inference.mixture.starts import Starter
 from rankmix.models.family import Family
-from rankmix.models.likelihoods.histogram import MAX_ITEMS as TABLED_ITEMS
 from rankmix.models.registry import FAMILIES
+from rankmix.planning.workloads import TABLED_ITEMS
 
 EMPTY_JUDGES = 0.01
 
@@ -97,7 +97,7 @@ def rough_starts(problem: Problem, shape: Shape, rng: np.random.Generator, count
         best = take(_evolve(em, rng, None, None, _BUDGET / 5)[0].mixtures, slice(count - count // 4))
         strengths = np.ones_like(best.log_weights)
         if family.has_center:
-            strengths = (best.values[0][..., 0] / family.layout(problem.sizes[0], "start")).clip(0.3, 4)
+            strengths = (best.values[0][..., 0] / family.parametrization(problem.sizes[0]).start).clip(0.3, 4)
         parts.append(starter.around(best.log_weights, list(map(family.modal_ranking, *best[1:])), strengths))
     left = count - sum(len(part.log_weights) for part in parts)
     return join(parts + [starter.clustered(1, tries=16 // 4 ** (number % 3)) for number in range(left)])

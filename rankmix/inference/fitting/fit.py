@@ -26,6 +26,8 @@ from rankmix.inference.mixture.scoring import Scorer, build_scorers, exact_cost
 from rankmix.inference.progress import progress
 from rankmix.inference.sem.algorithm import run_sem
 from rankmix.models.family import Family
+from rankmix.models.observed import cautions as family_cautions
+from rankmix.models.observed import fitted_cautions
 from rankmix.models.registry import resolve_family
 
 MAX_K = 100
@@ -126,7 +128,9 @@ class Options:
 
 def prefers_exact(problem: Problem) -> bool:
     """Whether the exact likelihood is cheap, or at least no dearer than simulating each judge."""
-    simulated = sum(30.0 * problem.n_judges * m * m + 4 * problem.family.setup_cost(m) for m in problem.sizes)
+    simulated = sum(
+        30.0 * problem.n_judges * m * m + 4 * problem.family.workload.setup(m) for m in problem.sizes
+    )
     return exact_cost(problem) <= max(_ALWAYS_EM_COST, simulated)
 
 
@@ -167,8 +171,8 @@ class Fitter:
     def cautions(self) -> list[str]:
         cautions = []
         for (name, data), question in zip(self.data.items(), self.problem.questions, strict=True):
-            found = self.family.cautions(
-                question.rows, question.gather(self.problem.counts[None])[0], data.items
+            found = family_cautions(
+                self.family, question.rows, question.gather(self.problem.counts[None])[0], data.items
             )
             if self.family.has_center:
                 found = [*found, *unranked_notes(question.rows.sparse, question.rows.subset, data.items)]
@@ -269,7 +273,7 @@ class Fitter:
     ) -> Fit:
         order, counts = by_falling_weight(mixture.log_weights, shape.k), problem.counts
         membership, by_row = self._by_input_row(mixture, found)
-        bounded = [text for values in mixture.values for text in self.family.fitted_cautions(values[order])]
+        bounded = [text for values in mixture.values for text in fitted_cautions(self.family, values[order])]
         unasked = options.penalty.setting == "auto"
         penalized = penalty_notes(problem, self.data, order[: shape.k]) if unasked else []
         degenerate = doubts.degenerate_components(problem, list(self.data), found, order[: shape.k])

@@ -11,12 +11,13 @@ from rankmix.data.display import Block, plain
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.prediction import MixtureResult
 from rankmix.inference.mixture.problem import Mixtures, Shape
-from rankmix.models.family import Family
+from rankmix.models.distributions.of_family import distribution_of
+from rankmix.models.family import Family, log_center_count
 
 
 def count_parameters(family: Family, sizes: list[int], shape: Shape) -> int:
     spreads = 1 if shape.shared_spread else shape.k
-    return shape.size - 1 + spreads * sum(family.count_parameters(m) for m in sizes)
+    return shape.size - 1 + spreads * sum(family.parametrization(m).n_free for m in sizes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,14 +107,16 @@ class Fit(MixtureResult):
     def mdl(self) -> float:
         """BIC plus twice the log number of possible centres, for each centre."""
         return self.bic + 2 * self.k * sum(
-            self.family.log_center_count(d.n_items) for d in self.rankings.values()
+            log_center_count(self.family, d.n_items) for d in self.rankings.values()
         )
 
     @property
     def distribution(self) -> Distribution:
         """The mixture as a NumPyro distribution; with several questions, a dict of each one's own."""
         laws = [
-            MixtureSameFamily(Categorical(self.weights), self.family.distribution(centers, question.params))
+            MixtureSameFamily(
+                Categorical(self.weights), distribution_of(self.family, centers, question.params)
+            )
             for centers, question in zip(
                 self.internal_mixture().centers, self.questions.values(), strict=True
             )

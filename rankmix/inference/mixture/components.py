@@ -37,7 +37,7 @@ class Components(Displayed):
         modal = family.modal_ranking(centers, values).astype(np.int64)
         if noise:
             modal[..., -1, :] = 0
-        return cls(data.items, modal, family.report(values, data.n_items))
+        return cls(data.items, modal, family.parametrization(data.n_items).report(values))
 
     def internal_orderings(self, limit: int | None = None) -> list[str]:
         return [ordering_text(center, self.items, limit) or "(noise)" for center in self.centers]

@@ -47,7 +47,7 @@ class PenaltyRule:
 
     def first(self, problem: Problem, shape: Shape) -> Problem:
         """The problem with the penalty that the data call for before anything is fitted."""
-        starts = [np.tile(problem.family.layout(m, "start"), (shape.size, 1)) for m in problem.sizes]
+        starts = [np.tile(problem.family.parametrization(m).start, (shape.size, 1)) for m in problem.sizes]
         if isinstance(self.setting, str):
             everyone = np.tile(problem.counts, (shape.size, 1))
             return self.widened(problem, shape, starts, everyone) or problem

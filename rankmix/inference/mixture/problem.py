@@ -13,6 +13,7 @@ from rankmix.data.errors import DataError
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.models.family import Family
+from rankmix.models.observed import read_rows
 from rankmix.models.rows import Rows
 
 SOLE_QUESTION = "ranking"
@@ -128,7 +129,7 @@ class Problem:
     def of(cls, family: Family, data: Mapping[str, Rankings], *, every_row: bool = False) -> "Problem":
         """Merge equal rows. Those without a judge or an answer are left out, unless `every_row`."""
         tables = list(data.values())
-        read = [family.read(table) for table in tables]
+        read = [read_rows(family, table) for table in tables]
         keys = [_answer_keys(rows) for rows in read]
         indexes = np.stack([index for _, index in keys])
         joint = (
@@ -158,7 +159,8 @@ class Problem:
     @cached_property
     def bounds(self) -> list[np.ndarray]:
         """By question, the lower and upper bounds of the flat values."""
-        return [np.array([self.family.layout(m, side) for side in ("lower", "upper")]) for m in self.sizes]
+        parametrizations = map(self.family.parametrization, self.sizes)
+        return [np.array([one.lower, one.upper]) for one in parametrizations]
 
     def take(self, chosen: np.ndarray, counts: np.ndarray) -> "Problem":
         questions = tuple(question.take(chosen) for question in self.questions)
@@ -213,7 +215,7 @@ def check_problem(problem: Problem, names: Sequence[str], shape: Shape) -> None:
                 "no judge ranks any item ahead of another"
                 + (f" in the question {name!r}" if len(names) > 1 else "")
             )
-        if shape.noise and np.isnan(family.layout(question.rows.m, "uniform")).any():
+        if shape.noise and np.isnan(family.parametrization(question.rows.m).uniform).any():
             raise ValueError(
                 f"noise needs each parameter of the {family.name} family to state its uniform value"
             )

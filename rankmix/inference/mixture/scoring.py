@@ -14,8 +14,10 @@ from jax import Array, lax
 from rankmix.inference.mixture.blocks import Job, Pace, run_jobs
 from rankmix.inference.mixture.problem import Mixtures, Problem
 from rankmix.models.likelihoods.base import Likelihood, Route
+from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.models.likelihoods.sharding import build_on_devices
 from rankmix.models.rows import Rows, joined
+from rankmix.models.slope import slope
 
 KEEP_CENTER, QUICK, THOROUGH = 0, 1, 2
 
@@ -54,7 +56,7 @@ def improve(likelihood: Likelihood, effort: Array, center: Array, values: Array,
     def objective(flat: Array) -> Array:
         return likelihood.objective(center, family.bind(flat, m), summary)
 
-    return center, *family.slope(objective, values, (likelihood, weights))
+    return center, *slope(likelihood, objective, values, weights)
 
 
 @jax.jit
@@ -69,7 +71,7 @@ class Scorer:
         self.likelihood: Likelihood = jax.device_put(route.build())
         self.n, self.padded = n, padded
         self.cost, self.search_cost = self.likelihood.cost, self.likelihood.search_cost
-        self.slope_cost = self.likelihood.family.slope_cost(self.likelihood)
+        self.slope_cost = self.likelihood.slope_cost
         searching = min(self.search_cost, 10 * self.cost) * self.likelihood.family.has_center
         load, footprint = max(self.cost, self.slope_cost / 4) + searching / 10, self.likelihood.footprint
         block = np.clip(min(_BLOCK_COST / load, _BLOCK_CELLS / footprint), 1, _MAX_BLOCK)
@@ -111,7 +113,9 @@ class Scorer:
 
 def exact_cost(problem: Problem) -> float:
     """Roughly the nanoseconds to score one component exactly; infinite where that is out of reach."""
-    routes = [problem.family.route(question.rows) for question in problem.questions if len(question.rows)]
+    routes = [
+        cheapest_route(problem.family, question.rows) for question in problem.questions if len(question.rows)
+    ]
     return sum(np.inf if route is None else route.cost for route in routes)
 
 
@@ -123,13 +127,13 @@ def build_scorers(problem: Problem, siblings: Sequence[Rows] = ()) -> list[Score
         if not len(rows):
             scorers.append(None)
             continue
-        route, padded = family.route(rows), rows
+        route, padded = cheapest_route(family, rows), rows
         assert route is not None
         if route.cost <= _PADDED_COST:
             alike = [r for r in (*everyone, *siblings) if len(r) and (r.m, r.subset) == (rows.m, rows.subset)]
             longest = max(len(other) for other in everyone if other.m == rows.m)
             for candidate in (_padded(rows, alike, longest), _padded(rows, [rows], len(rows))):
-                padded_route = family.route(candidate)
+                padded_route = cheapest_route(family, candidate)
                 if padded_route is not None and padded_route.cost <= 3 * route.cost + 2000:
                     route, padded = padded_route, candidate
                     break

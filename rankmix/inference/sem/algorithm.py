@@ -34,7 +34,7 @@ from rankmix.inference.sem.trend import has_trend
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.arrays import choose
 from rankmix.kernels.randomness import key_from, random_seeds
-from rankmix.models.family import Latent
+from rankmix.models.protocols import Latent
 
 _BUDGET = 1.5e10  # estimated nanoseconds
 _EXACT_BUDGET = 1e10  # for steps on the exact likelihood at the end, where there is one
@@ -161,7 +161,7 @@ def run_sem(
     """`starts` is a number of runs, or their first mixtures. `effort` is for the likelihood's estimate."""
     answers = judges_answers(problem)
     cost = problem.n_judges * sum(one.proposal_cost * (shape.size + 2 * one.needs_chain) for one in answers)
-    cost += 1e6 + shape.size * sum(4 * problem.family.setup_cost(m) for m in problem.sizes)
+    cost += 1e6 + shape.size * sum(4 * problem.family.workload.setup(m) for m in problem.sizes)
     count = len(starts.log_weights) if isinstance(starts, Mixtures) else starts
     count = count or _usual_runs(cost, shape.k)
     extensions = _EXTENSIONS if iterations is None else 0

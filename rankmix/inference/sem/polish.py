@@ -23,6 +23,7 @@ from rankmix.inference.mixture.monte_carlo.latent import Answers, proposal_cost
 from rankmix.inference.mixture.problem import Mixtures, Problem, Question, Shape, take
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.randomness import key_from, random_seeds
+from rankmix.models.latents import completed_likelihood
 
 _BUDGET = 2e9  # estimated nanoseconds, for one round of one component
 _FEWEST_DRAWS, _MOST_DRAWS = 32, 512  # of each row
@@ -41,7 +42,7 @@ def _log_ratios(seed: Array, answers: Answers, centers: Array, values: Array) ->
     """A draw of each row under the first component: its log weight, and its log ratio under each change."""
     params = answers.bind(values[: len(_MULTIPLES) + 1])
     latents, log_weights = take(answers.propose_all(key_from(seed), centers[:1], take(params, slice(1))), 0)
-    likelihood = answers.family.completed(latents)
+    likelihood = completed_likelihood(answers.family, latents)
     by_spread = lax.map(lambda one: likelihood.log_prob(centers[0], one), params)
     by_center = lax.map(lambda center: likelihood.log_prob(center, take(params, 0)), centers[1:])
     return log_weights, jnp.concatenate([by_center, by_spread[1:]]) - by_spread[0]

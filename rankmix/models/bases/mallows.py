@@ -1,38 +1,42 @@
-"""What the Mallows families share: a centre, and a parameter theta that multiplies a distance."""
+"""What the Mallows families share (Mallows, 1957): a centre, and a theta that multiplies a distance.
 
-from collections.abc import Iterator
-from typing import Any
+P(ranks) = exp(-theta * distance(ranks, center)) / Z(theta)
+"""
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float
 from numpyro.distributions import Distribution, Exponential
 from scipy import sparse
 
 from rankmix.kernels import distances
-from rankmix.kernels.arrays import log_sum
+from rankmix.kernels.arrays import constant, log_sum
+from rankmix.kernels.axes import Ranks, Scalar
 from rankmix.kernels.permutations import all_rankings
-from rankmix.models.family import Family, Parameter
-from rankmix.models.likelihoods import histogram
-from rankmix.models.likelihoods.base import Params, Route
+from rankmix.models.family import Family
+from rankmix.models.likelihoods.histogram import HasCoefficients
+from rankmix.models.parameters import Parameter, Parametrization, Params
 from rankmix.models.regularizers import OF_SPREADS
 from rankmix.models.rows import Rows
 
-MAX_THETA = 50.0
-# Just above zero, so that the best centre of a flat component is still defined.
-MIN_THETA = 1e-9
+MAX_THETA = 50.0  # all but the centre have long since vanished
+MIN_THETA = 1e-9  # just above zero, so that the best centre of a flat component is still defined
+_LEAST_START = 10 * MIN_THETA
+_PRIOR_RATE = 0.1  # a mean of 10 is nearly flat over the thetas that data show
+
+
+class _Spreads(Parametrization):
+    def priors(self) -> dict[str, Distribution]:
+        return {"theta": Exponential(_PRIOR_RATE).expand(self.declared["theta"].shape).to_event()}
 
 
 class MallowsFamily(Family):
-    """P(ranks) = exp(-theta * distance(ranks, center)) / Z(theta)."""
+    """A subclass gives the distance, a typical theta, and `params["log_z"]` from its `prepare`."""
 
     max_items = np.inf
     regularizer = OF_SPREADS
 
-    def distance(self, ranks: Array, center: Array) -> Array:
-        raise NotImplementedError
-
-    def log_z(self, theta: Array, m: int) -> Array:
+    def distance(self, ranks: Ranks, center: Ranks) -> Array:
         raise NotImplementedError
 
     def typical_theta(self, m: int) -> float:
@@ -40,43 +44,38 @@ class MallowsFamily(Family):
         raise NotImplementedError
 
     def parameters(self, m: int) -> dict[str, Parameter]:
-        return {
-            "theta": Parameter(MIN_THETA, MAX_THETA, max(self.typical_theta(m), 10 * MIN_THETA), uniform=0.0)
-        }
+        start = max(self.typical_theta(m), _LEAST_START)
+        return {"theta": Parameter(MIN_THETA, MAX_THETA, start, uniform=0.0)}
 
-    def priors(self, m: int) -> dict[str, Distribution]:
-        return {"theta": Exponential(0.1).expand(self.parameters(m)["theta"].shape).to_event()}
+    def parametrization(self, m: int) -> Parametrization:
+        return _Spreads(self.parameters(m), m)
 
-    def prepare(self, params: Params, m: int) -> Params:
-        return {**params, "log_z": self.log_z(params["theta"], m)}
-
-    def log_weight(self, ranks: Array, center: Array, params: Params) -> Array:
+    def log_weight(self, ranks: Ranks, center: Ranks, params: Params) -> Scalar:
         return -params["theta"] * self.distance(ranks, center)
 
-    def log_normalizer(self, center: Array, params: Params) -> Array:
+    def log_normalizer(self, center: Ranks, params: Params) -> Scalar:
         return params["log_z"]
 
-    def distribution(self, center: Any, reported: dict[str, Any]) -> Distribution:
-        from rankmix.models.distributions.mallows import Mallows
 
-        return Mallows(center, reported["theta"], metric=self.name)
+class TabledMallows(MallowsFamily, HasCoefficients):
+    """A Mallows family whose distance is a whole number, and has its name in `kernels.distances`."""
 
+    def _from_identity(self, rankings: np.ndarray) -> np.ndarray:
+        return getattr(distances, self.name)(rankings, np.arange(1, rankings.shape[-1] + 1))
 
-class TabledMallows(MallowsFamily):
-    """A Mallows family whose distance is a whole number, named as in `kernels.distances`."""
-
-    def coefficients(self, m: int) -> Any:
-        degrees = getattr(distances, self.name)(all_rankings(m).astype(np.int16), np.arange(1, m + 1)).astype(
-            int
-        )
+    def coefficients(self, m: int) -> sparse.csr_array:
+        """A ranking has one term, whose degree is its distance."""
+        degrees = self._from_identity(all_rankings(m).astype(np.int16)).astype(int)
         return sparse.csr_array((np.ones(len(degrees)), degrees, np.arange(len(degrees) + 1)))
 
-    def routes(self, rows: Rows) -> Iterator[Route]:
-        yield from super().routes(rows)
-        if rows.m <= histogram.MAX_ITEMS:
-            identity = np.arange(1, rows.m + 1)
-            farthest = max(rows.m, int(getattr(distances, self.name)(identity[::-1], identity)))
-            yield from histogram.histogram_routes(self, rows, self.coefficients, farthest + 1)
+    def n_degrees(self, m: int) -> int:
+        reversal = np.arange(m, 0, -1)
+        return max(m, int(self._from_identity(reversal))) + 1
+
+
+def log_z_from_counts(theta: Scalar, log_counts: Float[np.ndarray, " distances"]) -> Scalar:
+    """The normaliser, from the log number of rankings at each distance 0, 1, 2, ..."""
+    return log_sum(constant(log_counts) - theta * np.arange(len(log_counts)))
 
 
 def unseen_tail(rows: Rows) -> list[str]:
@@ -87,8 +86,3 @@ def unseen_tail(rows: Rows) -> list[str]:
         f"No row ranks beyond place {rows.deepest}, so under this model "
         "a centre's order below it is arbitrary."
     ]
-
-
-def log_z_from_counts(theta: Array, log_counts: np.ndarray) -> Array:
-    """The normaliser, from the log number of rankings at each distance 0, 1, 2, ..."""
-    return log_sum(jnp.asarray(log_counts) - theta * np.arange(len(log_counts)))

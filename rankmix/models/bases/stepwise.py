@@ -1,76 +1,72 @@
-"""Families that fill the places from the top, with weights that depend only on the set already placed."""
+"""Families that fill the places from the top, with weights that depend only on the set already placed.
 
-from collections.abc import Iterator
+    P(ranks) = the product over places of w(items placed so far, next item) / Z
+
+The subset recursion then sums over the completions of any row, and filling the places in turn proposes one.
+Steps name each item by its place in the centre, so that their tables serve every centre.
+"""
+
+from abc import abstractmethod
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Bool, Float
 
 from rankmix.kernels import subsets
 from rankmix.kernels.arrays import log_sum, order_of
+from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.kernels.constraints import allowed_next, place_labels
-from rankmix.kernels.proposals import fill_places
-from rankmix.models.family import Family, Latent
-from rankmix.models.likelihoods.base import Params, Route, RowLikelihood, any_row_cost
-from rankmix.models.many_items import check_simulated_size
-from rankmix.models.rows import Kinds, Rows
+from rankmix.models.latents import propose_by_places, propose_uniformly
+from rankmix.models.limits import check_simulated_size
+from rankmix.models.parameters import Params
+from rankmix.models.protocols import Latent, Proposal, ProposesCompletions, SumsCompletions
+from rankmix.models.rows import Kinds
 
 
-class StepwiseFamily(Family):
-    """Steps name each item by its place in the centre, so that their tables serve every centre."""
-
-    any_row_items = subsets.MAX_ITEMS
-
+class StepwiseFamily(SumsCompletions, ProposesCompletions):
+    @abstractmethod
     def step(self, params: Params) -> subsets.Step:
-        """Log weights that multiply to the probability of a ranking, but for `step_normalizer`."""
-        raise NotImplementedError
+        """log w, for each set and each next item."""
 
-    def step_normalizer(self, center: Array, params: Params) -> Array:
+    def step_normalizer(self, center: Ranks, params: Params) -> Scalar:
+        """log Z, which is 0 where each step's weights are probabilities."""
         return jnp.zeros(())
 
-    def next_weights(self, placed: Array, params: Params) -> Array:
-        """Proportional to the log probability of each next item, given a (sets, m) mask of those placed."""
+    def next_weights(self, placed: Bool[Array, "sets items"], params: Params) -> Float[Array, "sets items"]:
+        """The log probability of each next item, up to a constant for each set."""
         return self.step(params)(placed)
 
-    def next_log_probs(self, center: Array, params: Params) -> Array:
-        """The (2**m, m) log probabilities of each next item after each set, in the items' own labels."""
+    def next_log_probs(self, center: Ranks, params: Params) -> Float[Array, "sets items"]:
+        """The log probability of each next item after each of the 2**m sets, in the items' own labels."""
         m = len(center)
         placed = (jnp.arange(2**m)[:, None] & subsets.item_bits(m)) > 0
         weights = self.next_weights(placed[:, order_of(center)], params)[:, center - 1]
         weights = jnp.where(placed, -jnp.inf, weights)
         return jnp.where(placed, -jnp.inf, weights - log_sum(weights)[:, None])
 
-    def log_prob_row(self, row: Array, center: Array, params: Params, subset: bool) -> Array:
-        row, step = row[order_of(center)], self.step(params)
-        labels = place_labels(row)
+    def log_prob_row(self, row: Ranks, center: Ranks, params: Params, subset: bool) -> Scalar:
+        """The sum over all rankings, with a weight of zero for each step that contradicts the row."""
+        relabelled = row[order_of(center)]
+        labels = place_labels(relabelled)
+        step = self.step(params)
 
         def permitted(placed: Array) -> Array:
-            return jnp.where(allowed_next(row, subset, placed, labels), step(placed), -np.inf)
+            return jnp.where(allowed_next(relabelled, subset, placed, labels), step(placed), -np.inf)
 
         return subsets.rest_table(permitted, len(row))[0] - self.step_normalizer(center, params)
 
-    def routes(self, rows: Rows) -> Iterator[Route]:
-        yield from super().routes(rows)
-        if rows.m <= self.any_row_items:
-            cost = len(rows) * any_row_cost(rows.m) + self.setup_cost(rows.m)
-            yield Route(cost, lambda: RowLikelihood(self, rows.m, rows.dense(), "any", rows.subset))
-
     def propose(
-        self, key: Array, row: Array, kinds: Kinds, center: Array, params: Params, replay: Latent
-    ) -> tuple[Latent, Array]:
+        self, key: Key, row: Ranks, kinds: Kinds, center: Ranks, params: Params, replay: Latent
+    ) -> Proposal:
         check_simulated_size(self.name, len(row))
         if kinds.complete:
-            return super().propose(key, row, kinds, center, params, replay)
-        order = order_of(center)
-        relative, log_proposal = fill_places(
-            key,
-            lambda ranks: self.next_weights(ranks[None] > 0, params)[0],
-            row[order],
-            kinds.subset,
-            replay.ranks[order],
-        )
-        ranks = relative[center - 1]
-        return Latent(ranks, replay.presentation), self.log_prob(ranks, center, params) - log_proposal
+            return propose_uniformly(self, key, row, kinds, center, params, replay)
+
+        def next_weights(ranks_so_far: Ranks) -> Array:
+            return self.next_weights(ranks_so_far[None] > 0, params)[0]
+
+        return propose_by_places(self, next_weights, key, row, kinds, center, params, replay)
 
     def proposes_exactly(self, kinds: Kinds, m: int) -> bool:
-        return not (kinds.subset or kinds.gapped or kinds.tied)
+        return kinds.strict_top

@@ -1,74 +1,97 @@
 """What the families with a worth for each item share. Inside, the parameters are log worths."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from numpyro.distributions import Distribution, constraints
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
+from numpyro.distributions import Distribution
 
 from rankmix.data.text import some_names
+from rankmix.kernels.axes import AnyArray
 from rankmix.models.bases.worth_prior import WorthPrior
-from rankmix.models.distributions.base import RankingDistribution
-from rankmix.models.family import Family, Parameter
+from rankmix.models.parameters import Parameter, Parametrization
+from rankmix.models.protocols import GivesCautions
 from rankmix.models.regularizers import OF_WORTHS
 from rankmix.models.rows import Rows
 from rankmix.models.wins import connections
 
 _MAX_LOG_WORTH = 30.0  # so that every fitted worth is positive in single precision
-_RANGE_IN_DEVIATIONS = 3
+_NEARLY_FULL_SPAN = 1.9 * _MAX_LOG_WORTH
+_WIDEST_START = 20  # well inside the bounds
+_RANGE_IN_DEVIATIONS = 3  # from the best item's log worth to the worst's
 
 
-class WorthFamily(Family):
+@dataclass(frozen=True)
+class _Worths(Parametrization):
+    """Users see worths that sum to 1, since only their ratios matter."""
+
+    typical_range: float
+
+    @property
+    def n_free(self) -> int:
+        return self.m - 1
+
+    def report(self, values: Float[AnyArray, "*batch items"]) -> dict:
+        worth = np.e ** (values - values.max(-1, keepdims=True))  # a power serves both NumPy and JAX
+        return {"worth": worth / worth.sum(-1, keepdims=True)}
+
+    def values_of(self, reported: dict[str, ArrayLike]) -> Float[Array, "*batch items"]:
+        return jnp.log(jnp.asarray(reported["worth"], dtype=float))
+
+    def priors(self) -> dict[str, Distribution]:
+        return {"worth": WorthPrior(self.typical_range / _RANGE_IN_DEVIATIONS, self.m)}
+
+    def initial_values(
+        self, rankings: Int[np.ndarray, "components items"], strengths: Float[np.ndarray, " components"]
+    ) -> Float[np.ndarray, "components items"]:
+        """Log worths that fall evenly along each ranking."""
+        spans = np.minimum(self.typical_range * strengths[:, None], _WIDEST_START)
+        return (0.5 - (rankings - 1) / (self.m - 1)) * spans
+
+
+class WorthFamily(GivesCautions, ABC):
     has_center = False
     has_shares = True
     regularizer = OF_WORTHS
 
+    @abstractmethod
     def log_worth_range(self, m: int) -> float:
         """The typical difference between the best and the worst item's log worths."""
-        raise NotImplementedError
 
     def parameters(self, m: int) -> dict[str, Parameter]:
         return {"log_worth": Parameter(-_MAX_LOG_WORTH, _MAX_LOG_WORTH, 0.0, shape=(m,), uniform=0.0)}
 
-    def count_parameters(self, m: int) -> int:
-        return m - 1
+    def parametrization(self, m: int) -> Parametrization:
+        return _Worths(self.parameters(m), m, self.log_worth_range(m))
 
-    def report(self, values: Any, m: int) -> dict[str, Any]:
-        worth = np.e ** (values - values.max(-1, keepdims=True))
-        return {"worth": worth / worth.sum(-1, keepdims=True)}
+    def modal_ranking(
+        self, centers: Int[np.ndarray, "*batch items"], values: Float[np.ndarray, "*batch items"]
+    ) -> Int[np.ndarray, "*batch items"]:
+        ordering = np.argsort(-values, axis=-1, kind="stable")
+        return np.argsort(ordering, axis=-1).astype(np.int32) + 1
 
-    def values_of(self, reported: dict[str, Any], m: int) -> Array:
-        return jnp.log(jnp.asarray(reported["worth"], dtype=float))
-
-    def priors(self, m: int) -> dict[str, Distribution]:
-        return {"worth": WorthPrior(self.log_worth_range(m) / _RANGE_IN_DEVIATIONS, m)}
-
-    def initial_values(self, rankings: np.ndarray, strengths: np.ndarray) -> np.ndarray:
-        m = rankings.shape[1]
-        return (0.5 - (rankings - 1) / (m - 1)) * np.minimum(self.log_worth_range(m) * strengths[:, None], 20)
-
-    def modal_ranking(self, centers: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.argsort(np.argsort(-values, axis=-1, kind="stable"), axis=-1).astype(np.int32) + 1
-
-    def fitted_cautions(self, values: np.ndarray) -> list[str]:
+    def fitted_cautions(self, values: Float[np.ndarray, "components items"]) -> list[str]:
         return [
             f"The worths of component {number} span nearly all of their range, a ratio of "
             f"exp({2 * _MAX_LOG_WORTH:.0f}), so the likelihood may be below its maximum. "
             "The kendall model suits judges who agree so closely."
-            for number in np.flatnonzero(np.ptp(values, axis=1) > 1.9 * _MAX_LOG_WORTH)
+            for number in np.flatnonzero(np.ptp(values, axis=1) > _NEARLY_FULL_SPAN)
         ]
 
-    def cautions(self, rows: Rows, counts: np.ndarray, items: tuple[str, ...]) -> list[str]:
-        found = connections(rows, np.flatnonzero(counts))
-        if found is None:
+    def cautions(self, rows: Rows, counts: Float[np.ndarray, " rows"], items: tuple[str, ...]) -> list[str]:
+        graph = connections(rows, np.flatnonzero(counts))
+        if graph is None:
             return []
-        wins, losses, linked, mutual = found
-        apart = linked != np.bincount(linked).argmax()
-        one_way = (mutual != np.bincount(mutual).argmax()) & wins & losses & ~apart
+        apart = graph.linked != np.bincount(graph.linked).argmax()
+        outside_core = graph.mutual != np.bincount(graph.mutual).argmax()
+        one_way = outside_core & graph.wins & graph.losses & ~apart
         findings = [
-            (losses & ~wins, "never win a comparison"),
-            (wins & ~losses, "never lose a comparison"),
+            (graph.losses & ~graph.wins, "never win a comparison"),
+            (graph.wins & ~graph.losses, "never lose a comparison"),
             (apart, "are not connected to the other items by any comparison"),
             (one_way, "are only ever ahead of, or only ever behind, the other items"),
         ]
@@ -79,7 +102,3 @@ class WorthFamily(Family):
             "The data do not determine every worth. Of the items, "
             f"{causes}. Their worths are finite but arbitrary."
         ]
-
-
-class WorthDistribution(RankingDistribution):
-    arg_constraints = {"worth": constraints.independent(constraints.positive, 1)}  # noqa: RUF012

@@ -13,56 +13,21 @@ from numpyro.distributions import Distribution, constraints
 from numpyro.distributions.batch_util import promote_batch_shape
 
 from rankmix.kernels.arrays import map_rows
-from rankmix.models.family import Family, Parameter
-
-
-def _numbers(value: Any) -> Any:
-    """Concrete arrays stay in NumPy, where checking them compiles nothing."""
-    return value if isinstance(value, jax.core.Tracer) else np.asarray(value)
-
-
-class _RankVectors(constraints.ParameterFreeConstraint):
-    is_discrete = True
-    event_dim = 1
-
-    def __call__(self, value: Any) -> Any:
-        value = _numbers(value)
-        xp = value.__array_namespace__()
-        ordered = xp.sort(value, axis=-1)
-        return self._check(ordered, xp.roll(ordered, 1, axis=-1))
-
-    def _check(self, ordered: Any, previous: Any) -> Any:
-        return (ordered == np.arange(1, ordered.shape[-1] + 1)).all(-1)
-
-    def feasible_like(self, prototype: Any) -> Array:
-        return jnp.broadcast_to(jnp.arange(1, prototype.shape[-1] + 1), prototype.shape)
-
-    def __repr__(self) -> str:
-        return type(self).__name__.lstrip("_") + "()"
-
-
-class _WeakOrders(_RankVectors):
-    def _check(self, ordered: Any, previous: Any) -> Any:
-        places = np.arange(1, ordered.shape[-1] + 1)
-        return ((ordered == places) | ((ordered == previous) & (places > 1))).all(-1)
-
-
-class _PartialRows(_RankVectors):
-    def _check(self, ordered: Any, previous: Any) -> Any:
-        is_rank = (ordered >= 0) & (ordered <= ordered.shape[-1]) & (ordered.round() == ordered)
-        return (is_rank | ordered.__array_namespace__().isnan(ordered)).all(-1)
-
-
-rank_vectors, weak_orders, partial_rows = _RankVectors(), _WeakOrders(), _PartialRows()
+from rankmix.models.distributions.supports import as_numbers, rank_vectors, weak_orders
+from rankmix.models.family import Family, check_size
+from rankmix.models.limits import MAX_TIED_CENTER_ITEMS
+from rankmix.models.parameters import Parameter
+from rankmix.planning.likelihoods import needs_chunks
 
 
 @partial(jax.jit, static_argnums=(0, 2))
-def _values_of(family: Family, reported: dict[str, Array], m: int) -> Array:
-    return family.values_of(reported, m)
+def _values_of(family: Family, reported: dict[str, Any], m: int) -> Array:
+    return family.parametrization(m).values_of(reported)
 
 
 def _exceeds_single_precision(array: np.ndarray) -> bool:
-    sizes, limits = np.abs(array[array != 0]), np.finfo(np.float32)
+    sizes = np.abs(array[array != 0])
+    limits = np.finfo(np.float32)
     return bool(((sizes < limits.tiny) | (sizes > limits.max)).any())
 
 
@@ -72,7 +37,7 @@ def _flat_values(family: Family, reported: dict[str, Any], m: int) -> Any:
     if all(isinstance(array, np.ndarray) for array in given) and any(map(_exceeds_single_precision, given)):
         with jax.ensure_compile_time_eval(), jax.enable_x64(True):
             doubles = {name: array.astype(float) for name, array in reported.items()}
-            return np.asarray(family.values_of(doubles, m))
+            return np.asarray(family.parametrization(m).values_of(doubles))
     return _values_of(family, reported, m)
 
 
@@ -85,7 +50,7 @@ def _log_prob(family: Family, center: Array, values: Array, value: Array) -> Arr
 
     valid = (weak_orders if family.weak_orders else rank_vectors)(value)
     ranks = jnp.where(valid[..., None], value, np.arange(1, m + 1)).astype(jnp.int32)
-    log_probs = broadcast_rows(score, ranks, center, values, family.row_cost(m))
+    log_probs = broadcast_rows(score, ranks, center, values, family.workload.row(m))
     return jnp.where(valid, log_probs, -jnp.inf)
 
 
@@ -93,7 +58,7 @@ def broadcast_rows(score: Any, rows: Array, center: Array, values: Array, cells:
     """Broadcast a function of a row, a centre and values. Costly rows go in chunks, to bound memory."""
     batched = jnp.vectorize(score, signature="(m),(m),(p)->()")
     batch = jnp.broadcast_shapes(center.shape[:-1], values.shape[:-1])
-    if rows.ndim - 1 <= len(batch) or cells < 2000:
+    if rows.ndim - 1 <= len(batch) or not needs_chunks(cells):
         return batched(rows, center, values)
     return map_rows(
         lambda row: batched(row, center, values), rows, cells * prod(batch) * prod(rows.shape[1:-1])
@@ -105,7 +70,7 @@ def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, v
     m = center.shape[-1]
     batch = jnp.broadcast_shapes(center.shape[:-1], values.shape[:-1])
     draws = prod(shape[: len(shape) - len(batch)])
-    cells = m * 2.0 ** min(m, 12) if family.weak_orders else m * m
+    cells = m * 2.0 ** min(m, MAX_TIED_CENTER_ITEMS) if family.weak_orders else m * m
 
     def from_one(inputs: tuple[Array, Array, Array]) -> Array:
         keys, one_center, one_values = inputs
@@ -116,7 +81,7 @@ def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, v
         jnp.broadcast_to(x, (*batch, x.shape[-1])).reshape(prod(batch), x.shape[-1]) for x in (center, values)
     ]
     keys = jax.random.split(key, (prod(batch), draws))
-    ranks = map_rows(from_one, (keys, *flat), draws * cells + family.setup_cost(m))
+    ranks = map_rows(from_one, (keys, *flat), draws * cells + family.workload.setup(m))
     return ranks.swapaxes(0, 1).reshape(*shape, m)
 
 
@@ -151,12 +116,14 @@ class RankingDistribution(Distribution):
         if leading.ndim == 0 or leading.shape[-1] < 2:
             raise ValueError(f"{next(iter(arrays))} must have an entry for each of at least 2 items")
         m = leading.shape[-1]
-        family.check_size(m)
+        check_size(family, m)
         center = arrays.get("center")
         if center is not None and not isinstance(center, jax.core.Tracer):
             self._check_center(np.asarray(center))
-        shapes = {name: x.shape for name, x in family.report(family.layout(m, "start"), m).items()}
-        batches, axes = [], []
+        parametrization = family.parametrization(m)
+        shapes = {name: value.shape for name, value in parametrization.report(parametrization.start).items()}
+        batches = []
+        axes = []
         for name, array in arrays.items():
             event = shapes.get(name, (m,))
             if array.shape[array.ndim - len(event) :] != event:
@@ -192,26 +159,26 @@ class RankingDistribution(Distribution):
             for name, batch, _ in self._axes
         }
 
-    def _leading_shape(self) -> tuple[int, ...]:
+    def internal_leading_shape(self) -> tuple[int, ...]:
         """The axes that the arguments have gained, ahead of those that `batch_shape` states."""
         arrays = self._arguments()
         batches = [arrays[name].shape[: arrays[name].ndim - event] for name, _, event in self._axes]
         shape = jnp.broadcast_shapes(*batches)
         return shape[: max(len(shape) - len(self.batch_shape), 0)]
 
-    def _parts(self) -> tuple[Any, Any]:
+    def internal_parts(self) -> tuple[Any, Any]:
         """The centre and the family's flat values."""
         m = self.event_shape[0]
         reported = self._arguments()
         center = reported.pop("center", np.arange(1, m + 1))
         return center.astype("int32"), _flat_values(self.family, reported, m)
 
-    def _settle(self, log_prob: Array) -> Array:
+    def internal_settle(self, log_prob: Array) -> Array:
         """The last word on a computed log probability, for parameters at the edge of their range."""
         return log_prob
 
-    def _checked(self, value: Any) -> Any:
-        value = _numbers(value)
+    def internal_checked(self, value: Any) -> Any:
+        value = as_numbers(value)
         if value.shape[-1:] != self.event_shape:
             raise ValueError(
                 f"expected rank vectors of {self.event_shape[0]} items, not the shape {value.shape}"
@@ -223,20 +190,20 @@ class RankingDistribution(Distribution):
         return weak_orders if self.family.weak_orders else rank_vectors
 
     def log_prob(self, value: Any, intermediates: Any = None) -> Array:
-        value = self._checked(value)
+        value = self.internal_checked(value)
         if self._validate_args and not isinstance(value, jax.core.Tracer):
             self._validate_sample(value)  # only for its warning: `_log_prob` gives -inf in any case
-        return self._settle(_log_prob(self.family, *self._parts(), value))
+        return self.internal_settle(_log_prob(self.family, *self.internal_parts(), value))
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
-        return _sample(self.family, (*sample_shape, *self.batch_shape), key, *self._parts())
+        return _sample(self.family, (*sample_shape, *self.batch_shape), key, *self.internal_parts())
 
 
 @promote_batch_shape.register
 def _promote_batch_shape(law: RankingDistribution) -> RankingDistribution:
     """NumPyro's own rule reads `arg_constraints`, which cannot know the shapes of a family's parameters."""
     promoted = copy(law)
-    promoted._batch_shape = (*law._leading_shape(), *law.batch_shape)
+    promoted._batch_shape = (*law.internal_leading_shape(), *law.batch_shape)
     return promoted
 
 

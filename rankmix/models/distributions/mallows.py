@@ -7,8 +7,9 @@ from numpyro.distributions import constraints
 
 from rankmix.data.errors import check_choice
 from rankmix.models.bases.mallows import MallowsFamily
-from rankmix.models.distributions.base import RankingDistribution, weak_orders
-from rankmix.models.families.kemeny import MAX_TIED_CENTER_ITEMS
+from rankmix.models.distributions.base import RankingDistribution
+from rankmix.models.distributions.supports import weak_orders
+from rankmix.models.limits import MAX_TIED_CENTER_ITEMS
 from rankmix.models.registry import FAMILIES
 
 _METRICS = [name for name, family in FAMILIES.items() if isinstance(family, MallowsFamily)]

@@ -14,33 +14,59 @@ from numpyro.distributions.batch_util import promote_batch_shape
 from rankmix.data.errors import check_choice
 from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import log_sum
-from rankmix.models.distributions.base import (
-    RankingDistribution,
-    broadcast_rows,
-    partial_rows,
-    validates_on_request,
-)
+from rankmix.kernels.axes import Flag, Ranks, Scalar
+from rankmix.models.distributions.base import RankingDistribution, broadcast_rows, validates_on_request
 from rankmix.models.distributions.stacking import innermost, restacked
+from rankmix.models.distributions.supports import partial_rows
 from rankmix.models.family import Family
-from rankmix.models.likelihoods.base import any_row_cost
-from rankmix.models.rows import Kinds, Listing, Rows
+from rankmix.models.observed import any_row_items, log_prob_list, log_prob_row, read_rows, reads_lists
+from rankmix.models.parameters import Params, Values
+from rankmix.models.rows import Kinds, Listing
+from rankmix.planning.likelihoods import subset_recursion_cost
 
 # Past this, a traced row is assumed to have a closed form, because the general recursion would crawl.
 _TRACED_ANY_ROW_ITEMS = 14
 
 
-def _listing(row: Array) -> tuple[Listing, Array, Array]:
-    """The row as a list, with whether it has gaps and whether it has ties."""
+def _listing(row: Ranks) -> Listing:
     items = jnp.argsort(jnp.where(row > 0, row, len(row) + 1)).astype(jnp.int32)
-    places = row[items]
-    tied = ((places[1:] == places[:-1]) & (places[1:] > 0)).any()
-    return Listing(items, places), (places > np.arange(1, len(row) + 1)).any(), tied
+    return Listing(items, row[items])
 
 
-def _overlaps(places: Array) -> Array:
+def _has_gaps(places: Array) -> Flag:
+    return (places > np.arange(1, len(places) + 1)).any()
+
+
+def _has_ties(places: Array) -> Flag:
+    return ((places[1:] == places[:-1]) & (places[1:] > 0)).any()
+
+
+def _overlaps(places: Array) -> Flag:
     """Whether a list states a place that the tied items ahead have taken, as the 2 of 1, 1, 2 does."""
     opens_block = places[1:] > places[:-1]
     return (opens_block & (places[1:] < np.arange(2, len(places) + 1))).any()
+
+
+def _log_prob_as_weak_order(
+    family: Family, row: Ranks, center: Ranks, params: Params, subset: bool
+) -> Scalar:
+    """The unranked items tie for last. A row that cannot be read so gives NaN."""
+    places = _listing(row).places
+    n_ranked = (row > 0).sum()
+    log_prob = family.log_prob(jnp.where(row > 0, row, n_ranked + 1), center, params) * (n_ranked > 0)
+    log_prob = jnp.where(_overlaps(places), -jnp.inf, log_prob)
+    is_proper_subset = subset & (n_ranked % len(row) > 0)
+    return jnp.where(_has_gaps(places) | is_proper_subset, jnp.nan, log_prob)
+
+
+def _log_prob_as_list(family: Family, row: Ranks, center: Ranks, params: Params, subset: bool) -> Scalar:
+    """The family's closed form. A row that it does not cover gives NaN."""
+    listing = _listing(row)
+    places = listing.places
+    reads_ties = reads_lists(family, Kinds(subset, tied=True), len(row))
+    is_refused = (_has_gaps(places) & (not subset)) | (_has_ties(places) & (not reads_ties))
+    log_prob = jnp.where(is_refused, jnp.nan, log_prob_list(family, listing, center, params, subset))
+    return log_prob if subset else jnp.where(_overlaps(places), -jnp.inf, log_prob)
 
 
 @bind_first(jax.jit, static_argnums=(0, 1, 2))
@@ -48,22 +74,13 @@ def _log_prob(
     family: Family, subset: bool, as_list: bool, center: Array, values: Array, rows: Array
 ) -> Array:
     m = center.shape[-1]
+    in_closed_form = _log_prob_as_weak_order if family.weak_orders else _log_prob_as_list
+    method = in_closed_form if as_list else log_prob_row
 
-    def score(row: Array, one_center: Array, one_values: Array) -> Array:
-        params = family.bind(one_values, m)
-        if not as_list:
-            return family.log_prob_row(row, one_center, params, subset)
-        listing, gapped, tied = _listing(row)
-        if family.weak_orders:
-            ranked = (row > 0).sum()
-            log_prob = family.log_prob(jnp.where(row > 0, row, ranked + 1), one_center, params) * (ranked > 0)
-            log_prob = jnp.where(_overlaps(listing.places), -jnp.inf, log_prob)
-            return jnp.where(gapped | (subset & (ranked % m > 0)), jnp.nan, log_prob)
-        refused = (gapped & (not subset)) | (tied & (not family.reads_lists(Kinds(subset, tied=True), m)))
-        log_prob = jnp.where(refused, jnp.nan, family.log_prob_list(listing, one_center, params, subset))
-        return log_prob if subset else jnp.where(_overlaps(listing.places), -jnp.inf, log_prob)
+    def score(row: Ranks, own_center: Ranks, own_values: Values) -> Scalar:
+        return method(family, row, own_center, family.bind(own_values, m), subset)
 
-    cells = family.row_cost(m) if as_list else any_row_cost(m)
+    cells = family.workload.row(m) if as_list else subset_recursion_cost(m)
     log_probs = broadcast_rows(score, rows.astype(jnp.int32), center, values, cells)
     return jnp.where(partial_rows(rows), log_probs, -jnp.inf)
 
@@ -104,7 +121,7 @@ class Partial(Distribution):
 
     def _stacked_base(self) -> Distribution:
         """The base, with any axes that `scan` or `vmap` has put ahead of its batch."""
-        leading = innermost(self.base)._leading_shape()
+        leading = innermost(self.base).internal_leading_shape()
         return restacked(self.base, leading, len(self.base.batch_shape)) if leading else self.base
 
     def sample(self, key: Any, sample_shape: tuple[int, ...] = ()) -> Array:
@@ -128,26 +145,27 @@ class Partial(Distribution):
         if isinstance(base, ExpandedDistribution):
             log_prob = Partial(base.base_dist, self.partial)._summed(value)
             return jnp.broadcast_to(log_prob, jnp.broadcast_shapes(log_prob.shape, base.batch_shape))
-        rows, subset, as_list = self._method(base.family, base._checked(value))
-        return base._settle(_log_prob(base.family, subset, as_list, *base._parts(), rows))
+        rows, subset, as_list = self._method(base.family, base.internal_checked(value))
+        return base.internal_settle(_log_prob(base.family, subset, as_list, *base.internal_parts(), rows))
 
     def _method(self, family: Family, value: Any) -> tuple[Any, bool, bool]:
         """The rows in canonical form, whether they are subsets, and whether a closed form scores them."""
-        m, subset = value.shape[-1], self.partial == "subset"
+        m = value.shape[-1]
+        reach = any_row_items(family)
+        rows: Any
         if isinstance(value, jax.core.Tracer):
-            closed = family.reads_lists(Kinds(subset, short=True), m)
-            as_list = closed and m > min(family.any_row_items, _TRACED_ANY_ROW_ITEMS)
-            rows: Any = jnp.nan_to_num(value)
+            rows = jnp.nan_to_num(value)
+            subset = self.partial == "subset"
+            has_closed_form = reads_lists(family, Kinds(subset, short=True), m)
+            as_list = has_closed_form and m > min(reach, _TRACED_ANY_ROW_ITEMS)
         else:
-            read: Rows = family.read(Rankings(value.reshape(-1, m), partial=self.partial))
-            rows, subset, as_list = (
-                read.dense().reshape(value.shape),
-                read.subset,
-                family.reads_lists(read.kinds, m),
-            )
-        if not (as_list or family.weak_orders) and m > family.any_row_items:
+            read = read_rows(family, Rankings(value.reshape(-1, m), partial=self.partial))
+            rows = read.dense().reshape(value.shape)
+            subset = read.subset
+            as_list = reads_lists(family, read.kinds, m)
+        if not (as_list or family.weak_orders) and m > reach:
             raise ValueError(
-                f"under {family.name}, rows of this kind are summed exactly for up to {family.any_row_items} "
+                f"under {family.name}, rows of this kind are summed exactly for up to {reach} "
                 f"items, and there are {m}; rankmix.fit handles them by simulation"
             )
         return rows, subset, as_list or family.weak_orders

@@ -6,10 +6,11 @@ import jax
 import numpy as np
 from jax import Array
 
+from rankmix.kernels.axes import Ranks, Scalar
 from rankmix.kernels.permutations import all_rankings
 from rankmix.models.bases.mallows import MAX_THETA, MIN_THETA
-from rankmix.models.family import Family, Parameter
-from rankmix.models.likelihoods.base import Params
+from rankmix.models.family import Family, check_size
+from rankmix.models.parameters import Parameter, Params
 
 
 class DistanceFamily(Family):
@@ -29,12 +30,14 @@ class DistanceFamily(Family):
     """
 
     def __init__(self, distance: Callable[[Array, Array], Array], *, name: str | None = None) -> None:
-        self.distance, self.name = distance, name or str(getattr(distance, "__name__", "distance"))
+        self.distance = distance
+        self.name = name or str(getattr(distance, "__name__", "distance"))
         self._starts: dict[int, float] = {}
 
     def parameters(self, m: int) -> dict[str, Parameter]:
+        """Theta is on the scale of 1 / the standard deviation of the distance among all rankings."""
         if m not in self._starts:
-            self.check_size(m)
+            check_size(self, m)
             rankings = all_rankings(m).astype(np.int32)
             with jax.ensure_compile_time_eval():
                 spread = float(np.std(jax.jit(jax.vmap(self.distance, (0, None)))(rankings, rankings[0])))
@@ -44,5 +47,5 @@ class DistanceFamily(Family):
         start = self._starts[m]
         return {"theta": Parameter(MIN_THETA * start, MAX_THETA * max(1, start), start, uniform=0.0)}
 
-    def log_weight(self, ranks: Array, center: Array, params: Params) -> Array:
+    def log_weight(self, ranks: Ranks, center: Ranks, params: Params) -> Scalar:
         return -params["theta"] * self.distance(ranks, center)

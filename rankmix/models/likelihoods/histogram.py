@@ -1,46 +1,144 @@
 """The exact likelihood of rows of any kind for few items, from a table that no parameter changes.
 
-Under a Mallows model, and under ISR too, a ranking has probability ``sum_d c[d] * exp(-theta * d) / Z``,
-where the coefficients depend only on the ranking relabelled by the centre. Summing them over the
-completions of every possible relabelled row, once, makes each row's likelihood a lookup.
+Under a Mallows model, and under ISR too, a ranking's probability is a polynomial in exp(-theta):
+
+    P(ranks) = the sum over degrees d of c[d] exp(-theta d) / Z
+
+The coefficients c depend only on the ranking relabelled by the centre. A row states a *pattern* of places,
+and fills its *slots* with items. Relabelled rows with the same completions form a *class*. Summing c over the
+completions of every class, once, makes each row's likelihood a lookup.
 """
 
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache
 from math import factorial
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jaxtyping import Float, Int
 from scipy import sparse
 from scipy.special import gammaln
 
 from rankmix.kernels.arrays import choose, order_of
+from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks
 from rankmix.kernels.permutations import all_rankings, ranking_index
-from rankmix.models.likelihoods.base import Likelihood, Params, Route, dense_listing
-from rankmix.models.rows import Listing, Rows, slot_orders
+from rankmix.models.family import Family
+from rankmix.models.likelihoods.base import ROUNDING, Likelihood, Route, Tally, Weights
+from rankmix.models.likelihoods.rowwise import dense_listing
+from rankmix.models.parameters import Params
+from rankmix.models.rows import Pattern, Rows, slot_orders
+from rankmix.planning import likelihoods as planner
+from rankmix.planning.workloads import TABLED_ITEMS
 
-if TYPE_CHECKING:
-    from rankmix.models.family import Family
-
-MAX_ITEMS = 9
+# These bound the memory of the table, of building it, and of a class for every row under every centre.
 _MAX_TABLE_CELLS = 5e7
-_CACHED_CELLS = 2e5
 _MAX_TERMS = 3e7
 _EVERY_CENTER_CELLS = 7e5
+_CLASSES_PER_ROW = 3  # with no more, evaluating every class is quicker than gathering the rows' own
 
-# Maps the number of items to the (m!, degrees) coefficients of the rankings around the identity.
-Coefficients = Callable[[int], Any]
+
+class HasCoefficients(Family, ABC):
+    """A family of the form above, whose `prepare` puts log Z in `params["log_z"]`."""
+
+    @abstractmethod
+    def coefficients(self, m: int) -> np.ndarray | sparse.csr_array:
+        """The (rankings, degrees) coefficients around the identity, in the order of `all_rankings`."""
+
+    @abstractmethod
+    def n_degrees(self, m: int) -> int:
+        """About how many columns those have, known without computing them."""
+
+
+def histogram_route(family: Family, rows: Rows) -> Route | None:
+    m = rows.m
+    if not isinstance(family, HasCoefficients) or m > TABLED_ITEMS:
+        return None
+    patterns = list(rows.patterns())
+    examples = rows.sparse.take(np.array([pattern.rows[0] for pattern in patterns]))
+    n_classes = np.exp(gammaln(m + 1) - Rows(examples).log_completion_counts())
+    n_terms = n_classes @ np.exp(Rows(examples, rows.subset).log_completion_counts())
+    n_degrees = family.n_degrees(m)
+    if n_classes.sum() * n_degrees > _MAX_TABLE_CELLS:
+        return None
+    if max(n_terms, len(patterns) * factorial(m)) > _MAX_TERMS:
+        return None
+    cost = planner.histogram_route_cost(len(rows), m, n_degrees, _tries_every_center(rows))
+    return Route(cost, lambda: _build(family, rows, patterns))
+
+
+def _tries_every_center(rows: Rows) -> bool:
+    return len(rows) * factorial(rows.m) <= _EVERY_CENTER_CELLS
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class HistogramLikelihood(Likelihood):
+    coefficients: Float[AnyArray, "classes degrees"]  # shifted so that the first is positive
+    lowest_degree: Float[AnyArray, " classes"]
+    class_of: Int[AnyArray, "patterns rankings"]  # by a row's pattern and its relabelled slots
+    pattern_of_row: Int[AnyArray, " rows"]
+    slot_of_item: Int[AnyArray, "rows items"]
+    ranks: Int[AnyArray, "rows items"]
+    class_by_center: Int[AnyArray, "rankings rows"] | None  # where every centre can be tried
+
+    def _class_log_probs(self, params: Params, classes: AnyArray | slice = slice(None)) -> Array:
+        powers = jnp.exp(-params["theta"] * np.arange(self.coefficients.shape[1]))
+        log_sums = jnp.log(self.coefficients[classes] @ powers)
+        return log_sums - params["theta"] * self.lowest_degree[classes] - params["log_z"]
+
+    def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
+        if self.class_by_center is None:
+            relabelled = ranking_index(self.slot_of_item[:, order_of(center)])
+            classes = self.class_of[self.pattern_of_row, relabelled]
+        else:
+            classes = self.class_by_center[ranking_index(center)]
+        if len(self.coefficients) <= _CLASSES_PER_ROW * len(classes):
+            return self._class_log_probs(params)[classes]
+        return self._class_log_probs(params, classes)
+
+    def tally(self, weights: Weights) -> Tally:
+        return Tally(dense_listing(self.ranks), weights)
+
+    def _objective_by_center(self, params: Params, weights: Weights) -> Float[Array, " rankings"]:
+        return _weighted_lookups(self.class_by_center, self._class_log_probs(params), weights)
+
+    def best_center(self, center: Ranks, params: Params, summary: Weights, thorough: Flag) -> Ranks:
+        if self.class_by_center is None:
+            return super().best_center(center, params, summary, thorough)
+        totals = self._objective_by_center(params, summary)
+        is_better = totals.max() > totals[ranking_index(center)] + ROUNDING * jnp.abs(totals.max())
+        return jnp.where(is_better, jnp.asarray(all_rankings(self.m))[totals.argmax()], center)
+
+    def draw_center(self, key: Key, center: Ranks, params: Params, summary: Weights) -> Ranks:
+        if self.class_by_center is None:
+            return super().draw_center(key, center, params, summary)
+        index = choose(self._objective_by_center(params, summary), jax.random.uniform(key))
+        return jnp.asarray(all_rankings(self.m))[index].astype(jnp.int32)
+
+    @property
+    def cost(self) -> float:
+        n_classes, n_degrees = self.coefficients.shape
+        every_center = self.class_by_center is not None
+        return planner.histogram_cost(len(self.pattern_of_row), self.m, n_classes, n_degrees, every_center)
+
+    @property
+    def search_cost(self) -> float:
+        if self.class_by_center is None:
+            return super().search_cost
+        return planner.every_center_cost(self.class_by_center.size)
 
 
 def _sum_by_row(classes: Array, table: Array, weights: Array) -> Array:
     def add(totals: Array, row: tuple[Array, Array]) -> tuple[Array, None]:
-        return totals + table.at[row[0]].get(mode="promise_in_bounds") * row[1], None
+        own_classes, weight = row
+        return totals + table.at[own_classes].get(mode="promise_in_bounds") * weight, None
 
-    return jax.lax.scan(add, jnp.zeros((len(classes), *table.shape[1:])), (classes.T, weights))[0]
+    totals, _ = jax.lax.scan(add, jnp.zeros((len(classes), *table.shape[1:])), (classes.T, weights))
+    return totals
 
 
 @jax.custom_batching.custom_vmap
@@ -53,118 +151,63 @@ def _weighted_lookups(classes: Array, table: Array, weights: Array) -> Array:
 def _batched_lookups(size: int, batched: list[bool], classes: Array, *operands: Array) -> tuple[Array, bool]:
     # With the batch as the last axis, each lookup copies a run of memory, which is 8 times as fast.
     assert not batched[0]
-    table, weights = (jnp.broadcast_to(x, (size, x.shape[-1])).T for x in operands)
+    table, weights = (jnp.broadcast_to(operand, (size, operand.shape[-1])).T for operand in operands)
     return _sum_by_row(classes, table, weights).T, True
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class HistogramLikelihood(Likelihood):
-    coefficients: Array  # (classes, degrees), shifted so that the first is positive
-    lowest_degree: Array  # (classes,)
-    class_of: Array  # (patterns, m!), by a row's pattern and its relabelled slots
-    pattern: Array  # (n,)
-    slot_ranks: Array  # (n, m): each item's slot
-    ranks: Array  # (n, m)
-    class_by_center: Array | None  # (m!, n), where every centre can be tried
-
-    @property
-    def cost(self) -> float:
-        (classes, degrees), n = self.coefficients.shape, len(self.pattern)
-        lookup = n * (2 if self.class_by_center is not None else self.m**2 / 2)
-        in_cache = self.coefficients.size < _CACHED_CELLS
-        return (lookup + min(classes * (8 + degrees / 8), n * (10 + degrees))) * (1.5 if in_cache else 4)
-
-    @property
-    def search_cost(self) -> float:
-        return super().search_cost if self.class_by_center is None else self.class_by_center.size / 2
-
-    def _class_log_probs(self, params: Params, classes: Array | slice = slice(None)) -> Array:
-        powers = jnp.exp(-params["theta"] * np.arange(self.coefficients.shape[1]))
-        log_sums = jnp.log(self.coefficients[classes] @ powers)
-        return log_sums - params["theta"] * self.lowest_degree[classes] - params["log_z"]
-
-    def log_prob(self, center: Array, params: Params) -> Array:
-        if self.class_by_center is None:
-            classes = self.class_of[self.pattern, ranking_index(self.slot_ranks[:, order_of(center)])]
-        else:
-            classes = self.class_by_center[ranking_index(center)]
-        if len(self.coefficients) <= 3 * len(classes):
-            return self._class_log_probs(params)[classes]
-        return self._class_log_probs(params, classes)
-
-    def tally(self, weights: Array) -> tuple[Listing, Array]:
-        return dense_listing(self.ranks), weights
-
-    def _center_totals(self, params: Params, weights: Array) -> Array:
-        return _weighted_lookups(self.class_by_center, self._class_log_probs(params), weights)
-
-    def best_center(self, center: Array, params: Params, summary: Array, thorough: Array) -> Array:
-        if self.class_by_center is None:
-            return super().best_center(center, params, summary, thorough)
-        totals = self._center_totals(params, summary)
-        better = totals.max() > totals[ranking_index(center)] + 1e-13 * jnp.abs(totals.max())
-        return jnp.where(better, jnp.asarray(all_rankings(self.m))[totals.argmax()], center)
-
-    def draw_center(self, key: Array, center: Array, params: Params, summary: Array) -> Array:
-        if self.class_by_center is None:
-            return super().draw_center(key, center, params, summary)
-        index = choose(self._center_totals(params, summary), jax.random.uniform(key))
-        return jnp.asarray(all_rankings(self.m))[index].astype(jnp.int32)
+class _Table(NamedTuple):
+    coefficients: Float[np.ndarray, "classes degrees"]
+    lowest_degree: Float[np.ndarray, " classes"]
+    class_of: Int[np.ndarray, "patterns rankings"]
 
 
-def histogram_routes(
-    family: "Family", rows: Rows, coefficients: Coefficients, degrees: int
-) -> Iterator[Route]:
-    n, m = len(rows), rows.m
-    if m > MAX_ITEMS:
-        return
-    groups = list(rows.patterns())
-    examples = Rows(rows.sparse.take(np.array([members[0] for members, _ in groups])))
-    classes = np.exp(gammaln(m + 1) - examples.log_completion_counts())
-    terms = classes @ np.exp(Rows(examples.sparse, rows.subset).log_completion_counts())
-    if classes.sum() * degrees <= _MAX_TABLE_CELLS and max(terms, len(groups) * factorial(m)) <= _MAX_TERMS:
-        # Trying every centre finds better optima than a local search, so that case is preferred.
-        cost = n if n * factorial(m) <= _EVERY_CENTER_CELLS else n * (10 + degrees + m * m / 2)
-        yield Route(cost, lambda: _build(family, rows, groups, coefficients))
+def _classes_of_pattern(
+    places: tuple[int, ...], by_ranking: np.ndarray | sparse.csr_array, m: int, subset: bool
+) -> tuple[Float[np.ndarray, "classes degrees"], Int[np.ndarray, " rankings"]]:
+    """The coefficients of each class of one pattern, and the class of each way to fill its slots."""
+    rankings = all_rankings(m)
+    place_of_slot = np.pad(np.array(places, np.int64), (0, m - len(places)))
+    stated_rows = place_of_slot[rankings - 1] @ (m + 1) ** np.arange(m)  # each as one number
+    _, first, class_of = np.unique(stated_rows, return_index=True, return_inverse=True)
+    completed_places = np.argsort(slot_orders(np.array(places, int), m, m, subset), axis=1).astype(np.int8)
+    completions = ranking_index(completed_places[:, rankings[first] - 1]).T
+    starts = np.arange(len(first) + 1) * completions.shape[1]
+    entries = (np.ones(completions.size), completions.ravel(), starts)
+    sums = sparse.csr_array(entries, (len(first), len(rankings))) @ by_ranking
+    return sums.toarray() if sparse.issparse(sums) else sums, class_of
 
 
 @lru_cache(maxsize=2)
-def _tables(coefficients: Coefficients, m: int, patterns: tuple[tuple[int, ...], ...], subset: bool) -> tuple:
-    rankings, complete = all_rankings(m), coefficients(m)
-    sums, class_of, offset = [], [], 0
+def _table(family: HasCoefficients, m: int, patterns: tuple[tuple[int, ...], ...], subset: bool) -> _Table:
+    by_ranking = family.coefficients(m)
+    parts = []
+    class_of = []
+    n_classes = 0
     for places in patterns:
-        labels = np.pad(np.array(places, np.int64), (0, m - len(places)))
-        keys = labels[rankings - 1] @ (m + 1) ** np.arange(m)
-        _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
-        slot_places = np.argsort(slot_orders(np.array(places, int), m, m, subset), axis=1).astype(np.int8)
-        terms = ranking_index(slot_places[:, rankings[first] - 1]).T
-        starts = np.arange(len(first) + 1) * terms.shape[1]
-        total = (
-            sparse.csr_array((np.ones(terms.size), terms.ravel(), starts), (len(first), len(rankings)))
-            @ complete
-        )
-        sums.append(total.toarray() if sparse.issparse(total) else total)
-        class_of.append((inverse + offset).astype(np.int32))
-        offset += len(first)
-    table, lowest = np.concatenate(sums), np.concatenate([(part > 0).argmax(axis=1) for part in sums])
-    del sums
+        sums, own_classes = _classes_of_pattern(places, by_ranking, m, subset)
+        class_of.append((own_classes + n_classes).astype(np.int32))
+        n_classes += len(sums)
+        parts.append(sums)
+    coefficients = np.concatenate(parts)
+    lowest = np.concatenate([(part > 0).argmax(axis=1) for part in parts])
+    del parts, sums
+    # With its lowest degree taken out, no polynomial underflows at a large theta.
     for shift in np.unique(lowest[lowest > 0]):
-        table[lowest == shift] = np.roll(table[lowest == shift], -shift, axis=1)
-    return table[:, : np.flatnonzero(table.any(axis=0))[-1] + 1], lowest.astype(float), np.stack(class_of)
+        coefficients[lowest == shift] = np.roll(coefficients[lowest == shift], -shift, axis=1)
+    n_degrees = np.flatnonzero(coefficients.any(axis=0))[-1] + 1
+    return _Table(coefficients[:, :n_degrees], lowest.astype(float), np.stack(class_of))
 
 
-def _build(
-    family: "Family", rows: Rows, groups: list[tuple[np.ndarray, np.ndarray]], coefficients: Coefficients
-) -> Likelihood:
-    n, m = len(rows), rows.m
-    patterns = tuple(tuple(places.tolist()) for _, places in groups)
-    table, lowest, class_of = _tables(coefficients, m, patterns, rows.subset)
-    pattern, slot_ranks = np.zeros(n, np.int32), np.zeros((n, m), np.int8)
-    for number, (members, _) in enumerate(groups):
-        pattern[members], slot_ranks[members] = number, np.argsort(rows.slots(members), axis=1)
-    by_center = None
-    if n * factorial(m) <= _EVERY_CENTER_CELLS:
-        by_center = class_of[pattern, ranking_index(slot_ranks[:, np.argsort(all_rankings(m), axis=1)]).T]
-    arrays: tuple = (table, lowest, class_of, pattern, slot_ranks, rows.dense(), by_center)
-    return HistogramLikelihood(family, m, *arrays)
+def _build(family: HasCoefficients, rows: Rows, patterns: list[Pattern]) -> Likelihood:
+    m = rows.m
+    table = _table(family, m, tuple(tuple(pattern.places.tolist()) for pattern in patterns), rows.subset)
+    pattern_of_row = np.zeros(len(rows), np.int32)
+    slot_of_item = np.zeros((len(rows), m), np.int8)
+    for number, pattern in enumerate(patterns):
+        pattern_of_row[pattern.rows] = number
+        slot_of_item[pattern.rows] = np.argsort(rows.slots(pattern.rows), axis=1)
+    class_by_center = None
+    if _tries_every_center(rows):
+        relabelled = ranking_index(slot_of_item[:, np.argsort(all_rankings(m), axis=1)]).T
+        class_by_center = table.class_of[pattern_of_row, relabelled]
+    return HistogramLikelihood(family, m, *table, pattern_of_row, slot_of_item, rows.dense(), class_by_center)

@@ -10,32 +10,51 @@ a gap by one, and a listed item leaves a pair:
 The tables hold P / q**d, where d is the least distance of any ranking with that order, so none underflows.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
 from rankmix.kernels.arrays import ranks_of
+from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
 from rankmix.models.family import Family
-from rankmix.models.likelihoods.base import Likelihood, Params, Route
+from rankmix.models.likelihoods.base import Likelihood, Route, Tally, Weights
+from rankmix.models.likelihoods.kendall_lists import CountsReversedPairs
+from rankmix.models.parameters import Params
 from rankmix.models.rows import Listing, Rows
+from rankmix.planning import likelihoods as planner
 
 MAX_ITEMS = 300  # the table grows as the square of the items, and each search of the centre as their cube
 _LONGEST = 3
 # For the orders xyz, xzy, yxz, yzx, zxy and zyx: d = a * _CROSSES_A + b * _CROSSES_B + _REVERSED.
-_CROSSES_A = np.array([0, 0, 1, 1, 1, 1])
-_CROSSES_B = np.array([0, 1, 0, 1, 1, 1])
-_REVERSED = np.array([0, 1, 1, 2, 2, 3])
-# Estimated nanoseconds.
-_ROW_COST = 15.0
-_CELL_COST = 30.0
+_CROSSES_A = np.array([0, 0, 1, 1, 1, 1], np.int32)
+_CROSSES_B = np.array([0, 1, 0, 1, 1, 1], np.int32)
+_REVERSED = np.array([0, 1, 1, 2, 2, 3], np.int32)
+_QUICK_MOVES_PER_ITEM = 10  # about every move by up to four places
+_DRAWN_MOVES_PER_ITEM = 20
 
 
-def _log_tables(theta: Array, m: int) -> Params:
+def short_subset_route(family: Family, rows: Rows) -> Route | None:
+    """The route for strict subsets of two or three items, if the rows are such."""
+    if not (isinstance(family, CountsReversedPairs) and rows.subset) or rows.m > MAX_ITEMS:
+        return None
+    lists = rows.sparse
+    orders_some = lists.any_in_row(lists.ranks > 1)
+    lengths = np.where(orders_some, lists.lengths, 1)
+    if lists.lengths.min() == 0 or lengths.max() > _LONGEST or (lists.tied & orders_some).any():
+        return None
+
+    def build() -> Likelihood:
+        entries = lists.indptr[:-1] + np.minimum(np.arange(_LONGEST)[:, None], lengths - 1)
+        return ShortSubsetLikelihood(family, rows.m, lists.items[entries])
+
+    return Route(planner.short_subset_cost(len(rows), rows.m), build)
+
+
+def _log_tables(theta: Scalar, m: int) -> Params:
     """Log probabilities of pairs by (items between, reversed), and of triples by (a + b, a, order)."""
     between = np.arange(m - 1)
     powers = jnp.exp(-theta * np.arange(m + 2))
@@ -55,36 +74,21 @@ def _log_tables(theta: Array, m: int) -> Params:
         scaled = (from_a + from_b + jnp.stack(x_first + y_first + z_first, axis=1)) / sums[unlisted + 3]
         return scaled, scaled
 
-    triples = lax.scan(widen, jnp.zeros((m - 1, len(_REVERSED))), jnp.asarray(between))[1]
+    _, triples = lax.scan(widen, jnp.zeros((m - 1, len(_REVERSED))), jnp.asarray(between))
     return {"log_pairs": log_pairs, "scaled_triples": triples}
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class ShortSubsetLikelihood(Likelihood):
-    items: Any  # (3, rows), best first; a pair repeats its last item, and a row that orders nothing its first
-
-    @property
-    def cost(self) -> float:
-        return _cost(self.items.shape[1], self.m)
-
-    @property
-    def search_cost(self) -> float:
-        return _ROW_COST * self.items.shape[1] * len(self._moves())
-
-    @property
-    def quick_moves(self) -> int:
-        return min(len(self._moves()), 10 * self.m)  # about every move by up to four places
-
-    @property
-    def drawn_moves(self) -> int:
-        return 20 * self.m
+    # Best first. A pair repeats its last item, and a row that orders nothing its first.
+    items: Int[AnyArray, "3 rows"]
 
     def _with_tables(self, params: Params) -> Params:
         """The tables do not depend on the centre, so a search computes them once."""
         return params if "log_pairs" in params else params | _log_tables(params["theta"], self.m)
 
-    def log_prob(self, center: Array, params: Params) -> Array:
+    def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
         params = self._with_tables(params)
         first, second, third = center[self.items]
         is_pair = second == third
@@ -92,7 +96,8 @@ class ShortSubsetLikelihood(Likelihood):
         x = jnp.minimum(jnp.minimum(first, second), third)
         z = jnp.maximum(jnp.maximum(first, second), third)
         y = first + second + third - x - z
-        a, b = jnp.maximum(y - x - 1, 0), jnp.maximum(z - y - 1, 0)
+        a = jnp.maximum(y - x - 1, 0)
+        b = jnp.maximum(z - y - 1, 0)
         order = 2 * ((first > second).astype(jnp.int32) + (first > third)) + (second > third)
         least_distance = (
             a * jnp.asarray(_CROSSES_A)[order]
@@ -102,11 +107,11 @@ class ShortSubsetLikelihood(Likelihood):
         log_triple = jnp.log(params["scaled_triples"][a + b, a, order]) - params["theta"] * least_distance
         return jnp.where(first == second, 0, jnp.where(is_pair, log_pair, log_triple))
 
-    def tally(self, weights: Array) -> tuple[Listing, Array]:
+    def tally(self, weights: Weights) -> Tally:
         listed = jnp.diff(self.items, axis=0, prepend=-1) != 0
-        return Listing(self.items.T, listed.T * np.arange(1, _LONGEST + 1)), weights
+        return Tally(Listing(self.items.T, listed.T * np.arange(1, _LONGEST + 1)), weights)
 
-    def _guess(self, weights: Array) -> Array:
+    def _guess(self, weights: Weights) -> Ranks:
         """The order of the items' mean places, from 1/2 for first to -1/2 for last."""
         (items, places), weights = self.tally(weights)
         listed = weights[:, None] * (places > 0)
@@ -115,31 +120,27 @@ class ShortSubsetLikelihood(Likelihood):
         appearances = jnp.ones(self.m).at[items].add(listed)
         return ranks_of(-jnp.zeros(self.m).at[items].add(listed * leads) / appearances)
 
-    def best_center(self, center: Array, params: Params, summary: Array, thorough: Array) -> Array:
+    def best_center(self, center: Ranks, params: Params, summary: Weights, thorough: Flag) -> Ranks:
         return super().best_center(center, self._with_tables(params), summary, thorough)
 
-    def draw_center(self, key: Array, center: Array, params: Params, summary: Array) -> Array:
+    def draw_center(self, key: Key, center: Ranks, params: Params, summary: Weights) -> Ranks:
         return super().draw_center(key, center, self._with_tables(params), summary)
 
-    def log_center_sum(self, params: Params, summary: Array) -> Array:
+    def log_center_sum(self, params: Params, summary: Weights) -> Scalar:
         return super().log_center_sum(self._with_tables(params), summary)
 
+    @property
+    def cost(self) -> float:
+        return planner.short_subset_cost(self.items.shape[1], self.m)
 
-def _cost(n: int, m: int) -> float:
-    return _ROW_COST * n + _CELL_COST * m * m
+    @property
+    def search_cost(self) -> float:
+        return planner.short_subset_search_cost(self.items.shape[1], len(self._moves()))
 
+    @property
+    def quick_moves(self) -> int:
+        return min(len(self._moves()), _QUICK_MOVES_PER_ITEM * self.m)
 
-def short_subset_routes(family: Family, rows: Rows) -> Iterator[Route]:
-    """The route for strict subsets of two or three items, if the rows are such."""
-    if not rows.subset or rows.m > MAX_ITEMS:
-        return
-    lists = rows.sparse
-    orders_some = lists.any_in_row(lists.ranks > 1)
-    lengths = np.where(orders_some, lists.lengths, 1)
-
-    def build() -> Likelihood:
-        entries = lists.indptr[:-1] + np.minimum(np.arange(_LONGEST)[:, None], lengths - 1)
-        return ShortSubsetLikelihood(family, rows.m, lists.items[entries])
-
-    if lists.lengths.min() > 0 and lengths.max() <= _LONGEST and not (lists.tied & orders_some).any():
-        yield Route(_cost(len(rows), rows.m), build)
+    @property
+    def drawn_moves(self) -> int:
+        return _DRAWN_MOVES_PER_ITEM * self.m

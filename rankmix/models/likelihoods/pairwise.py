@@ -1,184 +1,184 @@
-"""Likelihoods in which the centre acts only through the pairs that a row settles."""
+"""Likelihoods in which the centre acts only through the pairs that a row settles.
+
+    log P(row) = features(row) @ log_factors(params) - theta * (settled pairs that the centre reverses)
+
+So weighted rows reduce to their margins: margin[a, b] is the weight of the rows that put a ahead of b, less
+that of those that put b ahead of a. The best centre, whatever theta is, is their Kemeny median: the ranking
+that maximises the sum of margin[a, b] over each a that it puts ahead of b.
+"""
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
+from jaxtyping import Float, Int
 
-from rankmix.kernels.arrays import choose, ranks_of
+from rankmix.kernels.arrays import choose, constant, ranks_of
+from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
 from rankmix.kernels.moves import climb_pairs, gibbs_pairs
 from rankmix.kernels.pair_signs import pair_matrix, signs_of
 from rankmix.kernels.permutations import all_rankings
 from rankmix.kernels.subsets import best_ranking, draw_ranking, pair_step, rest_table
-from rankmix.models.likelihoods.base import Likelihood, Params
+from rankmix.models.likelihoods.base import ROUNDING, Likelihood, Weights
+from rankmix.models.likelihoods.sign_tables import SignTable, times_signs, weighted_sum
+from rankmix.models.parameters import Params
+from rankmix.planning import likelihoods as planner
 
-_LISTED_ITEMS = 6
-_RECURSION_ITEMS = 10
-_PROVEN_ITEMS = 60
+Margin: TypeAlias = Float[Array, "items items"]
+
+_LISTED_ITEMS = 6  # every ranking is tried
+_EXACT_MEDIAN_ITEMS = 8  # the subset recursion is quick enough for every step of a search
+_EXACT_DRAW_ITEMS = 10  # and for every step of a chain
+_QUICK_SWEEPS = 2
+_THOROUGH_SWEEPS = 20
+_GIBBS_STEPS_PER_ITEM = 2
+_PROVEN_ITEMS = 60  # a linear programme checks the last centre
 _PROOF_ROUNDS = 15
-_FLOAT_CELLS = 400_000
-_CHUNK_CELLS = 200_000
-
-
-def stored(signs: Any) -> Any:
-    """Small tables as floats. Large ones as bytes, in chunks that are widened while they are in the cache."""
-    n, pairs = signs.shape
-    if signs.size <= _FLOAT_CELLS:
-        return signs.astype(float)[None]
-    size = max(1, min(n, _CHUNK_CELLS // pairs))
-    return signs.__array_namespace__().pad(signs, ((0, -n % size), (0, 0))).reshape(-1, size, pairs)
-
-
-def times_pairs(table: Array, vector: Array, n: int) -> Array:
-    """A stored table times a vector of signs. Single precision is exact for such sums."""
-    dtype = table.dtype if jnp.issubdtype(table.dtype, jnp.floating) else jnp.float32
-    if len(table) == 1:
-        return (table[0].astype(dtype) @ vector.astype(dtype)).astype(float)
-    return (
-        lax.map(lambda chunk: chunk.astype(dtype) @ vector.astype(dtype), table).reshape(-1)[:n].astype(float)
-    )
-
-
-def weigh_pairs(table: Array, weights: Array) -> Array:
-    """The weighted sum of a stored table's rows."""
-    if len(table) == 1:
-        return weights @ table[0].astype(float)
-    chunks = jnp.pad(weights, (0, table.shape[0] * table.shape[1] - len(weights))).reshape(table.shape[:2])
-
-    def add(total: Array, chunk: tuple[Array, Array]) -> tuple[Array, None]:
-        return total + chunk[0] @ chunk[1].astype(jnp.float32), None
-
-    return lax.scan(add, jnp.zeros(table.shape[2]), (chunks.astype(jnp.float32), table))[0]
+_PROOF_ROUNDING = 1e-12
+_FEW_FEATURES = 32  # for so few, a matrix product is quicker than a scatter
+_SHARED_PASS_ITEMS = 200  # past it, each component's own margins outweigh the pass over the table
 
 
 @cache
-def _listed(m: int) -> tuple[np.ndarray, np.ndarray]:
+def _all_half_signs(m: int) -> Float[np.ndarray, "rankings items*items"]:
+    """Each ranking's agreement with any margins is its row of these times the margins."""
     rankings = all_rankings(m).astype(np.int32)
-    return rankings, np.sign(rankings[:, None, :] - rankings[:, :, None]).reshape(-1, m * m) / 2
+    return np.sign(rankings[:, None, :] - rankings[:, :, None]).reshape(-1, m * m) / 2
 
 
-def _agreement(center: Array, margin: Array) -> Array:
+def _ranking_at(index: Array, m: int) -> Ranks:
+    return jnp.asarray(all_rankings(m).astype(np.int32))[index]
+
+
+def _agreement(center: Ranks, margin: Margin) -> Scalar:
     return jnp.where(center[:, None] < center[None, :], margin, 0).sum()
 
 
-def median(center: Array, margin: Array, thorough: Array | bool = True) -> Array:
+def median(center: Ranks, margin: Margin, thorough: Flag) -> Ranks:
     """The ranking that agrees most with the margins: exactly for few items, else by local search."""
     m = len(center)
     if m <= _LISTED_ITEMS:
-        rankings, signs = _listed(m)
-        found = jnp.asarray(rankings)[jnp.argmax(signs @ margin.ravel())]
-    elif m <= _RECURSION_ITEMS - 2:
+        found = _ranking_at(jnp.argmax(constant(_all_half_signs(m)) @ margin.ravel()), m)
+    elif m <= _EXACT_MEDIAN_ITEMS:
         found = best_ranking(pair_step(margin), m)
     else:
-        by_score = ranks_of(-margin.sum(1))
-        start = jnp.where(_agreement(by_score, margin) > _agreement(center, margin), by_score, center)
-        found = climb_pairs(start, margin, jnp.where(thorough, 20, 2))
+        by_net_wins = ranks_of(-margin.sum(1))
+        start = jnp.where(_agreement(by_net_wins, margin) > _agreement(center, margin), by_net_wins, center)
+        found = climb_pairs(start, margin, jnp.where(thorough, _THOROUGH_SWEEPS, _QUICK_SWEEPS))
     gain = _agreement(found, margin) - _agreement(center, margin)
-    return jnp.where(gain > 1e-13 * jnp.abs(margin).sum(), found, center)
+    return jnp.where(gain > ROUNDING * jnp.abs(margin).sum(), found, center)
 
 
-def draw_by_margin(key: Array, center: Array, log_margin: Array) -> Array:
-    """Draw a ranking with log weight `log_margin[a, b]` for each a ahead of b; by Gibbs for large m."""
+def draw_by_margin(key: Key, center: Ranks, log_margin: Margin) -> Ranks:
+    """Draw a ranking with log weight `log_margin[a, b]` for each a ahead of b; by Gibbs for many items."""
     m = len(center)
     if m <= _LISTED_ITEMS:
-        rankings, signs = _listed(m)
-        return jnp.asarray(rankings)[choose(signs @ log_margin.ravel(), jax.random.uniform(key))]
-    if m <= _RECURSION_ITEMS:
+        log_weights = constant(_all_half_signs(m)) @ log_margin.ravel()
+        return _ranking_at(choose(log_weights, jax.random.uniform(key)), m)
+    if m <= _EXACT_DRAW_ITEMS:
         return draw_ranking(key, pair_step(log_margin), m)
-    return gibbs_pairs(key, center, log_margin, 2 * m)
+    return gibbs_pairs(key, center, log_margin, _GIBBS_STEPS_PER_ITEM * m)
 
 
 class PairSummary(NamedTuple):
-    margin: Array  # (m, m): the weight of a ahead of b, less that of b ahead of a
-    settled: Array
-    features: Array
+    """Sums over the weighted rows."""
+
+    margin: Margin
+    settled: Scalar
+    features: Float[Array, " factors"]
 
 
 @dataclass(frozen=True)
 class MarginLikelihood(Likelihood):
-    """log p = -theta * (settled pairs that the centre reverses) + features @ params["log_factors"]."""
+    """The model above. A subclass says how the rows' pairs are stored."""
 
-    settled: Array  # (n,)
-    features: Array  # (distinct features, factors)
-    feature_of_row: Array  # (n,)
+    settled: Float[AnyArray, " rows"]  # the number of pairs that each row settles
+    features: Float[AnyArray, "patterns factors"]  # rows of one pattern have the same features
+    pattern_of_row: Int[AnyArray, " rows"]
 
-    def _reversed(self, center: Array) -> Array:
+    def _reversed_pairs(self, center: Ranks) -> Array:
+        """For each row, how many of its settled pairs the centre reverses."""
         raise NotImplementedError
 
-    def _margin(self, weights: Array) -> Array:
+    def _margin(self, weights: Weights) -> Margin:
         raise NotImplementedError
 
-    @property
-    def search_cost(self) -> float:
-        return 100.0 * self.m**2 + 5.0 * self.m * 2 ** min(self.m, _RECURSION_ITEMS - 2)
+    def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
+        by_pattern = self.features @ params["log_factors"]
+        constants = by_pattern[0] if len(by_pattern) == 1 else by_pattern[self.pattern_of_row]
+        return constants - params["theta"] * self._reversed_pairs(center)
 
-    def log_prob(self, center: Array, params: Params) -> Array:
-        constants = self.features @ params["log_factors"]
-        constants = constants[0] if len(constants) == 1 else constants[self.feature_of_row]
-        return constants - params["theta"] * self._reversed(center)
-
-    def summarize(self, weights: Array) -> PairSummary:
-        kinds = len(self.features)
-        if kinds <= 32:
-            totals = weights @ (self.feature_of_row[:, None] == np.arange(kinds)).astype(float)
+    def summarize(self, weights: Weights) -> PairSummary:
+        n_patterns = len(self.features)
+        if n_patterns <= _FEW_FEATURES:
+            by_pattern = weights @ (self.pattern_of_row[:, None] == np.arange(n_patterns)).astype(float)
         else:
-            totals = jax.ops.segment_sum(weights, self.feature_of_row, kinds)
-        return PairSummary(self._margin(weights), weights @ self.settled, totals @ self.features)
+            by_pattern = jax.ops.segment_sum(weights, self.pattern_of_row, n_patterns)
+        return PairSummary(self._margin(weights), weights @ self.settled, by_pattern @ self.features)
 
-    def objective(self, center: Array, params: Params, summary: PairSummary) -> Array:
+    def objective(self, center: Ranks, params: Params, summary: PairSummary) -> Scalar:
+        # Kept and reversed pairs add up to the settled ones, and differ by the agreement.
         reversed_pairs = jnp.maximum(summary.settled - _agreement(center, summary.margin), 0) / 2
         return summary.features @ params["log_factors"] - params["theta"] * reversed_pairs
 
-    def best_center(self, center: Array, params: Params, summary: PairSummary, thorough: Array) -> Array:
+    def best_center(self, center: Ranks, params: Params, summary: PairSummary, thorough: Flag) -> Ranks:
         return median(center, summary.margin, thorough)
 
     @property
     def has_final_center(self) -> bool:
-        return _RECURSION_ITEMS - 2 < self.m <= _PROVEN_ITEMS
+        return _EXACT_MEDIAN_ITEMS < self.m <= _PROVEN_ITEMS
 
-    def final_center(self, center: np.ndarray, summary: PairSummary) -> np.ndarray:
-        from rankmix.kernels.medians.kemeny import (
-            kemeny_median,  # slow to import, and small fits never need it
-        )
+    def final_center(
+        self, center: Int[np.ndarray, " items"], summary: PairSummary
+    ) -> Int[np.ndarray, " items"]:
+        from rankmix.kernels.medians.kemeny import kemeny_median  # slow to import; small fits never need it
 
         ahead = np.maximum(summary.margin, 0)
         found = kemeny_median(ahead, np.zeros_like(ahead), ties=False, max_rounds=_PROOF_ROUNDS).ranks
-        new, old = (ahead[ranks[:, None] < ranks].sum() for ranks in (found, center))
-        return found.astype(np.int32) if new > old * (1 + 1e-12) else center
 
-    def log_center_sum(self, params: Params, summary: PairSummary) -> Array:
-        centres = rest_table(pair_step(params["theta"] * summary.margin / 2), self.m)[0]
-        return centres + summary.features @ params["log_factors"] - params["theta"] * summary.settled / 2
+        def support(ranks: np.ndarray) -> float:
+            return ahead[ranks[:, None] < ranks].sum()
 
-    def draw_center(self, key: Array, center: Array, params: Params, summary: PairSummary) -> Array:
+        return found.astype(np.int32) if support(found) > support(center) * (1 + _PROOF_ROUNDING) else center
+
+    def draw_center(self, key: Key, center: Ranks, params: Params, summary: PairSummary) -> Ranks:
         return draw_by_margin(key, center, params["theta"] * summary.margin / 2)
+
+    def log_center_sum(self, params: Params, summary: PairSummary) -> Scalar:
+        over_centers = rest_table(pair_step(params["theta"] * summary.margin / 2), self.m)[0]
+        return over_centers + summary.features @ params["log_factors"] - params["theta"] * summary.settled / 2
+
+    @property
+    def search_cost(self) -> float:
+        return planner.median_cost(self.m, _EXACT_MEDIAN_ITEMS)
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class PairLikelihood(MarginLikelihood):
-    """With the pairs encoded once, scoring and counting are each one matrix product."""
+    """With every row's pairs encoded once, scoring and counting are each one matrix product."""
 
-    signs: Array  # as `stored` gives them
+    signs: SignTable
+
+    def _reversed_pairs(self, center: Ranks) -> Array:
+        agreement = times_signs(self.signs, signs_of(center), len(self.settled))
+        return (self.settled - agreement) / 2
+
+    def _margin(self, weights: Weights) -> Margin:
+        return pair_matrix(weighted_sum(self.signs, weights), self.m)
 
     @property
     def cost(self) -> float:
-        return len(self.settled) * (10 + self.signs.shape[2] / 10) + self.m**2
-
-    @property
-    def shares_passes(self) -> bool:
-        return self.m <= 200
+        return planner.sign_table_cost(len(self.settled), self.signs.shape[2], self.m)
 
     @property
     def footprint(self) -> float:
-        return len(self.settled) + 4.0 * self.m**2
+        return planner.sign_table_footprint(len(self.settled), self.m)
 
-    def _reversed(self, center: Array) -> Array:
-        return (self.settled - times_pairs(self.signs, signs_of(center), len(self.settled))) / 2
-
-    def _margin(self, weights: Array) -> Array:
-        return pair_matrix(weigh_pairs(self.signs, weights), self.m)
+    @property
+    def shares_passes(self) -> bool:
+        return self.m <= _SHARED_PASS_ITEMS

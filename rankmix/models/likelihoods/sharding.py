@@ -7,12 +7,16 @@ import jax
 import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jaxtyping import Float
 
+from rankmix.kernels.axes import Ranks
 from rankmix.models.family import Family
-from rankmix.models.likelihoods.base import Likelihood, Params, Route
-from rankmix.models.rows import Listing, Rows
+from rankmix.models.likelihoods.base import Likelihood, Route, Summary, Tally, Weights
+from rankmix.models.likelihoods.routes import cheapest_route
+from rankmix.models.parameters import Params
+from rankmix.models.rows import Rows
 
-MIN_SHARDED_ROWS = 50_000
+MIN_SHARDED_ROWS = 50_000  # fewer do not repay the exchange between devices
 
 
 @jax.tree_util.register_dataclass
@@ -51,16 +55,16 @@ class ShardedLikelihood(Likelihood):
     def search_cost(self) -> float:
         return self._outline.search_cost if self.summarizes else super().search_cost
 
-    def log_prob(self, center: Array, params: Params) -> Array:
+    def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
         return jax.vmap(lambda shard: shard.log_prob(center, params))(self.shards).reshape(-1)
 
-    def summarize(self, weights: Array) -> Any:
+    def summarize(self, weights: Weights) -> Summary:
         if not self.summarizes:
             return weights
         parts = jax.vmap(type(self.shards).summarize)(self.shards, weights.reshape(self._devices, -1))
         return jax.tree.map(lambda leaf: leaf.sum(0), parts)
 
-    def tally(self, weights: Array) -> tuple[Listing, Array]:
+    def tally(self, weights: Weights) -> Tally:
         parts = jax.vmap(type(self.shards).tally)(self.shards, weights.reshape(self._devices, -1))
         return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), parts)
 
@@ -77,17 +81,18 @@ class ShardedLikelihood(Likelihood):
     def has_final_center(self) -> bool:
         return self.shards.has_final_center
 
-    def final_center(self, center: np.ndarray, summary: Any) -> np.ndarray:
+    def final_center(self, center: np.ndarray, summary: Summary) -> np.ndarray:
         return self._outline.final_center(center, summary)
 
 
 def build_on_devices(family: Family, rows: Rows, route: Route) -> tuple[Route, int]:
     """The route to use, and how many rows it scores: these, then copies of the first as padding."""
-    devices, n = jax.local_devices(), len(rows)
+    devices = jax.local_devices()
+    n = len(rows)
     if len(devices) == 1 or n < MIN_SHARDED_ROWS:
         return route, n
     index = np.pad(np.arange(n), (0, -n % len(devices))).reshape(len(devices), -1)
-    routes = [family.route(rows.take(part)) for part in index]
+    routes = [cheapest_route(family, rows.take(part)) for part in index]
     shards = [part.build() for part in routes if part is not None]
     outlines = {(jax.tree.structure(shard), *map(np.shape, jax.tree.leaves(shard))) for shard in shards}
     if len(shards) < len(devices) or len(outlines) > 1:

@@ -15,7 +15,8 @@ from rankmix.inference.sem import algorithm as sem
 from rankmix.inference.sem.polish import polished
 from rankmix.inference.sem.trend import has_trend
 from rankmix.kernels.placement import placement_totals
-from rankmix.models.likelihoods.kendall_subsets import short_subset_routes
+from rankmix.models.likelihoods.kendall_subsets import short_subset_route
+from rankmix.models.observed import read_rows
 from rankmix.models.registry import FAMILIES
 from tests import enumeration as plain
 
@@ -46,7 +47,7 @@ def test_kendall_pairs_and_triples_equal_enumeration(theta):
     center = (3, 6, 1, 5, 2, 4)
     lists = [list(items) for length in (2, 3) for items in permutations(range(6), length)]
     data = rm.Rankings.from_orderings(lists, partial="subset")
-    (route,) = short_subset_routes(KENDALL, KENDALL.read(data))
+    route = short_subset_route(KENDALL, read_rows(KENDALL, data))
     found = jax.device_put(route.build()).log_prob(jax.numpy.array(center), {"theta": theta})
     table = plain.probabilities("kendall", center, theta)
     expected = np.log([plain.row_probability(table, row, "subset") for row in data.ranks])

@@ -6,6 +6,7 @@ import pytest
 
 import rankmix as rm
 from rankmix.models.likelihoods import choices
+from rankmix.models.observed import read_rows
 from rankmix.models.registry import FAMILIES
 
 
@@ -25,7 +26,7 @@ def test_values_and_gradients_follow_the_definition(partial, spread, monkeypatch
     rng, family, m = np.random.default_rng(0), FAMILIES["plackett_luce"], 23
     ranks = rng.permuted(np.tile(np.arange(1, m + 1), (31, 1)), axis=1)
     ranks[ranks > rng.integers(2, m + 1, (31, 1))] = 0
-    likelihood = choices.ChoiceLikelihood.of(family, family.read(rm.Rankings(ranks, partial=partial)))
+    likelihood = choices.ChoiceLikelihood.of(family, read_rows(family, rm.Rankings(ranks, partial=partial)))
     values, weights, direction = spread * rng.choice([-1.0, 0.3, 1.0], m), rng.random(31), rng.normal(size=m)
 
     def expected(values):

@@ -26,7 +26,7 @@ def _can_table(m: int, components: int) -> bool:
 def enumerable(family: Family, rows: Rows, components: int) -> np.ndarray:
     """The rows with the fewest completions, as many as are affordable."""
     m, terms = rows.m, np.exp(np.minimum(rows.log_completion_counts(), 60))
-    each = 40 * m + components * (30 if _can_table(m, components) else family.row_cost(m))
+    each = 40 * m + components * (30 if _can_table(m, components) else family.workload.row(m))
     order, chosen = np.argsort(terms, kind="stable"), np.zeros(len(rows), bool)
     chosen[order] = np.cumsum(terms[order]) * each <= _BUDGET
     return chosen & (terms * max(m, components) <= 4 * _CHUNK_CELLS)

@@ -17,8 +17,9 @@ from rankmix.inference.threads import map_threads
 from rankmix.kernels.arrays import log_sum, map_rows, ranks_of
 from rankmix.kernels.constraints import complete_by
 from rankmix.kernels.randomness import key_from, random_seeds
-from rankmix.models.family import Latent
-from rankmix.models.many_items import MANY_ITEMS, DrawsRest
+from rankmix.models.distributions.of_family import distribution_of
+from rankmix.models.limits import MANY_ITEMS
+from rankmix.models.protocols import DrawsRest, Latent
 from rankmix.models.rows import Kinds
 
 _BUDGET = 1e10  # estimated nanoseconds
@@ -67,7 +68,7 @@ def _climb(
 ) -> Array:
     """From the best completion that follows one of the guides, take random moves that gain."""
     family, centers = answers.family, components[0]
-    climbs = family.row_cost(answers.m) <= _CLIMBED_ROW_COST and len(centers) <= _CLIMBED_COMPONENTS
+    climbs = family.workload.row(answers.m) <= _CLIMBED_ROW_COST and len(centers) <= _CLIMBED_COMPONENTS
     params = answers.bind(components[1]) if climbs else {}
 
     def climb(inputs: tuple[Array, Array, Array]) -> Array:
@@ -181,7 +182,9 @@ class Simulated(Method):
         modal = self.family.modal_ranking(*components)[np.argsort(-self.shares, axis=1)[:, :3]]
         if self.family.weak_orders:
             # Only blank rows get here, and the likeliest of the centres is the best guess.
-            law = self.family.distribution(self.centers, self.family.report(self.values, m))
+            law = distribution_of(
+                self.family, self.centers, self.family.parametrization(m).report(self.values)
+            )
             return self.centers[
                 (self.shares @ np.exp(np.asarray(law.log_prob(self.centers[:, None]))).T).argmax(1)
             ]
@@ -193,7 +196,7 @@ class Simulated(Method):
             mean_ranks = np.mean([ranks.mean(1) for ranks in self._sampled(np.arange(n), 4, 0.3)], axis=0)
             guides = np.concatenate([mean_ranks[:, None], guides], axis=1)
         log_factors = np.log(np.maximum(self.shares, 1e-300)) - self.log_probs
-        step_cost = len(self.centers) * self.family.row_cost(m) + m * m
+        step_cost = len(self.centers) * self.family.workload.row(m) + m * m
         steps, size = int(np.clip(_BUDGET / (n * step_cost), 0, 10 * m * m)), min(n, 256)
         key = random_seeds(np.random.default_rng(0), 1)[0]
 

@@ -52,7 +52,7 @@ def affordable_batches(family: Family, rows: Rows, components: int, budget: floa
         return 0
     pairs = len(rows) * rows.longest**2 / 2
     each_draw = proposal_cost(rows.m) + min(pairs, rows.m**2) + pairs / 32
-    each_batch = components * (_BATCH * each_draw + family.setup_cost(rows.m))
+    each_batch = components * (_BATCH * each_draw + family.workload.setup(rows.m))
     batches = int(min(budget / each_batch, _MOST_BATCHES))
     if components > _FEW_COMPONENTS and batches < _FEWEST_BATCHES:
         return 0  # the many draws of a posterior average their errors out

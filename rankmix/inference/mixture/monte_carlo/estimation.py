@@ -21,8 +21,11 @@ from rankmix.inference.progress import progress
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.arrays import map_rows
 from rankmix.kernels.randomness import key_from, random_seeds
-from rankmix.models.family import Family, Latent
-from rankmix.models.likelihoods.base import Params
+from rankmix.models.family import Family
+from rankmix.models.latents import log_joint, uniform_latent
+from rankmix.models.likelihoods.routes import cheapest_route
+from rankmix.models.parameters import Params
+from rankmix.models.protocols import Latent
 from rankmix.models.rows import Rows
 
 EXACT_BUDGET = 1e10  # estimated nanoseconds
@@ -118,7 +121,7 @@ def _simulated(
 
 
 def affordable_scorer(problem: Problem, question: Question, components: int) -> Scorer | None:
-    route = problem.family.route(question.rows) if len(question.rows) else None
+    route = cheapest_route(problem.family, question.rows) if len(question.rows) else None
     if route is None or route.cost * components > EXACT_BUDGET:
         return None
     return build_scorers(Problem(problem.family, (question,), problem.counts, problem.places))[0]
@@ -137,14 +140,14 @@ def _annealed_weights(seed: Array, answers: Answers, centers: Array, values: Arr
             uniforms = jax.random.uniform(jax.random.fold_in(key, step), (4,))
             before, after = (step / steps) ** 1.5, ((step + 1) / steps) ** 1.5
             candidate = answers.moved(uniforms, row, latent)
-            offered = answers.family.log_joint(candidate, center, params)
+            offered = log_joint(answers.family, candidate, center, params)
             accept = jnp.log(uniforms[3]) < after * (offered - score)
             latent, new_score = either(accept, (candidate, offered), (latent, score))
             return latent, new_score, log_weight + (after - before) * score
 
-        start, log_count = answers.family.uniform_latent(jax.random.fold_in(key, steps), row, answers.kinds)
+        start, log_count = uniform_latent(answers.family, jax.random.fold_in(key, steps), row, answers.kinds)
         return lax.fori_loop(
-            0, steps, advance, (start, answers.family.log_joint(start, center, params), log_count)
+            0, steps, advance, (start, log_joint(answers.family, start, center, params), log_count)
         )[2]
 
     def under(component: tuple[Array, Array, Params]) -> Array:

@@ -18,8 +18,11 @@ from rankmix.inference.mixture.scoring import log_probs
 from rankmix.kernels.arrays import choose, map_rows
 from rankmix.kernels.constraints import is_completion, place_labels
 from rankmix.kernels.moves import apply_move, random_move, random_swap_within
-from rankmix.models.family import Family, Latent
-from rankmix.models.likelihoods.base import STATIC, Likelihood, Params
+from rankmix.models.family import Family
+from rankmix.models.latents import blank_latent, completed_likelihood, log_joint, propose, proposes_exactly
+from rankmix.models.likelihoods.base import STATIC, Likelihood
+from rankmix.models.parameters import Params
+from rankmix.models.protocols import Latent
 from rankmix.models.rows import Kinds
 
 MAX_JUDGE_CELLS = 5e8
@@ -55,7 +58,7 @@ class Answers:
 
     @property
     def needs_chain(self) -> bool:
-        return self.has_latents and not self.family.proposes_exactly(self.kinds, self.m)
+        return self.has_latents and not proposes_exactly(self.family, self.kinds, self.m)
 
     @property
     def local_steps(self) -> int:
@@ -69,7 +72,7 @@ class Answers:
         return jax.vmap(lambda flat: self.family.bind(flat, self.m))(values)
 
     def propose(self, key: Array, row: Array, center: Array, params: Params) -> tuple[Latent, Array]:
-        return self.family.propose(key, row, self.kinds, center, params, self.family.blank_latent(self.m))
+        return propose(self.family, key, row, self.kinds, center, params, blank_latent(self.family, self.m))
 
     def propose_all(self, key: Array, centers: Array, params: Params) -> tuple[Latent, Array]:
         """A proposal for each component and row, with its log importance weight."""
@@ -99,10 +102,10 @@ class Answers:
     def walk(self, key: Array, row: Array, latent: Latent, center: Array, params: Params) -> Latent:
         def attempt(state: tuple[Latent, Array], uniforms: Array) -> tuple[tuple[Latent, Array], None]:
             candidate = self.moved(uniforms, row, state[0])
-            score = self.family.log_joint(candidate, center, params)
+            score = log_joint(self.family, candidate, center, params)
             return either(jnp.log(uniforms[3]) < score - state[1], (candidate, score), state), None
 
-        start = (latent, self.family.log_joint(latent, center, params))
+        start = (latent, log_joint(self.family, latent, center, params))
         return lax.scan(attempt, start, jax.random.uniform(key, (self.local_steps, 4)))[0][0]
 
     def offer(
@@ -115,7 +118,7 @@ class Answers:
         params: Params,
     ) -> tuple[Latent, Array]:
         """Take a fresh proposal or keep the state, by Metropolis and Hastings; with the importance weight."""
-        current = self.family.propose(key, row, self.kinds, center, params, latent)
+        current = propose(self.family, key, row, self.kinds, center, params, latent)
         return either(
             jnp.log(jax.random.uniform(jax.random.fold_in(key, 1))) < fresh[1] - current[1], fresh, current
         )
@@ -244,7 +247,10 @@ def _each_judge(
 
 
 def completed(answers: tuple[Answers, ...], hidden: Hidden) -> tuple[Likelihood, ...]:
-    return tuple(one.family.completed(latents) for one, latents in zip(answers, hidden.latents, strict=True))
+    return tuple(
+        completed_likelihood(one.family, latents)
+        for one, latents in zip(answers, hidden.latents, strict=True)
+    )
 
 
 def completed_log_joint(

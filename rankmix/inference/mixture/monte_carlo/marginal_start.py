@@ -47,7 +47,9 @@ def hides_much(question: Question, family: Family) -> bool:
 
 
 def _values(family: Family, ranking: np.ndarray, level: float) -> np.ndarray:
-    return family.initial_values(ranking[None], np.array([2 ** (level / _LEVELS_PER_DOUBLING)]))
+    return family.parametrization(len(ranking)).initial_values(
+        ranking[None], np.array([2 ** (level / _LEVELS_PER_DOUBLING)])
+    )
 
 
 @lru_cache(maxsize=256)

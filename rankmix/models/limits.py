@@ -1,23 +1,11 @@
-"""Rows of very many items: where they begin, how they are completed, and where simulation stops."""
+"""The numbers of items at which the models change their methods, or stop."""
 
-from typing import Protocol, runtime_checkable
-
-from jax import Array
-
-from rankmix.models.likelihoods.base import Params
-
+ENUMERATED_ITEMS = 8  # what a family with nothing but a weight reaches
+MAX_TIED_CENTER_ITEMS = 12  # each shape of tie blocks has its own normaliser, and there are 2**(m - 1)
 # Past this, centres are sought and rankings drawn by methods whose time is not quadratic. Up to it, tables of
 # items by items find better centres, and the plain samplers compile sooner.
 MANY_ITEMS = 2000
 MAX_SIMULATED_ITEMS = 10_000
-
-
-@runtime_checkable
-class DrawsRest(Protocol):
-    """A family that completes a top-k row without ties directly, and not by weighing every next item."""
-
-    def sample_rest(self, key: Array, row: Array, center: Array, params: Params) -> Array:
-        """A complete ranking, drawn exactly from those that agree with the row."""
 
 
 def check_simulated_size(name: str, m: int) -> None:

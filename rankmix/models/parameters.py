@@ -1,0 +1,126 @@
+"""A family's continuous parameters: as it declares them, as algorithms hold them, and as users see them."""
+
+from dataclasses import KW_ONLY, dataclass
+from math import prod
+from typing import TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
+from numpyro.distributions import Distribution, Uniform
+
+from rankmix.kernels.axes import AnyArray
+
+# One component's parameters by name, with whatever `Family.prepare` has added.
+Params: TypeAlias = dict[str, Array]
+# The same parameters as one flat vector, which is how algorithms hold them.
+Values: TypeAlias = Float[Array, " values"]
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A continuous parameter of a family.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The finite range within which it is fitted. The default prior is uniform on it.
+    start : float
+        A typical value. Starts are spread around it.
+    shape : tuple of int
+    uniform : float, optional
+        The value at which all rankings are equally likely, which a noise component needs.
+    """
+
+    lower: float
+    upper: float
+    start: float
+    _: KW_ONLY
+    shape: tuple[int, ...] = ()
+    uniform: float | None = None
+
+    def __post_init__(self) -> None:
+        if not -np.inf < self.lower < self.start < self.upper < np.inf:
+            raise ValueError(f"a parameter needs finite bounds with lower < start < upper, not {self}")
+
+
+@dataclass(frozen=True)
+class Parametrization:
+    """The way between flat values and named parameters, for `m` items.
+
+    By default users see the parameters as they are declared. A subclass reports them on another scale, or
+    gives them other priors and starts.
+    """
+
+    declared: dict[str, Parameter]
+    m: int
+
+    def _flat(self, field: str) -> Float[np.ndarray, " values"]:
+        parameters = self.declared.values()
+        return np.array([getattr(one, field) for one in parameters for _ in range(prod(one.shape))], float)
+
+    @property
+    def lower(self) -> Float[np.ndarray, " values"]:
+        return self._flat("lower")
+
+    @property
+    def upper(self) -> Float[np.ndarray, " values"]:
+        return self._flat("upper")
+
+    @property
+    def start(self) -> Float[np.ndarray, " values"]:
+        return self._flat("start")
+
+    @property
+    def uniform(self) -> Float[np.ndarray, " values"]:
+        """NaN where a parameter states no uniform value."""
+        return self._flat("uniform")
+
+    @property
+    def n_values(self) -> int:
+        return sum(prod(parameter.shape) for parameter in self.declared.values())
+
+    @property
+    def n_free(self) -> int:
+        """The number of parameters that an information criterion counts."""
+        return self.n_values
+
+    def unpack(self, values: Float[AnyArray, "*batch values"]) -> dict:
+        """The declared parameters by name, as arrays of the same library as the values."""
+        params = {}
+        first = 0
+        for name, parameter in self.declared.items():
+            stop = first + prod(parameter.shape)
+            params[name] = values[..., first:stop].reshape((*values.shape[:-1], *parameter.shape))
+            first = stop
+        return params
+
+    def report(self, values: Float[AnyArray, "*batch values"]) -> dict:
+        """The parameters as users see them."""
+        return self.unpack(values)
+
+    def values_of(self, reported: dict[str, ArrayLike]) -> Float[Array, "*batch values"]:
+        """The inverse of `report`. The parameters' leading axes broadcast."""
+        blocks = []
+        for name, parameter in self.declared.items():
+            block = jnp.asarray(reported[name], dtype=float)
+            leading = block.shape[: block.ndim - len(parameter.shape)]
+            blocks.append(block.reshape((*leading, prod(parameter.shape))))
+        batch = jnp.broadcast_shapes(*(block.shape[:-1] for block in blocks))
+        return jnp.concatenate([jnp.broadcast_to(block, (*batch, block.shape[-1])) for block in blocks], -1)
+
+    def priors(self) -> dict[str, Distribution]:
+        """The default prior of each reported parameter of one component."""
+        return {
+            name: Uniform(float(parameter.lower), float(parameter.upper)).expand(parameter.shape).to_event()
+            for name, parameter in self.declared.items()
+        }
+
+    def initial_values(
+        self, rankings: Int[np.ndarray, "components items"], strengths: Float[np.ndarray, " components"]
+    ) -> Float[np.ndarray, "components values"]:
+        """Values that concentrate on the given rankings. A strength of 1 is typical of real data."""
+        odds = (self.start - self.lower) / (self.upper - self.start) * strengths[:, None]
+        return self.lower + (self.upper - self.lower) * odds / (1 + odds)

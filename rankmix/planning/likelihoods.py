@@ -1,0 +1,228 @@
+"""What each exact likelihood costs for one component, and how long its search for a centre may be.
+
+Costs are estimated nanoseconds, for `n` rows of `m` items. `scoring` is the cost of scoring all the rows.
+"""
+
+import numpy as np
+
+from rankmix.kernels.arrays import CHUNK_CELLS
+from rankmix.planning.workloads import Workload
+
+# A gradient, or one column of a Hessian, costs about this many scorings.
+GRADIENT_SCORINGS = 4
+_PER_HESSIAN_ENTRY = 150.0  # for the Newton step that follows
+
+
+def slope_cost(workload: Workload, scoring: float, m: int, n_values: int, summarizes: bool) -> float:
+    """A gradient and a curvature, with their Newton step. Rows that reduce to a summary are read once."""
+    once = scoring if summarizes else 0.0
+    objective = min(scoring, workload.setup(m)) if summarizes else scoring
+    if not workload.takes_hessian(scoring, m):
+        return once + GRADIENT_SCORINGS * objective + workload.approximate_curvature(m)
+    if n_values == 1:
+        return once + GRADIENT_SCORINGS * objective
+    return once + GRADIENT_SCORINGS * n_values * objective + _PER_HESSIAN_ENTRY * n_values**2
+
+
+# The search for a centre by local moves, each of which scores all the rows.
+
+_SEARCH_BUDGET = 3e9
+_FEWEST_MOVES = 400  # or the square of the items, if that is less
+_MOST_MOVES = 20_000
+_DRAW_BUDGET = 1e6
+_FEWEST_DRAWN_MOVES = 3
+_DRAWN_MOVES_PER_ITEM = 10
+_CHUNKS_IN_MEMORY = 4
+_COST_PER_KEPT_NUMBER = 20
+
+
+def searched_moves(scoring: float, m: int) -> int:
+    """How many moves a thorough search tries."""
+    return int(np.clip(_SEARCH_BUDGET / scoring, min(m * m, _FEWEST_MOVES), _MOST_MOVES))
+
+
+def drawn_moves(scoring: float, m: int) -> int:
+    """How many Metropolis steps one draw of a centre takes."""
+    return int(np.clip(_DRAW_BUDGET / scoring, _FEWEST_DRAWN_MOVES, _DRAWN_MOVES_PER_ITEM * m))
+
+
+def footprint(scoring: float) -> float:
+    """Roughly the numbers that one component holds in memory at once, where rows are scored in chunks."""
+    return min(scoring, _CHUNKS_IN_MEMORY * CHUNK_CELLS + scoring / _COST_PER_KEPT_NUMBER)
+
+
+# Rows scored one by one.
+
+_PER_SUBSET_STEP = 6.0
+_PER_TERM = 15.0
+_LONG_SEARCH_SCORINGS = 6  # four candidates are scored, and making them costs about two more
+
+
+def subset_recursion_cost(m: int) -> float:
+    """To sum over the completions of one row."""
+    return _PER_SUBSET_STEP * m * 2**m
+
+
+def row_by_row_cost(workload: Workload, n: int, each_row: float, m: int) -> float:
+    return n * each_row + workload.setup(m)
+
+
+def summing_cost(n_terms: float) -> float:
+    """To add up the rows' completions, once the distinct ones are scored."""
+    return _PER_TERM * n_terms
+
+
+def expansion_cost(workload: Workload, n_terms: float, n_distinct: float, length: int, m: int) -> float:
+    return n_distinct * workload.part(length) + summing_cost(n_terms) + workload.setup(m)
+
+
+def long_search_cost(scoring: float) -> float:
+    return _LONG_SEARCH_SCORINGS * scoring
+
+
+# Tables of pair signs, in which scoring is one matrix product.
+
+_PER_TABLE_ROW = 10
+_SIGNS_PER_NANOSECOND = 10
+_MAX_SIGN_CELLS = 6e8
+# A table of all pairs beats the lists' own while it has no more than 30 times as many, or is tiny.
+_SIGNS_PER_LISTED_PAIR = 30
+_FEW_SIGNS = 200
+_MARGIN_COPIES = 4.0  # tables of items by items that a component works with
+_PER_MARGIN_ENTRY = 100.0  # for a local search of the median
+_PER_MEDIAN_STEP = 5.0
+_MAX_WEAK_ORDER_CELLS = 1e9
+_PER_WEAK_ORDER_PAIR = 10.0
+_TIED_CENTER_FOOTPRINT = 5000.0
+
+
+def sign_table_pays(n: int, m: int, longest: int) -> bool:
+    """Whether to encode every pair of every row, and not only the pairs that its list holds."""
+    n_pairs = m * (m - 1) / 2
+    return n * n_pairs <= _MAX_SIGN_CELLS and n_pairs <= _SIGNS_PER_LISTED_PAIR * longest**2 + _FEW_SIGNS
+
+
+def sign_product_cost(n: int, n_signs: float) -> float:
+    return n * (_PER_TABLE_ROW + n_signs / _SIGNS_PER_NANOSECOND)
+
+
+def sign_table_cost(n: int, n_signs: int, m: int) -> float:
+    return sign_product_cost(n, n_signs) + m**2
+
+
+def sign_table_footprint(n: int, m: int) -> float:
+    return n + _MARGIN_COPIES * m**2
+
+
+def listed_pairs_cost(workload: Workload, n: int, longest: int, m: int) -> float:
+    return n * workload.row(longest) + _MARGIN_COPIES * m**2
+
+
+def median_cost(m: int, exact_items: int) -> float:
+    """To find a median from margins, which is exact for up to `exact_items`."""
+    return _PER_MARGIN_ENTRY * m**2 + _PER_MEDIAN_STEP * m * 2 ** min(m, exact_items)
+
+
+def weak_order_table_fits(n: int, m: int) -> bool:
+    return n * m**2 <= _MAX_WEAK_ORDER_CELLS
+
+
+def weak_order_cost(n: int, m: int) -> float:
+    return sign_product_cost(n, m**2) + _PER_WEAK_ORDER_PAIR * m**2
+
+
+def weak_order_footprint(n: int, m: int, center_may_tie: bool) -> float:
+    return n + _TIED_CENTER_FOOTPRINT if center_may_tie else sign_table_footprint(n, m)
+
+
+def weak_order_search_cost(m: int) -> float:
+    """Each of m items tries 2 m positions, and each position costs about m**3."""
+    return _PER_MEDIAN_STEP * m**5
+
+
+# Kendall's pairs and triples, from tables by the gaps between their items.
+
+_PER_SHORT_SUBSET = 15.0
+_PER_GAP_CELL = 30.0
+
+
+def short_subset_cost(n: int, m: int) -> float:
+    return _PER_SHORT_SUBSET * n + _PER_GAP_CELL * m * m
+
+
+def short_subset_search_cost(n: int, n_moves: int) -> float:
+    return _PER_SHORT_SUBSET * n * n_moves
+
+
+# Complete rankings, as the count of each item at each place.
+
+_PER_RANK = 3.0
+_ASSIGNMENT_OVERHEAD = 1e4
+
+
+def place_route_cost(workload: Workload, n: int, m: int) -> float:
+    """Less than `place_cost`, because most steps see only the counts."""
+    return n + workload.normalizer(m)
+
+
+def place_cost(workload: Workload, n: int, m: int) -> float:
+    return _PER_RANK * (n * m) + workload.normalizer(m)
+
+
+def assignment_cost(m: int) -> float:
+    return _ASSIGNMENT_OVERHEAD + m**3
+
+
+# Lists as series of choices.
+
+FEWEST_CHOICE_ROWS = 300  # fewer do not repay the longer compilation
+_PER_CHOICE_ROW = 10.0
+_PER_CHOICE = 3
+_PER_WORTH = 20
+
+
+def choice_cost(n: int, width: int, m: int) -> float:
+    return n * (_PER_CHOICE_ROW + _PER_CHOICE * width) + _PER_WORTH * m
+
+
+# Rows looked up in a table of polynomials in exp(-theta).
+
+_PER_CLASS = 8
+_DEGREES_PER_NANOSECOND = 8
+_PER_DIRECT_LOOKUP = 2
+_CACHED_CELLS = 2e5
+_IN_CACHE = 1.5
+_OUT_OF_CACHE = 4
+
+
+def histogram_route_cost(n: int, m: int, n_degrees: int, every_center: bool) -> float:
+    """Trying every centre finds better optima than a local search, so that case is made to look cheap."""
+    return n if every_center else n * (_PER_TABLE_ROW + n_degrees + m * m / 2)
+
+
+def histogram_cost(n: int, m: int, n_classes: int, n_degrees: int, every_center: bool) -> float:
+    lookups = n * (_PER_DIRECT_LOOKUP if every_center else m**2 / 2)
+    by_class = n_classes * (_PER_CLASS + n_degrees / _DEGREES_PER_NANOSECOND)
+    by_row = n * (_PER_TABLE_ROW + n_degrees)
+    slowness = _IN_CACHE if n_classes * n_degrees < _CACHED_CELLS else _OUT_OF_CACHE
+    return (lookups + min(by_class, by_row)) * slowness
+
+
+def every_center_cost(n_lookups: int) -> float:
+    return n_lookups / 2
+
+
+# Likelihoods inside a user's own NumPyro model.
+
+_CHUNKED_ROW_COST = 2000
+_LEAPFROG_BUDGET = 1e9
+
+
+def suits_every_leapfrog(scoring: float) -> bool:
+    """Whether NUTS can afford a likelihood of this cost."""
+    return scoring <= _LEAPFROG_BUDGET
+
+
+def needs_chunks(each_row: float) -> bool:
+    """Whether rows of this cost would take too much memory if all were scored at once."""
+    return each_row >= _CHUNKED_ROW_COST

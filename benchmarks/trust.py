@@ -31,10 +31,9 @@ from scipy.optimize import linear_sum_assignment
 import rankmix as rm
 from benchmarks import generators
 from benchmarks.common import print_markdown
-from rankmix.inference.fitting.fit import prefers_exact
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.problem import Mixtures, Problem
-from rankmix.inference.mixture.scoring import exact_cost
+from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.models.registry import FAMILIES
 
 KINDS = ("complete", "top", "triples", "subset", "tied", "gapped")

@@ -17,9 +17,9 @@ from rankmix.evaluation.profiles import Profile, profile
 from rankmix.evaluation.selection import select
 from rankmix.evaluation.significance import Significance, uniformity_test
 from rankmix.inference.consensus.fit import Consensus, consensus
-from rankmix.inference.fitting.fit import Fitter, Options, checked_shape
+from rankmix.inference.fitting.fit import Fitter, Options
 from rankmix.inference.komeans.fit import komeans
-from rankmix.inference.mixture.problem import as_questions
+from rankmix.inference.mixture.problem import as_questions, checked_shape
 from rankmix.models.registry import FAMILIES
 from rankmix.report.plan import Plan, clustered_question, plan
 

@@ -8,9 +8,8 @@ from rankmix.data.errors import DataError
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
-from rankmix.inference.fitting.fit import prefers_exact
 from rankmix.inference.mixture.problem import Problem
-from rankmix.inference.mixture.scoring import exact_cost
+from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.models.registry import FAMILIES
 
 _MOST_GROUPS = 5

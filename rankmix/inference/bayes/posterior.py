@@ -17,7 +17,7 @@ from rankmix.inference.mixture.prediction import MixtureResult, check_cells
 from rankmix.inference.mixture.problem import Mixtures, Shape, side_by_side
 
 if TYPE_CHECKING:
-    from rankmix.inference.fitting.fit import Fitter
+    from rankmix.inference.mixture.prepared import PreparedData
 
 _PREDICTIVE_DRAWS = 400
 _PREDICTIVE_COST = 4e9
@@ -55,14 +55,29 @@ class Posterior(MixtureResult):
 
     @classmethod
     def internal_of(
-        cls, fitter: "Fitter", shape: Shape, draws: Mixtures, stats: dict, mean: np.ndarray, sd: np.ndarray
+        cls,
+        prepared: "PreparedData",
+        shape: Shape,
+        draws: Mixtures,
+        stats: dict,
+        mean: np.ndarray,
+        sd: np.ndarray,
     ) -> "Posterior":
         weights = np.exp(draws.log_weights).mean((0, 1))
-        common = (fitter.family, shape.k, shape.shared_spread, shape.noise, fitter.data, weights, mean, ())
+        common = (
+            prepared.family,
+            shape.k,
+            shape.shared_spread,
+            shape.noise,
+            prepared.data,
+            weights,
+            mean,
+            (),
+        )
         unchecked = cls(*common, sd, pd.DataFrame(), tuple(draws), stats)
         table = _diagnose(unchecked.draws)
         return replace(
-            unchecked, diagnostics=table, warnings=(*fitter.cautions, *_doubts(table, stats["diverging"]))
+            unchecked, diagnostics=table, warnings=(*prepared.cautions, *_doubts(table, stats["diverging"]))
         )
 
     @property

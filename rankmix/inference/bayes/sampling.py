@@ -12,24 +12,25 @@ from rankmix.inference.bayes.posterior import Posterior
 from rankmix.inference.bayes.priors import Priors
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.search import Optimum, rough_starts, search
-from rankmix.inference.fitting.fit import Fitter, checked_shape, prefers_exact
 from rankmix.inference.mixture.labels import by_falling_weight, matching, relabelled
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import judges_answers, unstarted
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
 from rankmix.inference.mixture.penalty import PenaltyRule
+from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import (
     Mixtures,
     Problem,
     Shape,
     as_questions,
     check_problem,
+    checked_shape,
     join,
     side_by_side,
     stack,
     take,
 )
-from rankmix.inference.mixture.scoring import exact_cost
+from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.progress import progress
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.randomness import random_seeds
@@ -81,14 +82,17 @@ def sample_posterior(
         ("seed", seed, 0),
     ):
         check_whole(name, value, minimum)
-    shape, fitter = checked_shape(k, shared_spread, noise), Fitter(resolve_family(model), as_questions(data))
-    check_problem(fitter.problem, list(fitter.data), shape)
-    if 2 * chains * draws * shape.size * sum(fitter.problem.sizes) > _MAX_DRAWN_CELLS:
+    shape, prepared = (
+        checked_shape(k, shared_spread, noise),
+        PreparedData(resolve_family(model), as_questions(data)),
+    )
+    check_problem(prepared.problem, list(prepared.data), shape)
+    if 2 * chains * draws * shape.size * sum(prepared.problem.sizes) > _MAX_DRAWN_CELLS:
         raise ValueError(f"the draws would pass the limit of {_MAX_DRAWN_CELLS:,.0f} numbers; keep fewer")
     with jax.enable_x64(True):
-        sizes = {name: table.n_items for name, table in fitter.data.items()}
-        sampler = _Sampler(fitter, shape, Priors.of(fitter.family, sizes, shape, priors), warmup, draws)
-        posterior = _collect(fitter, shape, sampler.run(chains, seed))
+        sizes = {name: table.n_items for name, table in prepared.data.items()}
+        sampler = _Sampler(prepared, shape, Priors.of(prepared.family, sizes, shape, priors), warmup, draws)
+        posterior = _collect(prepared, shape, sampler.run(chains, seed))
     for message in posterior.warnings:
         warn(message)
     return posterior
@@ -140,10 +144,16 @@ class _Record:
 
 
 class _Sampler:
-    def __init__(self, fitter: Fitter, shape: Shape, priors: Priors, warmup: int, draws: int) -> None:
-        self.fitter, self.shape, self.priors, self.warmup, self.draws = fitter, shape, priors, warmup, draws
-        self.exact = prefers_exact(fitter.problem)
-        self.observed = self._observed(fitter.problem)
+    def __init__(self, prepared: PreparedData, shape: Shape, priors: Priors, warmup: int, draws: int) -> None:
+        self.prepared, self.shape, self.priors, self.warmup, self.draws = (
+            prepared,
+            shape,
+            priors,
+            warmup,
+            draws,
+        )
+        self.exact = prefers_exact(prepared.problem)
+        self.observed = self._observed(prepared.problem)
 
     def _observed(self, problem: Problem) -> gibbs.Observed:
         if not self.exact:
@@ -152,15 +162,15 @@ class _Sampler:
                 None if np.all(one.given) else np.where(one.given, everyone, -1) for one in answers
             )
             return jax.device_put(gibbs.Observed(None, answers, indexes, np.ones(len(everyone)), everyone))
-        likelihoods = tuple(scorer.likelihood for scorer in self.fitter.scorers(self.shape) if scorer)
+        likelihoods = tuple(scorer.likelihood for scorer in self.prepared.scorers(self.shape) if scorer)
         indexes = tuple(None if question.in_order else question.index for question in problem.questions)
         judges = problem.judges() if problem.n_judges <= 10 * len(problem) + 10_000 else None
         return gibbs.Observed(likelihoods, None, *jax.device_put((indexes, problem.counts, judges)))
 
     def _start(self, rng: np.random.Generator) -> gibbs.Chain:
-        problem, shape = self.fitter.problem, self.shape
+        problem, shape = self.prepared.problem, self.shape
         if self.exact:
-            em = EM(PenaltyRule().first(problem, shape), shape, self.fitter.scorers(shape))
+            em = EM(PenaltyRule().first(problem, shape), shape, self.prepared.scorers(shape))
             modes = _modes(em, search(em, rng, None, 1e-7, 60, _SEARCH_BUDGET))
         else:
             # Sparse rows hold a chain near its start. Starts from reweighted judges lie about as far apart
@@ -171,7 +181,7 @@ class _Sampler:
         return gibbs.begin(self.priors, modes, hidden, problem.n_judges**-0.5, self.warmup)
 
     def _block_length(self) -> int:
-        problem, units = self.fitter.problem, len(self.observed.counts)
+        problem, units = self.prepared.problem, len(self.observed.counts)
         scoring = (
             exact_cost(problem)
             if self.exact
@@ -207,8 +217,8 @@ class _Sampler:
         return records
 
 
-def _collect(fitter: Fitter, shape: Shape, records: list[_Record]) -> Posterior:
-    problem, reference = fitter.problem, records[0].total * records[0].counts
+def _collect(prepared: PreparedData, shape: Shape, records: list[_Record]) -> Posterior:
+    problem, reference = prepared.problem, records[0].total * records[0].counts
     orders = np.array([matching(reference, record.total * record.counts, shape.k) for record in records])
     draws = stack([join(record.mixtures) for record in records])
     weights = np.take_along_axis(np.exp(draws.log_weights).mean(1), orders, 1).mean(0)
@@ -222,14 +232,20 @@ def _collect(fitter: Fitter, shape: Shape, records: list[_Record]) -> Posterior:
     mean, square = mean[problem.places], square[problem.places]
     left_out = np.flatnonzero(problem.places < 0)
     if len(left_out):
-        mean[left_out], square[left_out] = _moments_elsewhere(fitter, left_out, draws)
+        mean[left_out], square[left_out] = _moments_elsewhere(prepared, left_out, draws)
     stats = stack([join(record.stats) for record in records])
-    return Posterior.internal_of(fitter, shape, draws, stats, mean, np.sqrt(np.maximum(square - mean**2, 0)))
+    return Posterior.internal_of(
+        prepared, shape, draws, stats, mean, np.sqrt(np.maximum(square - mean**2, 0))
+    )
 
 
-def _moments_elsewhere(fitter: Fitter, rows: np.ndarray, draws: Mixtures) -> tuple[np.ndarray, np.ndarray]:
+def _moments_elsewhere(
+    prepared: PreparedData, rows: np.ndarray, draws: Mixtures
+) -> tuple[np.ndarray, np.ndarray]:
     """The memberships of rows that have no judge or rank nothing, and so took no part."""
-    rest = Problem.of(fitter.family, {name: data[rows] for name, data in fitter.data.items()}, every_row=True)
+    rest = Problem.of(
+        prepared.family, {name: data[rows] for name, data in prepared.data.items()}, every_row=True
+    )
     answered = any(len(question.rows) for question in rest.questions)
     flat = side_by_side(draws, 100 if answered else None)
     shares = evaluate(rest, flat).membership.reshape(len(rest), -1, draws.log_weights.shape[-1]) + 1e-300

@@ -2,15 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import jax
 import numpy as np
 
-from rankmix.data.errors import check_choice, check_flag, check_whole, warn
-from rankmix.data.rankings import Rankings
-from rankmix.data.unranked import unranked_notes
+from rankmix.data.errors import check_choice, check_whole, warn
 from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.em.rivals import likeliest_rival
 from rankmix.inference.em.search import search
@@ -21,19 +18,24 @@ from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluat
 from rankmix.inference.mixture.monte_carlo.latent import check_simulable
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty, penalty_notes
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, as_questions, check_problem, take
-from rankmix.inference.mixture.scoring import Scorer, build_scorers, exact_cost
+from rankmix.inference.mixture.prepared import PreparedData
+from rankmix.inference.mixture.problem import (
+    Mixtures,
+    Problem,
+    Shape,
+    as_questions,
+    check_problem,
+    checked_shape,
+    take,
+)
+from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.progress import progress
 from rankmix.inference.sem.algorithm import run_sem
 from rankmix.models.family import Family
-from rankmix.models.observed import cautions as family_cautions
 from rankmix.models.observed import fitted_cautions
 from rankmix.models.registry import resolve_family
+from rankmix.planning.methods import allows_exact
 
-MAX_K = 100
-# Estimated nanoseconds to score one component.
-_ALWAYS_EM_COST = 2e7
-_MAX_EM_COST = 2e10
 MAX_STEPS = 1000
 
 
@@ -100,12 +102,6 @@ def fit(
     return result
 
 
-def checked_shape(k: Any, shared_spread: bool, noise: bool) -> Shape:
-    if check_whole("k", k) > MAX_K:
-        raise ValueError(f"k = {k} is past the limit of {MAX_K} components; rankmix.komeans takes more")
-    return Shape(int(k), check_flag("shared_spread", shared_spread), check_flag("noise", noise))
-
-
 @dataclass(frozen=True)
 class Options:
     method: str = "auto"
@@ -126,14 +122,6 @@ class Options:
             raise ValueError(f"tol must be a number from 0 to below 1, not {self.tol!r}")
 
 
-def prefers_exact(problem: Problem) -> bool:
-    """Whether the exact likelihood is cheap, or at least no dearer than simulating each judge."""
-    simulated = sum(
-        30.0 * problem.n_judges * m * m + 4 * problem.family.workload.setup(m) for m in problem.sizes
-    )
-    return exact_cost(problem) <= max(_ALWAYS_EM_COST, simulated)
-
-
 def kept_finite(
     em: EM, state: State, rule: PenaltyRule, tol: float | None = None, max_iter: int = MAX_STEPS
 ) -> tuple[Problem, State, list[float], bool] | None:
@@ -150,41 +138,15 @@ def kept_finite(
     return refitted
 
 
-class Fitter:
-    """One family on one data set. It keeps the tables that fits of different k can share."""
-
-    def __init__(self, family: Family, data: dict[str, Rankings]) -> None:
-        self.family, self.data = family, data
-        self.problem = Problem.of(family, data)
-        self._scorers: list[Scorer | None] | None = None
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Another process builds its own tables, which are larger than the rows."""
-        return {**vars(self), "_scorers": None}
-
-    def scorers(self, shape: Shape) -> list[Scorer | None]:
-        if self._scorers is None:
-            self._scorers = build_scorers(self.problem)
-        return [scorer and scorer.for_size(shape.size) for scorer in self._scorers]
-
-    @cached_property
-    def cautions(self) -> list[str]:
-        cautions = []
-        for (name, data), question in zip(self.data.items(), self.problem.questions, strict=True):
-            found = family_cautions(
-                self.family, question.rows, question.gather(self.problem.counts[None])[0], data.items
-            )
-            if self.family.has_center:
-                found = [*found, *unranked_notes(question.rows.sparse, question.rows.subset, data.items)]
-            cautions += [f"Question {name}: {text}" if len(self.data) > 1 else text for text in found]
-        return cautions
+class Fitter(PreparedData):
+    """Fits of any shape, for one family on one data set."""
 
     def method_for(self, shape: Shape, method: str) -> str:
         """The algorithm that would run, or the reason why none can."""
         check_problem(self.problem, list(self.data), shape)
         if method == "auto":
             method = "em" if prefers_exact(self.problem) else "sem"
-        elif method == "em" and exact_cost(self.problem) > _MAX_EM_COST:
+        elif method == "em" and not allows_exact(exact_cost(self.problem)):
             raise ValueError(
                 f"the exact {self.family.name} likelihood of these rows is out of reach, because they have "
                 'too many items or completions; use method="sem" or "auto"'

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from scipy import sparse
 
-from rankmix.data.errors import DataError
+from rankmix.data.errors import DataError, check_flag, check_whole
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.models.family import Family
@@ -17,6 +17,7 @@ from rankmix.models.observed import read_rows
 from rankmix.models.rows import Rows
 
 SOLE_QUESTION = "ranking"
+MAX_K = 100
 
 
 class Mixtures(NamedTuple):
@@ -75,6 +76,12 @@ class Shape:
     @property
     def size(self) -> int:
         return self.k + self.noise
+
+
+def checked_shape(k: Any, shared_spread: bool, noise: bool) -> Shape:
+    if check_whole("k", k) > MAX_K:
+        raise ValueError(f"k = {k} is past the limit of {MAX_K} components; rankmix.komeans takes more")
+    return Shape(int(k), check_flag("shared_spread", shared_spread), check_flag("noise", noise))
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.models.likelihoods.sharding import build_on_devices
 from rankmix.models.rows import Rows, joined
 from rankmix.models.slope import slope
+from rankmix.planning import methods
 
 KEEP_CENTER, QUICK, THOROUGH = 0, 1, 2
 
@@ -117,6 +118,13 @@ def exact_cost(problem: Problem) -> float:
         cheapest_route(problem.family, question.rows) for question in problem.questions if len(question.rows)
     ]
     return sum(np.inf if route is None else route.cost for route in routes)
+
+
+def prefers_exact(problem: Problem) -> bool:
+    """Whether the planner would take the exact likelihood, and not simulation."""
+    return methods.prefers_exact(
+        exact_cost(problem), problem.family.workload, problem.n_judges, problem.sizes
+    )
 
 
 def build_scorers(problem: Problem, siblings: Sequence[Rows] = ()) -> list[Scorer | None]:

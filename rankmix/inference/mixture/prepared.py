@@ -1,0 +1,42 @@
+"""One family on one data set, with what fits and posteriors of any k can share."""
+
+from functools import cached_property
+from typing import Any
+
+from rankmix.data.rankings import Rankings
+from rankmix.data.unranked import unranked_notes
+from rankmix.inference.mixture.problem import Problem, Shape
+from rankmix.inference.mixture.scoring import Scorer, build_scorers
+from rankmix.models.family import Family
+from rankmix.models.observed import cautions
+
+
+class PreparedData:
+    def __init__(self, family: Family, data: dict[str, Rankings]) -> None:
+        self.family = family
+        self.data = data
+        self.problem = Problem.of(family, data)
+        self._scorers: list[Scorer | None] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process builds its own tables, which are larger than the rows."""
+        return {**vars(self), "_scorers": None}
+
+    def scorers(self, shape: Shape) -> list[Scorer | None]:
+        """The exact likelihood of each question."""
+        if self._scorers is None:
+            self._scorers = build_scorers(self.problem)
+        return [scorer and scorer.for_size(shape.size) for scorer in self._scorers]
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """What the user should know about this family on these data, whatever the estimate."""
+        texts = []
+        for (name, data), question in zip(self.data.items(), self.problem.questions, strict=True):
+            rows = question.rows
+            counts = question.gather(self.problem.counts[None])[0]
+            own = cautions(self.family, rows, counts, data.items)
+            if self.family.has_center:
+                own = [*own, *unranked_notes(rows.sparse, rows.subset, data.items)]
+            texts += [f"Question {name}: {text}" if len(self.data) > 1 else text for text in own]
+        return texts

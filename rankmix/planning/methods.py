@@ -1,0 +1,27 @@
+"""The choice between a mixture's exact likelihood and simulation.
+
+Costs are estimated nanoseconds. `scoring` is that of one component on all the distinct rows, and is infinite
+where no exact likelihood is in reach.
+"""
+
+from collections.abc import Sequence
+
+from rankmix.planning.likelihoods import GRADIENT_SCORINGS
+from rankmix.planning.workloads import Workload
+
+_ALWAYS_EXACT_COST = 2e7
+_MAX_EXACT_COST = 2e10
+_PER_SIMULATED_PAIR = 30.0
+
+
+def prefers_exact(scoring: float, workload: Workload, n_judges: int, sizes: Sequence[int]) -> bool:
+    """Whether the exact likelihood is cheap, or at least no dearer than simulating each judge."""
+    simulating = sum(
+        _PER_SIMULATED_PAIR * n_judges * m * m + GRADIENT_SCORINGS * workload.setup(m) for m in sizes
+    )
+    return scoring <= max(_ALWAYS_EXACT_COST, simulating)
+
+
+def allows_exact(scoring: float) -> bool:
+    """Whether a user who asks for the exact likelihood can have it."""
+    return scoring <= _MAX_EXACT_COST

@@ -80,7 +80,7 @@ def _iteration():
     )
     with jax.enable_x64(True):
         em = EM(fitter.problem, shape, fitter.scorers(shape))
-        state = em.step(em.begin(Starter(fitter.problem, shape, rng).random(1)), QUICK)
+        state = em.step(em.e_step(Starter(fitter.problem, shape, rng).random(1)), QUICK)
         clocks = time.process_time(), time.perf_counter()
         ours = timed(lambda: em.step(state, QUICK), 5)[1]
         cores = (time.process_time() - clocks[0]) / (time.perf_counter() - clocks[1])

@@ -5,29 +5,37 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Int
 
 from rankmix.evaluation.intervals import open_places
 from rankmix.inference.em.algorithm import EM
+from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, kept_finite
 from rankmix.inference.em.search import search
-from rankmix.inference.fitting.fit import MAX_STEPS, Fitter, kept_finite
-from rankmix.inference.mixture.labels import matching, relabelled
+from rankmix.inference.fitting.fit import Fitter
+from rankmix.inference.mixture.labels import Judges, matching, relabelled
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take
 from rankmix.inference.sem.algorithm import run_sem
 from rankmix.models.regularizers import held_rows
+from rankmix.planning.em import REFIT_SEARCH_BUDGET
 
 _SEM_ITERATIONS = 60
 _SEM_EFFORT = 0.02  # a refit needs memberships, and no precise log-likelihood
-_SEARCH_BUDGET = 2e9  # estimated nanoseconds
 
 
 class Refit(NamedTuple):
     mixture: Mixtures  # with its components in the order of the estimate's
-    places: tuple[
-        np.ndarray, ...
-    ]  # by question, the (2, k, m) first and last place that each item could take
+    # By question, the first and last place that each item could take.
+    places: tuple[Int[np.ndarray, "2 components _items"], ...]
     converged: bool
     penalized: bool
+
+
+class _Fitted(NamedTuple):
+    problem: Problem  # with the penalty that it came to need
+    mixture: Mixtures
+    judges: Judges
+    converged: bool
 
 
 @dataclass(frozen=True)
@@ -49,42 +57,36 @@ class Refitter:
         original = self.fitter.problem
         counts = rng.multinomial(original.n_judges, original.counts / original.counts.sum())
         problem = self.penalty.first(original.with_counts(counts), self.shape)
-        problem, mixture, taken, converged = (self._by_em if self.method == "em" else self._by_sem)(
-            problem, rng
-        )
-        order = matching(self.membership * counts, taken, self.shape.k)
-        mixture = relabelled(mixture, order)
-        places = possible_places(problem, mixture, taken[order[: self.shape.k]])
-        return Refit(mixture, places, converged, problem.penalty is not None)
+        fitted = self._by_em(problem, rng) if self.method == "em" else self._by_sem(problem, rng)
+        order = matching(self.membership * counts, fitted.judges, self.shape.k)
+        mixture = relabelled(fitted.mixture, order)
+        places = possible_places(fitted.problem, mixture, fitted.judges[order[: self.shape.k]])
+        return Refit(mixture, places, fitted.converged, penalized=fitted.problem.penalty is not None)
 
-    def _by_em(
-        self, problem: Problem, rng: np.random.Generator
-    ) -> tuple[Problem, Mixtures, np.ndarray, bool]:
+    def _by_em(self, problem: Problem, rng: np.random.Generator) -> _Fitted:
         em = EM(problem, self.shape, self.fitter.scorers(self.shape))
-        state, _, converged = em.converge(em.begin(stack([self.estimate])), None, MAX_STEPS)
+        run = converge(em, em.e_step(stack([self.estimate])))
         if self.restarts:
-            found = search(em, rng, None, None, MAX_STEPS, _SEARCH_BUDGET)
-            if found.state.loglik[0] > state.loglik[0]:
-                state, converged = found.state, found.converged
-        if refitted := kept_finite(em, state, self.penalty):
-            problem, state, _, converged = refitted
-        return problem, take(state.mixtures, 0), state.taken[0], converged
+            optimum = search(em, rng, None, None, MAX_STEPS, REFIT_SEARCH_BUDGET)
+            if optimum.state.loglik[0] > run.state.loglik[0]:
+                run = Run(optimum.state, optimum.trace, optimum.converged)
+        problem, run = kept_finite(em, run, self.penalty)
+        state = take(run.state, 0)
+        return _Fitted(problem, state.mixtures, state.expected_counts, run.converged)
 
-    def _by_sem(
-        self, problem: Problem, rng: np.random.Generator
-    ) -> tuple[Problem, Mixtures, np.ndarray, bool]:
+    def _by_sem(self, problem: Problem, rng: np.random.Generator) -> _Fitted:
         starts = None if self.restarts else stack([self.estimate])
-        runs = run_sem(
-            problem, self.shape, int(rng.integers(2**31)), starts, _SEM_ITERATIONS, None, _SEM_EFFORT
-        )
-        return problem, runs.best, runs.evaluation.membership.T * problem.counts, not runs.drifting
+        seed = int(rng.integers(2**31))
+        runs = run_sem(problem, self.shape, seed, starts, _SEM_ITERATIONS, None, _SEM_EFFORT)
+        return _Fitted(problem, runs.best, runs.evaluation.membership.T * problem.counts, not runs.drifting)
 
 
-def possible_places(problem: Problem, mixture: Mixtures, taken: np.ndarray) -> tuple[np.ndarray, ...]:
-    """By question, the (2, k, m) first and last place of each item, given each component's judges."""
+def possible_places(problem: Problem, mixture: Mixtures, judges: Judges) -> tuple[np.ndarray, ...]:
+    """By question, the (2, k, m) first and last place of each item. The noise has no row of `judges`."""
     places = []
-    for question, centers, values in zip(problem.questions, *mixture[1:], strict=True):
-        components = zip(question.gather(taken), problem.family.modal_ranking(centers, values), strict=False)
-        by_component = [open_places(question, held_rows(judges), ranking) for judges, ranking in components]
+    for question, centers, values in zip(problem.questions, mixture.centers, mixture.values, strict=True):
+        rankings = problem.family.modal_ranking(centers, values)
+        components = zip(question.gather(judges), rankings, strict=False)
+        by_component = [open_places(question, held_rows(own), ranking) for own, ranking in components]
         places.append(np.stack(by_component, axis=1))
     return tuple(places)

@@ -12,7 +12,8 @@ from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
 from rankmix.evaluation.comparison import PENALISED, Comparison, check_comparable, compared, is_strict
 from rankmix.evaluation.tasks import check_executor, run_tasks
-from rankmix.inference.fitting.fit import Fitter, Options
+from rankmix.inference.fitting.fit import Fitter
+from rankmix.inference.fitting.options import Options
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.penalty import AUTO_STRENGTH, PenaltyRule, checked_penalty
 from rankmix.inference.mixture.problem import Shape, as_questions, checked_shape

@@ -1,4 +1,4 @@
-"""The choice between a mixture's exact likelihood and simulation.
+"""The choice among methods: a mixture's exact likelihood or simulation, and the models of a report.
 
 Costs are estimated nanoseconds. `scoring` is that of one component on all the distinct rows, and is infinite
 where no exact likelihood is in reach.
@@ -25,3 +25,26 @@ def prefers_exact(scoring: float, workload: Workload, n_judges: int, sizes: Sequ
 def allows_exact(scoring: float) -> bool:
     """Whether a user who asks for the exact likelihood can have it."""
     return scoring <= _MAX_EXACT_COST
+
+
+# A report fits what is quick.
+
+_REPORTED_COST = 2e7
+_SECOND_MODEL_COST = 2e6
+_WIDE_SEARCH_COST = 5e5
+_MANY_GROUPS_COST = 1e5
+
+
+def reported_models(scoring: dict[str, float]) -> dict[str, float]:
+    """The cheapest model, unless even that is slow, and any other that is quick."""
+    cheapest = min(scoring.values(), default=0)
+    limit = min(max(cheapest, _SECOND_MODEL_COST), _REPORTED_COST)
+    return {name: cost for name, cost in scoring.items() if cost <= limit}
+
+
+def reports_wide_search(scoring: float) -> bool:
+    return scoring < _WIDE_SEARCH_COST
+
+
+def reports_many_groups(scoring: float) -> bool:
+    return scoring <= _MANY_GROUPS_COST

@@ -17,7 +17,8 @@ from rankmix.evaluation.profiles import Profile, profile
 from rankmix.evaluation.selection import select
 from rankmix.evaluation.significance import Significance, uniformity_test
 from rankmix.inference.consensus.fit import Consensus, consensus
-from rankmix.inference.fitting.fit import Fitter, Options
+from rankmix.inference.fitting.fit import Fitter
+from rankmix.inference.fitting.options import Options
 from rankmix.inference.komeans.fit import komeans
 from rankmix.inference.mixture.problem import as_questions, checked_shape
 from rankmix.models.registry import FAMILIES

@@ -11,17 +11,14 @@ from rankmix.data.text import counted
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.models.registry import FAMILIES
+from rankmix.planning.methods import reported_models, reports_many_groups, reports_wide_search
 
 _MOST_GROUPS = 5
+_MOST_SLOW_GROUPS = 3
 _JUDGES_PER_GROUP = 10
 _ISR_ITEMS = 7
 _MIXTURE_ITEMS = 100
 _USUAL_MODELS = ("kendall", "plackett_luce", "isr")
-# In estimated nanoseconds to score one component.
-_MAX_COST = 2e7
-_SECOND_MODEL_COST = 2e6
-_WIDE_SEARCH_COST = 5e5
-_MANY_GROUPS_COST = 1e5
 
 
 @dataclass(frozen=True)
@@ -42,20 +39,20 @@ def plan(questions: dict[str, Rankings], models: list[str], k: list[int] | None)
     if not models:
         costs, left_out = _affordable_models(questions)
         models = list(costs)
-    slow = max(costs.values(), default=0) > _MANY_GROUPS_COST
+    slow = not all(map(reports_many_groups, costs.values()))
     if k is None:
         distinct = len(problem) if models else len(merge_rows(clustered_question(questions)[1]).rows)
         limits = {
             f"the data hold only {counted(distinct, 'different answer')}": distinct,
             f"{counted(problem.n_judges, 'judge')} cannot show more": problem.n_judges // _JUDGES_PER_GROUP,
-            "more would be slow for data of this size": 3 if slow else _MOST_GROUPS,
+            "more would be slow for data of this size": _MOST_SLOW_GROUPS if slow else _MOST_GROUPS,
         }
         reason = min(limits, key=limits.__getitem__)
         k = list(range(1, max(limits[reason], 1) + 1))
         if len(k) < _MOST_GROUPS:
-            advice = " Ask for more with -k." * (len(k) < distinct)
+            advice = " Ask for more with -k." if len(k) < distinct else ""
             left_out.append(f"More than {counted(len(k), 'group')}: {reason}.{advice}")
-    hurried = [name for name, cost in costs.items() if cost >= _WIDE_SEARCH_COST and max(k) > 1]
+    hurried = [name for name, cost in costs.items() if not reports_wide_search(cost) and max(k) > 1]
     left_out += [
         f"A wide search for the best {name} groups: it is slow on data of this size. Name the model with -m."
         for name in hurried
@@ -76,8 +73,7 @@ def _affordable_models(questions: dict[str, Rankings]) -> tuple[dict[str, float]
         if name != "isr" or m <= _ISR_ITEMS:
             problem = Problem.of(FAMILIES[name], questions)
             costs[name] = exact_cost(problem) if prefers_exact(problem) else np.inf
-    limit = np.clip(min(costs.values(), default=0), _SECOND_MODEL_COST, _MAX_COST)
-    costs = {name: cost for name, cost in costs.items() if cost <= limit}
+    costs = reported_models(costs)
     if not costs:
         size = f"{m:,} items" if m > _MIXTURE_ITEMS else "these rows"
         return {}, [f"Mixture models: they are slow on {size}, so k-o'-means stands in. Ask for one with -m."]

@@ -109,8 +109,8 @@ def _modes(em: EM, found: Optimum) -> Mixtures:
     )
     if len(rivals.loglik):
         rivals = em.cycle(em.cycle(rivals))
-    for number, taken in enumerate(rivals.taken):
-        rival = relabelled(take(rivals.mixtures, number), matching(best.taken[0], taken, shape.k))
+    for number, taken in enumerate(rivals.expected_counts):
+        rival = relabelled(take(rivals.mixtures, number), matching(best.expected_counts[0], taken, shape.k))
         if not any(all(map(np.array_equal, rival.centers, mode.centers)) for mode in modes):
             modes.append(rival)
     unused = modes[0]._replace(centers=tuple(0 * centers for centers in modes[0].centers))

@@ -1,202 +1,172 @@
-"""EM on the exact observed likelihood, for a batch of mixtures at once.
+"""EM for a mixture of ranking models (Dempster, Laird and Rubin, 1977; section 5.2 of Marcus, 2013).
 
-Only the memberships are treated as missing. Each step moves the centres, takes one Newton step on the
-other parameters, and is kept only if it raises the likelihood. SQUAREM (Varadhan and Roland, 2008)
-extrapolates from each pair of steps.
+Distinct row i has n[i] judges, and component k has the weight p[k], the centre c[k] and the parameters t[k].
+
+    log-likelihood = the sum over i of n[i] log(the sum over k of p[k] P(row[i] | c[k], t[k]))
+
+    E step   r[k, i] = p[k] P(row[i] | c[k], t[k]) / (the same summed over k)                       (5.14)
+    M step   p[k] = the sum over i of n[i] r[k, i] / the sum of n                                   (5.18)
+             c[k], and then t[k], raise the sum over i of n[i] r[k, i] log P(row[i] | c[k], t[k])   (5.15)
+
+Only the memberships are treated as missing: P(row) already sums over a partial row's completions. With
+several questions it is their product, and each has its own c and t.
+
+t takes one Newton step, which heads for E[distance] = mean distance under a Mallows model. (Marcus's 5.17
+sets t to the mean distance itself, which does not maximise the likelihood.) One step can overshoot, so it is
+kept only if the likelihood rises. Many mixtures run at once, as a batch.
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
 import numpy as np
+from jaxtyping import Float
+from tqdm import tqdm
 
+from rankmix.inference.em.squarem import extrapolate
 from rankmix.inference.mixture.blocks import run_jobs
-from rankmix.inference.mixture.newton import newton_step, promised_gain
+from rankmix.inference.mixture.newton import newton_step
 from rankmix.inference.mixture.penalty import log_penalty, penalized_slope
 from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take, where
 from rankmix.inference.mixture.scoring import (
     KEEP_CENTER,
     QUICK,
     THOROUGH,
+    Improvement,
     Scorer,
     flattened,
     memberships,
     question_log_probs,
 )
+from rankmix.planning.em import EMCosts
 
-_LEAST_WEIGHT = 1e-300
-_USUAL_TOL, _CREEP = 1e-9, 0.005
-_CHEAP_SEARCH = 30
-_SMALL_GRADIENT = 0.01  # as the log-likelihood that it promises
-_TUNING_STEPS = 4
-_STALLS = 3  # fresh attempts, after steps were refused while the gradient was large
+STEPS_PER_CYCLE = 3
+
+_LEAST_WEIGHT = 1e-300  # keeps the logarithm of an emptied component finite
+# A refused step or leap is shortened, and one that succeeds is lengthened again.
+_STEP_SHRINKAGE = 4
+_STEP_GROWTH = 2
+_FIRST_MAX_LEAP = 4
+_LEAP_SHRINKAGE = 2
+_LEAP_GROWTH = 4
 
 
 class State(NamedTuple):
-    """Every array has a leading axis over the mixtures."""
+    """A batch of mixtures after an E step."""
 
     mixtures: Mixtures
-    loglik: np.ndarray  # with the penalty, if there is one
-    taken: np.ndarray  # (..., k, rows): the judges of each row that each component takes
-    stride: np.ndarray  # the share of a Newton step to take; below 1 after a failure
-    leap: np.ndarray  # the longest extrapolation to try
+    loglik: Float[np.ndarray, " mixtures"]  # with the penalty, if there is one
+    expected_counts: Float[np.ndarray, "mixtures components rows"]  # n[i] r[k, i]
+    step_size: Float[np.ndarray, " mixtures"]  # the share of a Newton step to take
+    max_leap: Float[np.ndarray, " mixtures"]  # the longest extrapolation to try
 
 
 class EM:
-    def __init__(self, problem: Problem, shape: Shape, scorers: Sequence[Any], bar: Any = None) -> None:
-        self.problem, self.shape, self.bar = problem, shape, bar
-        self.scorers: list[Scorer] = list(scorers)
-        self.spent = 0.0  # estimated nanoseconds, so that budgets do not depend on the machine
-        scoring, searching = (sum(getattr(s, name) for s in self.scorers) for name in ("cost", "search_cost"))
-        searching *= problem.family.has_center
-        self._step_cost = shape.size * (
-            scoring + sum(s.slope_cost for s in self.scorers) + 30 * len(problem) + 2000
+    """The steps of EM on one problem. `effort` says how hard an M step searches for the centres."""
+
+    def __init__(
+        self, problem: Problem, shape: Shape, scorers: Sequence[Scorer | None], bar: tqdm | None = None
+    ) -> None:
+        self.problem = problem
+        self.shape = shape
+        self.scorers = [scorer for scorer in scorers if scorer is not None]  # every question has answers
+        self.bar = bar
+        self.costs = EMCosts.of(
+            shape.size,
+            len(problem),
+            scoring=sum(scorer.cost for scorer in self.scorers),
+            slope=sum(scorer.slope_cost for scorer in self.scorers),
+            search=sum(scorer.search_cost for scorer in self.scorers) if problem.family.has_center else 0,
         )
-        self._search_costs = [0.0, shape.size * min(searching, 10 * scoring), shape.size * searching]
-        self.usual_effort = THOROUGH if searching < _CHEAP_SEARCH * (scoring + 3000) else QUICK
+        self.spent = 0.0  # the planner's cost of the steps so far, against which a search keeps its budget
 
-    @property
-    def cycle_cost(self) -> float:
-        """Roughly the nanoseconds that a cycle takes for one mixture."""
-        return 3.3 * self._step_cost + self._search_costs[self.usual_effort]
+    # One step.
 
-    def begin(self, mixtures: Mixtures) -> State:
-        parts = question_log_probs(self.problem, self.scorers, mixtures)
-        taken, by_row = memberships(mixtures.log_weights, sum(parts[1:], parts[0]), self.problem.counts)
-        loglik = (by_row * self.problem.counts).sum(-1) + log_penalty(self.problem, mixtures)
-        ones = np.ones(len(loglik))
-        return State(mixtures, np.where(np.isnan(loglik), -np.inf, loglik), taken, ones, 4 * ones)
-
-    def _slopes(self, state: State, effort: int) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """By question, the improved centres, and there the gradient and the curvature."""
-        count, k = state.mixtures.log_weights.shape
-        self.spent += count * (self._step_cost + self._search_costs[effort])
-        taken, questions = flattened(state.taken), self.problem.questions
-        jobs = [
-            scorer.improving(effort, flattened(centers), flattened(values), question.gather(taken))
-            for question, scorer, centers, values in zip(
-                questions, self.scorers, *state.mixtures[1:], strict=True
-            )
-        ]
-        slopes = []
-        for q, (found, values) in enumerate(zip(run_jobs(jobs), state.mixtures.values, strict=True)):
-            moved, gradient, curvature = (part.reshape(count, k, *part.shape[1:]) for part in found)
-            slopes.append((moved, *penalized_slope(self.problem, q, values, gradient, curvature)))
-        return slopes
-
-    def _gradient_size(self, state: State) -> float:
-        """For one mixture, the log-likelihood that its gradient promises."""
-        parts = zip(self._slopes(state, KEEP_CENTER), self.problem.bounds, state.mixtures.values, strict=True)
-        return max(
-            promised_gain(values, gradient, curvature, bounds, self.shape)[0]
-            for (_, gradient, curvature), bounds, values in parts
+    def e_step(self, mixtures: Mixtures) -> State:
+        counts = self.problem.counts
+        first, *others = question_log_probs(self.problem, self.scorers, mixtures)
+        log_probs = sum(others, start=first)
+        expected_counts, row_loglik = memberships(mixtures.log_weights, log_probs, counts)
+        loglik = (row_loglik * counts).sum(-1) + log_penalty(self.problem, mixtures)
+        return State(
+            mixtures,
+            loglik=np.where(np.isnan(loglik), -np.inf, loglik),
+            expected_counts=expected_counts,
+            step_size=np.ones(len(loglik)),
+            max_leap=np.full(len(loglik), float(_FIRST_MAX_LEAP)),
         )
+
+    def m_step(self, state: State, effort: int) -> Mixtures:
+        weights = state.expected_counts.sum(-1) / self.problem.counts.sum()
+        new_centers = []
+        new_values = []
+        for question, (centers, gradient, curvature) in enumerate(self.improvements(state, effort)):
+            values = state.mixtures.values[question]
+            change = newton_step(values, gradient, curvature, self.problem.bounds[question], self.shape)
+            new_centers.append(centers)
+            new_values.append(values + state.step_size[:, None, None] * change)
+        return Mixtures(np.log(np.maximum(weights, _LEAST_WEIGHT)), tuple(new_centers), tuple(new_values))
 
     def step(self, state: State, effort: int) -> State:
-        """One EM step, without the guard."""
-        all_centers, all_values = [], []
-        for (moved, gradient, curvature), bounds, values in zip(
-            self._slopes(state, effort), self.problem.bounds, state.mixtures.values, strict=True
-        ):
-            step = newton_step(values, gradient, curvature, bounds, self.shape)
-            all_centers.append(moved)
-            all_values.append(values + state.stride[:, None, None] * step)
-        log_weights = np.log(np.maximum(state.taken.sum(-1) / self.problem.counts.sum(), _LEAST_WEIGHT))
-        stepped = self.begin(Mixtures(log_weights, tuple(all_centers), tuple(all_values)))
-        return stepped._replace(stride=np.minimum(2 * state.stride, 1), leap=state.leap)
+        stepped = self.e_step(self.m_step(state, effort))
+        step_size = np.minimum(_STEP_GROWTH * state.step_size, 1)
+        return stepped._replace(step_size=step_size, max_leap=state.max_leap)
 
     def guarded_step(self, state: State, effort: int) -> State:
+        """A step for the mixtures that it improves. The others stay, and will try a shorter one."""
         stepped = self.step(state, effort)
-        return where(stepped.loglik >= state.loglik, stepped, state._replace(stride=state.stride / 4))
+        refused = state._replace(step_size=state.step_size / _STEP_SHRINKAGE)
+        return where(stepped.loglik >= state.loglik, stepped, refused)
+
+    def improvements(self, state: State, effort: int) -> list[Improvement]:
+        """By question, each component's better centre, and there the slope of its weighted log-likelihood."""
+        mixtures = state.mixtures
+        self._charge(len(state.loglik), effort)
+        # Components are independent given the expected counts, so those of all mixtures run as one batch.
+        expected_counts = flattened(state.expected_counts)
+        jobs = []
+        for question, scorer in enumerate(self.scorers):
+            weights = self.problem.questions[question].gather(expected_counts)
+            centers = flattened(mixtures.centers[question])
+            jobs.append(scorer.improving(effort, centers, flattened(mixtures.values[question]), weights))
+        improvements = []
+        for question, arrays in enumerate(run_jobs(jobs)):
+            by_mixture = [array.reshape(*mixtures.log_weights.shape, *array.shape[1:]) for array in arrays]
+            centers, gradient, curvature = by_mixture
+            slope = penalized_slope(self.problem, question, mixtures.values[question], gradient, curvature)
+            improvements.append(Improvement(centers, *slope))
+        return improvements
+
+    def _charge(self, n_mixtures: int, effort: int) -> None:
+        searches = {KEEP_CENTER: 0.0, QUICK: self.costs.quick_search, THOROUGH: self.costs.thorough_search}
+        self.spent += n_mixtures * (self.costs.step + searches[effort])
+
+    # Several steps.
 
     def cycle(self, state: State, effort: int | None = None) -> State:
         """Two steps, a leap along them, and a third step. The likelihood never falls."""
-        first = self.guarded_step(state, self.usual_effort if effort is None else effort)
-        path = [state.mixtures, first.mixtures]
+        if effort is None:
+            effort = THOROUGH if self.costs.always_thorough else QUICK
+        first = self.guarded_step(state, effort)
         second = self.guarded_step(first, KEEP_CENTER)
-        del first
-        landing, length = self._extrapolate(path[0], path[1], second.mixtures, second.leap)
-        third = self.step(self.begin(landing)._replace(stride=second.stride), KEEP_CENTER)
-        if self.bar is not None:
-            self.bar.update(3)
-        grown = np.where(length >= second.leap, 4 * second.leap, second.leap)
-        shrunk = np.maximum(np.minimum(second.leap, length) / 2, 1)
-        return where(third.loglik >= second.loglik, third._replace(leap=grown), second._replace(leap=shrunk))
-
-    def _extrapolate(self, start: Mixtures, first: Mixtures, second: Mixtures, leap: np.ndarray) -> tuple:
-        points = [[point.log_weights[..., None], *point.values] for point in (start, first, second)]
-        slopes = [b - a for a, b in zip(points[0], points[1], strict=True)]
-        bends = [c - 2 * b + a for a, b, c in zip(*points, strict=True)]
-        # A component counts by its weight, or a vanishing one would set the length for all.
-        weights = np.exp(second.log_weights)
-        slope, bend = (sum(((x * x).sum(-1) * weights).sum(-1) for x in parts) for parts in (slopes, bends))
-        length = np.clip(np.sqrt(slope / (bend + 1e-300)), 1, leap)
-        factor = length[:, None, None]
-        changes = [
-            a + 2 * factor * s + factor**2 * b - c
-            for a, _, c, s, b in zip(*points, slopes, bends, strict=True)
-        ]
-        log_weights = second.log_weights + np.clip(changes[0][..., 0], -2, 2)
-        log_weights -= np.log(np.exp(log_weights).sum(-1, keepdims=True))
-        values = tuple(
-            now + np.clip(change, 0.75 * np.minimum(low - now, 0), 0.75 * (high - now))
-            for now, change, (low, high) in zip(second.values, changes[1:], self.problem.bounds, strict=True)
+        leap = extrapolate(
+            state.mixtures, first.mixtures, second.mixtures, self.problem.bounds, second.max_leap
         )
-        return Mixtures(log_weights, second.centers, values), length
-
-    def converge(self, state: State, tol: float | None, max_iter: int) -> tuple[State, list[float], bool]:
-        """Run one mixture until it gains no more, and give its trace and whether its gradient is small."""
-        levels, trace = [float(state.loglik[0])], [self._unpenalized(state)]
-        calm = stalls = 0
-        while 3 * len(trace) - 2 <= max_iter and stalls < _STALLS:
-            state = self.cycle(state, THOROUGH if calm or len(trace) == 1 else None)
-            least = (_USUAL_TOL if tol is None else tol) * (abs(levels[-1]) + 1)
-            # Parameters on their way to a bound can creep for ever, for a gain that matters to nobody.
-            creeping = tol is None and len(levels) >= 20 and state.loglik[0] - levels[-20] < _CREEP
-            calm = calm + 1 if creeping or state.loglik[0] - levels[-1] <= least else 0
-            levels.append(float(state.loglik[0]))
-            trace.append(self._unpenalized(state))
-            if calm < 2:
-                continue
-            calm, proven = 0, self._with_final_centers(state)
-            if proven.loglik[0] > state.loglik[0]:
-                state = proven
-            elif self._gradient_size(state) <= max(_SMALL_GRADIENT, least):
-                return state, trace, True
-            else:
-                stalls += 1
-        return state, trace, False
+        del first  # its expected counts can be large
+        third = self.step(self.e_step(leap.landing)._replace(step_size=second.step_size), KEEP_CENTER)
+        if self.bar is not None:
+            self.bar.update(STEPS_PER_CYCLE)
+        longer = np.where(leap.length >= second.max_leap, _LEAP_GROWTH * second.max_leap, second.max_leap)
+        shorter = np.maximum(np.minimum(second.max_leap, leap.length) / _LEAP_SHRINKAGE, 1)
+        has_gained = third.loglik >= second.loglik
+        return where(has_gained, third._replace(max_leap=longer), second._replace(max_leap=shorter))
 
     def tuned(self, mixture: Mixtures, budget: float) -> Mixtures:
-        """One mixture after a few steps that keep its centres, as many as the estimated nanoseconds allow."""
-        steps = int(min(budget / self._step_cost, _TUNING_STEPS))
-        if not steps:
+        """One mixture after a few steps that keep its centres, as many as the planner's budget allows."""
+        n_steps = self.costs.tuning_steps(budget)
+        if not n_steps:
             return mixture
-        state = self.begin(stack([mixture]))
-        for _ in range(steps):
+        state = self.e_step(stack([mixture]))
+        for _ in range(n_steps):
             state = self.guarded_step(state, KEEP_CENTER)
         return take(state.mixtures, 0)
-
-    def _unpenalized(self, state: State) -> float:
-        return float(state.loglik[0] - log_penalty(self.problem, state.mixtures)[0])
-
-    def _with_final_centers(self, state: State) -> State:
-        mixture, found = take(state.mixtures, 0), []
-        for question, scorer, centers in zip(
-            self.problem.questions, self.scorers, mixture.centers, strict=True
-        ):
-            likelihood = scorer.likelihood
-            if likelihood.has_final_center:
-                weights = scorer.pad(question.gather(state.taken[0]))
-                summaries = [jax.tree.map(np.asarray, _summary(likelihood, row)) for row in weights]
-                centers = np.stack(list(map(likelihood.final_center, centers, summaries)))
-            found.append(centers[None])
-        if all(map(np.array_equal, found, state.mixtures.centers)):
-            return state
-        return self.begin(state.mixtures._replace(centers=tuple(found)))
-
-
-@jax.jit
-def _summary(likelihood: Any, weights: Any) -> Any:
-    return likelihood.summarize(weights)

@@ -24,7 +24,7 @@ class _Swap(NamedTuple):
 
 
 def climb_cost(em: EM) -> float:
-    """Roughly the nanoseconds to try every swap once; infinite where EM itself sees all that they can."""
+    """The cost of trying every swap once; infinite where EM itself sees all that they can."""
     if em.shape.size == 1 or not em.problem.family.has_center:
         return np.inf
     return em.shape.k * sum(one.likelihood.m * (one.cost + 10 * len(em.problem)) for one in em.scorers)
@@ -37,9 +37,9 @@ def climb(em: EM, state: State, limit: float) -> State:
         swaps = _gainful_swaps(em, take(state, 0))
         if not swaps:
             break
-        moved = em.begin(_swapped(state.mixtures, swaps))
+        moved = em.e_step(_swapped(state.mixtures, swaps))
         if moved.loglik[0] <= state.loglik[0]:  # each gains alone, but they can compete for the same judges
-            moved = em.begin(_swapped(state.mixtures, swaps[:1]))
+            moved = em.e_step(_swapped(state.mixtures, swaps[:1]))
         state = em.cycle(moved)
     return state
 
@@ -47,7 +47,7 @@ def climb(em: EM, state: State, limit: float) -> State:
 def _gainful_swaps(em: EM, state: State) -> list[_Swap]:
     """The swaps that gain by themselves, the best first."""
     problem, k, swaps = em.problem, em.shape.k, []
-    shares = np.minimum(state.taken[:k] / np.maximum(problem.counts, 1e-300), 1)
+    shares = np.minimum(state.expected_counts[:k] / np.maximum(problem.counts, 1e-300), 1)
     parts = zip(problem.questions, em.scorers, *state.mixtures[1:], strict=True)
     for number, (question, scorer, centers, values) in enumerate(parts):
         gains = swap_gains(question, scorer, centers[:k], values[:k], shares, problem.counts)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM, State
+from rankmix.inference.em.convergence import converge
 from rankmix.inference.mixture.labels import regrouped_share
 from rankmix.inference.mixture.problem import Mixtures, take
 
@@ -28,19 +29,19 @@ def likeliest_rival(em: EM, best: State, visited: Visited) -> State | None:
     """The best of the visited optima that regroup the judges, if it is near the best of all."""
     if em.shape.size == 1:
         return None
-    room = int(np.clip(_MAX_CELLS / best.taken.size, 1, _MOST_SCORED))
+    room = int(np.clip(_MAX_CELLS / best.expected_counts.size, 1, _MOST_SCORED))
     likeliest = np.unique(-visited.loglik.round(2), return_index=True)[1][:room]  # many are repeats
     near = likeliest[visited.loglik[likeliest] > best.loglik[0] - _ROUGH_GAP]
     if not len(near):
         return None
 
     def regroups(taken: np.ndarray) -> bool:
-        return regrouped_share(best.taken[0], taken) > REGROUPED_SHARE
+        return regrouped_share(best.expected_counts[0], taken) > REGROUPED_SHARE
 
-    scored = em.begin(take(visited.mixtures, near))
-    different = [number for number, taken in enumerate(scored.taken) if regroups(taken)]
+    scored = em.e_step(take(visited.mixtures, near))
+    different = [number for number, taken in enumerate(scored.expected_counts) if regroups(taken)]
     for number in different[:_MOST_CONVERGED]:
-        rival = em.converge(take(scored, [number]), None, _STEPS)[0]
-        if rival.loglik[0] > best.loglik[0] - NEAR_GAP and regroups(rival.taken[0]):
+        rival = converge(em, take(scored, [number]), None, _STEPS).state
+        if rival.loglik[0] > best.loglik[0] - NEAR_GAP and regroups(rival.expected_counts[0]):
             return rival
     return None

@@ -12,6 +12,7 @@ import numpy as np
 
 from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.em.candidates import Candidates
+from rankmix.inference.em.convergence import converge
 from rankmix.inference.em.neighbours import climb, climb_cost
 from rankmix.inference.em.rivals import Visited
 from rankmix.inference.mixture.penalty import PenaltyRule
@@ -61,10 +62,10 @@ def search(
 ) -> Optimum:
     problem, shape = em.problem, em.shape
     if shape.size == 1 and not problem.family.has_center and starts is None:
-        start = em.begin(Starter(problem, shape, rng).clustered(1))  # worths have a single optimum
-        return Optimum(*em.converge(start, tol, max_iter), 1, take(start, slice(0)), _visited(start))
+        start = em.e_step(Starter(problem, shape, rng).clustered(1))  # worths have a single optimum
+        return Optimum(*converge(em, start, tol, max_iter), 1, take(start, slice(0)), _visited(start))
     seeds, tried = None, 0
-    if em.cycle_cost > _SUBSAMPLED_CYCLE and len(problem) > 2 * _SUBSAMPLE:
+    if em.costs.cycle > _SUBSAMPLED_CYCLE and len(problem) > 2 * _SUBSAMPLE:
         part = _subsample(problem, rng)
         # With the same patterns of rows, the sample shares the tables that few items have.
         siblings = [question.rows for question in problem.questions if question.rows.m <= TABLED_ITEMS]
@@ -72,10 +73,10 @@ def search(
         found, tried, _ = _evolve(small, rng, starts, None, budget / 2)
         seeds = found.mixtures
     elite, more, visited = _evolve(em, rng, starts, seeds, budget)
-    best, trace, converged = em.converge(take(elite, slice(1)), tol, max_iter)
+    best, trace, converged = converge(em, take(elite, slice(1)), tol, max_iter)
     limit = em.spent + budget
     while converged and (moved := climb(em, best, limit)) is not best:
-        best, further, converged = em.converge(moved, tol, max_iter - 3 * len(trace))
+        best, further, converged = converge(em, moved, tol, max_iter - 3 * len(trace))
         trace += further
     return Optimum(best, trace, converged, tried + more, take(elite, slice(1, None)), visited)
 
@@ -126,7 +127,7 @@ def _evolve(
     starter, limit = Starter(problem, em.shape, rng), em.spent + budget
     width = max(len(problem), *problem.sizes)
     room = int(np.clip(_MAX_CELLS / (em.shape.size * width), 1, _BATCH))
-    batch = int(min(np.clip(budget / (20 * em.cycle_cost), 2, 8 if k == 1 else _BATCH), room))
+    batch = int(min(np.clip(budget / (20 * em.costs.cycle), 2, 8 if k == 1 else _BATCH), room))
     if k == 1 and not problem.family.has_center:
         batch = 1
     if seeds is not None:
@@ -144,13 +145,13 @@ def _evolve(
             finishers = _race(em, starter, _first_starts(starter, min(room, tried - begun)))
             elite = _best(em, join([elite, finishers]), min(_ELITE, room))
     patience = 0 if starts == 1 or batch == 1 else _PATIENCE[min(k, len(_PATIENCE)) - 1]
-    pool = int(min(_CANDIDATES, budget / em.cycle_cost / 2, _MAX_CELLS / 4 / width))
+    pool = int(min(_CANDIDATES, budget / em.costs.cycle / 2, _MAX_CELLS / 4 / width))
     candidates = Candidates(em, starter.single_components(pool)) if patience > 1 and pool >= 32 else None
     stale, visited = 0, [_visited(elite)]
     for _ in range(_MAX_ROUNDS):
         # Optima that nearly tie with the best are the sign of a rugged landscape, which is worth more rounds.
         rivals = (elite.loglik[1:] > elite.loglik[0] - _CLOSE * problem.n_judges).sum() * (patience > 2)
-        if stale >= patience + 2 * min(rivals, 3) or em.spent + 4 * batch * em.cycle_cost > limit:
+        if stale >= patience + 2 * min(rivals, 3) or em.spent + 4 * batch * em.costs.cycle > limit:
             break
         finishers = _race(em, starter, _children(starter, candidates, elite.mixtures, batch), elite)
         visited.append(_visited(finishers))
@@ -181,7 +182,7 @@ def _first_starts(starter: Starter, count: int) -> Mixtures:
 
 def _race(em: EM, starter: Starter, mixtures: Mixtures, known: State | None = None) -> State:
     """The best few of some starts. Those that could still take the lead are nearly converged."""
-    state = em.cycle(em.begin(mixtures))
+    state = em.cycle(em.e_step(mixtures))
     state = _restart_emptied(em, starter, _best(em, state, -(-len(state.loglik) // 4), known))
     state = em.cycle(state, THOROUGH)
     record, resting = -np.inf if known is None else known.loglik[0], []
@@ -211,7 +212,7 @@ def _restart_emptied(em: EM, starter: Starter, state: State) -> State:
     emptied = judges.min(1) < EMPTY_JUDGES
     if not emptied.any():
         return state
-    return where(emptied, em.begin(starter.mutated(state.mixtures, judges.argmin(1))), state)
+    return where(emptied, em.e_step(starter.mutated(state.mixtures, judges.argmin(1))), state)
 
 
 def _signatures(family: Family, state: State) -> list[Any]:

@@ -11,32 +11,33 @@ from rankmix.inference.em.neighbours import swap_gains
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation
 from rankmix.inference.mixture.problem import Mixtures, Problem, Question
 from rankmix.inference.mixture.scoring import Scorer
+from rankmix.planning.em import can_try_every_swap
 
 _EMPTY_JUDGES = 0.5
-_COLLAPSED_LOG_PROB = -1e-3
+_COLLAPSED_LOG_PROB = -1e-3  # for each judge: the component is all but sure of their one ranking
 _FLAT = 0.01  # a change in the log-likelihood that no user would take for evidence
-_SWAPS_BUDGET = 5e9  # estimated nanoseconds
 _SHOWN_BLOCKS = 4
+_LEAST_SHOWN_GAP = 0.1
 
 
 def degenerate_components(
-    problem: Problem, names: Sequence[str], found: Evaluation, order: np.ndarray
+    problem: Problem, names: Sequence[str], evaluation: Evaluation, order: np.ndarray
 ) -> list[str]:
     notes = []
     for number, component in enumerate(order):
-        taken = found.membership[:, component] * problem.counts
-        if taken.sum() < _EMPTY_JUDGES:
+        judges = evaluation.membership[:, component] * problem.counts
+        if judges.sum() < _EMPTY_JUDGES:
             notes.append(f"Component {number} is empty: the data need fewer components.")
             continue
         collapsed = [
             name
-            for name, scores in zip(names, found.scores, strict=True)
-            if taken @ scores.log_probs[component] > _COLLAPSED_LOG_PROB * taken.sum()
+            for name, scores in zip(names, evaluation.scores, strict=True)
+            if judges @ scores.log_probs[component] > _COLLAPSED_LOG_PROB * judges.sum()
         ]
         if collapsed:
             where = f" in {', '.join(collapsed)}" if len(names) > 1 else ""
             notes.append(
-                f"Component {number} has collapsed on one ranking{where}: its {taken.sum():.0f} judges "
+                f"Component {number} has collapsed on one ranking{where}: its {judges.sum():.0f} judges "
                 "all agree, so its parameters are finite only because they are bounded."
             )
     return notes
@@ -47,26 +48,28 @@ def open_orders(
     data: Mapping[str, Rankings],
     scorers: Sequence[Scorer | None],
     mixture: Mixtures,
-    found: Evaluation,
+    evaluation: Evaluation,
     order: np.ndarray,
 ) -> list[str]:
     """Where neighbours in a centre could change places at no cost in likelihood."""
     if not problem.family.has_center:
         return []
     notes = []
-    parts = zip(data.items(), problem.questions, scorers, *mixture[1:], strict=True)
+    parts = zip(data.items(), problem.questions, scorers, mixture.centers, mixture.values, strict=True)
     for (name, table), question, scorer, centers, values in parts:
-        if scorer is None or len(order) * table.n_items * scorer.cost > _SWAPS_BUDGET:
+        if scorer is None or not can_try_every_swap(len(order), table.n_items, scorer.cost):
             continue
-        shares = found.membership.T[order]
+        shares = evaluation.membership.T[order]
         gains = swap_gains(question, scorer, centers[order], values[order], shares, problem.counts)
         for number, component in enumerate(order):
             blocks = _flat_blocks(centers[component], np.abs(gains[number]) < _FLAT, question)
             if not blocks:
                 continue
             shown = [some_names(table.items, block) for block in blocks[:_SHOWN_BLOCKS]]
-            more = f"; and in {len(blocks) - len(shown)} more places" * (len(blocks) > len(shown))
-            where = f" of component {number}" * (len(order) > 1) + f" in {name}" * (len(data) > 1)
+            more = f"; and in {len(blocks) - len(shown)} more places" if len(blocks) > len(shown) else ""
+            where = f" of component {number}" if len(order) > 1 else ""
+            if len(data) > 1:
+                where += f" in {name}"
             notes.append(
                 f"The data leave the order of the centre{where} open, as other orders are just as likely: "
                 f"among {'; among '.join(shown)}{more}."
@@ -86,8 +89,9 @@ def _flat_blocks(center: np.ndarray, flat: np.ndarray, question: Question) -> li
 
 
 def rival_note(gap: float, regrouped: float) -> str:
+    gap = max(gap, _LEAST_SHOWN_GAP)
     return (
-        f"A rival solution is nearly as likely, with a log-likelihood within {max(gap, 0.1):.1f}, and puts "
+        f"A rival solution is nearly as likely, with a log-likelihood within {gap:.1f}, and puts "
         f"{regrouped:.0%} of the judges in other groups. The data do not settle who belongs together: "
         "try fewer components."
     )

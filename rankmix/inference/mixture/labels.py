@@ -1,32 +1,36 @@
 """Components across draws: their numbering, which the likelihood leaves open, and their typical centre."""
 
+from typing import TypeAlias
+
 import jax
 import numpy as np
+from jaxtyping import Float, Int
 
 from rankmix.inference.mixture.problem import Mixtures
 
+Judges: TypeAlias = Float[np.ndarray, "components rows"]  # of each row, those that each component takes
+Order: TypeAlias = Int[np.ndarray, " components"]
 
-def by_falling_weight(weights: np.ndarray, k: int) -> np.ndarray:
+
+def by_falling_weight(weights: Float[np.ndarray, " components"], k: int) -> Order:
     """The order of the components. Those after the first k, as the noise is, stay where they are."""
     return np.append(np.argsort(-weights[:k], kind="stable"), np.arange(k, len(weights)))
 
 
-def matching(reference: np.ndarray, other: np.ndarray, k: int) -> np.ndarray:
+def matching(reference: Judges, other: Judges, k: int) -> Order:
     """The order of `other`'s components whose judges overlap most with those of `reference`.
 
-    Both are (components, rows) judges. Square roots keep a large component from drawing every match.
+    Square roots keep a large component from drawing every match.
     """
     from scipy.optimize import linear_sum_assignment  # slow to import
 
-    order = linear_sum_assignment(np.sqrt(reference[:k]) @ np.sqrt(other[:k].T), maximize=True)[1]
+    overlap = np.sqrt(reference[:k]) @ np.sqrt(other[:k].T)
+    _, order = linear_sum_assignment(overlap, maximize=True)
     return np.append(order, np.arange(k, len(other)))
 
 
-def regrouped_share(reference: np.ndarray, other: np.ndarray) -> float:
-    """The share of the judges whose likeliest components differ, once those are matched as well as can be.
-
-    Both are (components, rows) judges.
-    """
+def regrouped_share(reference: Judges, other: Judges) -> float:
+    """The share of the judges whose likeliest components differ, once those are matched at their best."""
     from scipy.optimize import linear_sum_assignment  # slow to import
 
     together = np.zeros((len(reference), len(other)))
@@ -34,7 +38,7 @@ def regrouped_share(reference: np.ndarray, other: np.ndarray) -> float:
     return float(1 - together[linear_sum_assignment(together, maximize=True)].sum() / together.sum())
 
 
-def typical_center(centers: np.ndarray, may_tie: bool) -> np.ndarray:
+def typical_center(centers: Int[np.ndarray, "draws items"], may_tie: bool) -> Int[np.ndarray, " items"]:
     """The commonest of many centres or, where none has a third of them, the order of their mean ranks."""
     distinct, times = np.unique(centers, axis=0, return_counts=True)
     if may_tie or 3 * times.max() > len(centers):
@@ -46,6 +50,9 @@ def relabelled(mixtures: Mixtures, order: np.ndarray) -> Mixtures:
     """Reorder the components, by one order or by one for each mixture."""
     axis = mixtures.log_weights.ndim - 1
     order = np.broadcast_to(order, mixtures.log_weights.shape)
-    return jax.tree.map(
-        lambda x: np.take_along_axis(x, order[(..., *[None] * (x.ndim - axis - 1))], axis), mixtures
-    )
+
+    def reordered(array: np.ndarray) -> np.ndarray:
+        index = np.expand_dims(order, tuple(range(order.ndim, array.ndim)))
+        return np.take_along_axis(array, index, axis)
+
+    return jax.tree.map(reordered, mixtures)

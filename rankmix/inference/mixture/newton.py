@@ -1,72 +1,104 @@
-"""One Newton step within bounds, for every component of many mixtures."""
+"""One Newton step within bounds, for every component of many mixtures.
+
+    change = (curvature + barrier)**-1 gradient,    barrier = |gradient| / the room in its direction
+
+The barrier is Coleman and Li's scaling. It adds curvature where the gradient points at a near bound, so that
+the step stays inside and the other values still move freely. The curvature is the negative Hessian, as a
+matrix or as a diagonal.
+"""
+
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from jaxtyping import Float
 
-from rankmix.inference.mixture.problem import Shape
+from rankmix.inference.mixture.problem import Bounds, Shape
 
-_REACH = 0.75  # of the way to a bound
+ByValue: TypeAlias = Float[np.ndarray, "mixtures components values"]
+Curvature: TypeAlias = Float[np.ndarray, "mixtures components values ..."]
+
+REACH = 0.75  # of the way to a bound
 _LONGEST_STEP = 3.0
+_FEWEST_STEPS_ACROSS = 50  # a wide range allows a longer step
 # Of the largest curvature. Without it, rounding gives a huge step to a value that the rows say nothing of.
 _RIDGE = 1e-12
+_LEAST_EIGENVALUE = 1e-8  # of a matrix scaled to a diagonal of 1
+# These keep the barrier positive and finite, at a bound and at a zero gradient.
+_LARGEST_GRADIENT = 1e8
+_LEAST_ROOM = 1e-200
+_LEAST_CURVATURE = 1e-100
+
+
+class _Free(NamedTuple):
+    """The values that a step may move: not the noise's, and as one component where the spread is shared."""
+
+    values: ByValue
+    gradient: ByValue
+    curvature: Curvature
+
+    @classmethod
+    def of(cls, values: ByValue, gradient: ByValue, curvature: Curvature, shape: Shape) -> "_Free":
+        values, gradient, curvature = (
+            _finite(array[:, : shape.k]) for array in (values, gradient, curvature)
+        )
+        if shape.shared_spread:
+            return cls(values[:, :1], gradient.sum(1)[:, None], curvature.sum(1)[:, None])
+        return cls(values, gradient, curvature)
+
+    @property
+    def is_diagonal(self) -> bool:
+        return self.curvature.ndim == self.gradient.ndim
+
+    @property
+    def diagonal(self) -> ByValue:
+        return np.abs(self.curvature if self.is_diagonal else np.diagonal(self.curvature, 0, -2, -1))
 
 
 def _finite(array: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(array), array, 0)
 
 
-def _free_slope(
-    values: np.ndarray, gradient: np.ndarray, curvature: np.ndarray, shape: Shape
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Without the noise component, and as one component where the spread is shared."""
-    values, gradient, curvature = (_finite(x[:, : shape.k]) for x in (values, gradient, curvature))
-    if shape.shared_spread:
-        return values[:, :1], gradient.sum(1)[:, None], curvature.sum(1)[:, None]
-    return values, gradient, curvature
+def newton_step(
+    values: ByValue, gradient: ByValue, curvature: Curvature, bounds: Bounds, shape: Shape
+) -> ByValue:
+    """The change to the values."""
+    free = _Free.of(values, gradient, curvature, shape)
+    lower, upper = bounds
+    longest = np.maximum(_LONGEST_STEP, (upper - lower) / _FEWEST_STEPS_ACROSS)
+    room_up = np.minimum(np.maximum(REACH * (upper - free.values), 0), longest)
+    room_down = np.minimum(np.maximum(REACH * (free.values - lower), 0), longest)
+    room = np.maximum(np.where(free.gradient > 0, room_up, room_down), _LEAST_ROOM)
+    barrier = np.minimum(np.abs(free.gradient), _LARGEST_GRADIENT) / room + _LEAST_CURVATURE
+    if free.is_diagonal:
+        change = free.gradient / (free.curvature + barrier)
+    else:
+        change = _solve_uphill(free, barrier)
+        change /= np.maximum(np.abs(change / longest).max(-1, keepdims=True), 1)  # keeps its direction
+    step = np.zeros_like(values)
+    step[:, : shape.k] = np.minimum(np.maximum(change, -room_down), room_up)
+    return step
 
 
-def _diagonal(gradient: np.ndarray, curvature: np.ndarray) -> np.ndarray:
-    return np.abs(curvature if curvature.ndim == gradient.ndim else np.diagonal(curvature, 0, -2, -1))
+def _solve_uphill(free: _Free, barrier: ByValue) -> ByValue:
+    """Solve with the sizes of the eigenvalues, so that the step climbs where the objective is not concave."""
+    diagonal = free.diagonal
+    barrier = barrier + _RIDGE * diagonal.max(-1, keepdims=True)
+    matrix = free.curvature + barrier[..., None] * np.eye(barrier.shape[-1])
+    scale = (diagonal + barrier) ** -0.5
+    eigenvalues, axes = np.linalg.eigh(scale[..., None] * matrix * scale[..., None, :])
+    along_axes = np.einsum("...ij,...i->...j", axes, scale * free.gradient)
+    along_axes /= np.maximum(np.abs(eigenvalues), _LEAST_EIGENVALUE)
+    return scale * np.einsum("...ij,...j->...i", axes, along_axes)
 
 
 def promised_gain(
-    values: np.ndarray, gradient: np.ndarray, curvature: np.ndarray, bounds: np.ndarray, shape: Shape
-) -> np.ndarray:
+    values: ByValue, gradient: ByValue, curvature: Curvature, bounds: Bounds, shape: Shape
+) -> Float[np.ndarray, " mixtures"]:
     """The size of each mixture's gradient, as the most that moving one value within its bounds would gain."""
     is_finite = np.isfinite(gradient[:, : shape.k]).all((1, 2))
-    values, gradient, curvature = _free_slope(values, gradient, curvature, shape)
-    room = np.where(gradient > 0, bounds[1] - values, values - bounds[0]).clip(0, _LONGEST_STEP)
-    move = np.minimum(np.abs(gradient) / (_diagonal(gradient, curvature) + 1e-100), room)
-    return np.where(is_finite, (np.abs(gradient) * move / 2).max((1, 2)), np.inf)
-
-
-def newton_step(
-    values: np.ndarray, gradient: np.ndarray, curvature: np.ndarray, bounds: np.ndarray, shape: Shape
-) -> np.ndarray:
-    """The change to (mixtures, components, p) values. The curvature is a diagonal or a matrix.
-
-    Coleman and Li's scaling adds curvature where the gradient points at a near bound, so that the step
-    stays inside and the other values still move freely.
-    """
-    step = np.zeros_like(values)
-    values, gradient, curvature = _free_slope(values, gradient, curvature, shape)
-    longest = np.maximum(_LONGEST_STEP, (bounds[1] - bounds[0]) / 50)
-    up, down = (
-        np.minimum(np.maximum(_REACH * room, 0), longest) for room in (bounds[1] - values, values - bounds[0])
-    )
-    barrier = (
-        np.minimum(np.abs(gradient), 1e8) / np.maximum(np.where(gradient > 0, up, down), 1e-200) + 1e-100
-    )
-    if curvature.ndim == gradient.ndim:
-        change = gradient / (curvature + barrier)
-    else:
-        identity = np.eye(values.shape[-1])
-        diagonal = _diagonal(gradient, curvature)
-        barrier = barrier + _RIDGE * diagonal.max(-1, keepdims=True)
-        scale = (diagonal + barrier) ** -0.5
-        matrix = scale[..., None] * (curvature + barrier[..., None] * identity) * scale[..., None, :]
-        sizes, axes = np.linalg.eigh(matrix)
-        along = np.einsum("...ij,...i->...j", axes, scale * gradient) / np.maximum(np.abs(sizes), 1e-8)
-        change = scale * np.einsum("...ij,...j->...i", axes, along)
-        change /= np.maximum(np.abs(change / longest).max(-1, keepdims=True), 1)
-    step[:, : shape.k] = np.minimum(np.maximum(change, -down), up)
-    return step
+    free = _Free.of(values, gradient, curvature, shape)
+    lower, upper = bounds
+    room = np.where(free.gradient > 0, upper - free.values, free.values - lower).clip(0, _LONGEST_STEP)
+    steepness = np.abs(free.gradient)
+    move = np.minimum(steepness / (free.diagonal + _LEAST_CURVATURE), room)
+    return np.where(is_finite, (steepness * move / 2).max((1, 2)), np.inf)

@@ -1,11 +1,12 @@
 """The `penalty` option: which parameters of a mixture get how much of their family's penalty."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import some_names
@@ -56,18 +57,21 @@ class PenaltyRule:
         strengths = tuple(each * fitted * np.ones_like(values) for values in starts)
         return replace(problem, penalty=strengths if self.setting else None)
 
-    def widened(self, problem: Problem, shape: Shape, values: Any, taken: np.ndarray) -> Problem | None:
-        """The problem with a penalty on each further value that has no finite estimate, or None if none has.
-
-        `values` are those of one mixture by question, and `taken` its (components, rows) judges.
-        """
+    def widened(
+        self,
+        problem: Problem,
+        shape: Shape,
+        values: Sequence[Float[np.ndarray, "components _values"]],
+        expected_counts: Float[np.ndarray, "components rows"],
+    ) -> Problem | None:
+        """The problem with a penalty on each further value without a finite estimate; None if none is."""
         regularizer = problem.family.regularizer
         if regularizer is None or not self._is_automatic(problem.family):
             return None
         before = problem.penalty or tuple(np.zeros_like(part) for part in values)
         after = tuple(part.copy() for part in before)
         for question, part, strengths in zip(problem.questions, values, after, strict=True):
-            judges = question.gather(taken)
+            judges = question.gather(expected_counts)
             for component in range(shape.k):
                 unbounded = regularizer.unbounded(question.rows, judges[component], part[component])
                 strengths[component, unbounded] = AUTO_STRENGTH
@@ -76,7 +80,8 @@ class PenaltyRule:
 
 def log_penalty(problem: Problem, mixtures: Mixtures) -> np.ndarray:
     """What the penalty adds to the log-likelihood of each mixture."""
-    regularizer, total = problem.family.regularizer, np.zeros(mixtures.log_weights.shape[:-1])
+    regularizer = problem.family.regularizer
+    total = np.zeros(mixtures.log_weights.shape[:-1])
     if regularizer is not None and problem.penalty is not None:
         for values, strengths in zip(mixtures.values, problem.penalty, strict=True):
             total += regularizer.log_penalty(values, strengths).sum(-1)
@@ -96,16 +101,18 @@ def penalized_slope(
 
 def penalty_notes(problem: Problem, data: Mapping[str, Rankings], order: np.ndarray) -> list[str]:
     """What an automatic penalty was put on. `order` has the fitted components as the result numbers them."""
-    regularizer, notes = problem.family.regularizer, []
+    regularizer = problem.family.regularizer
     if regularizer is None or problem.penalty is None:
         return []
+    notes = []
     for (name, table), strengths in zip(data.items(), problem.penalty, strict=True):
         penalized = strengths[order] > 0
         if not penalized.any():
             continue
         what = "the spread" if problem.family.has_center else some_names(table.items, penalized.any(0))
-        where = f" in component {', '.join(map(str, np.flatnonzero(penalized.any(1))))}" * (len(order) > 1)
-        question = f" of the question {name}" * (len(data) > 1)
+        numbers = ", ".join(map(str, np.flatnonzero(penalized.any(1))))
+        where = f" in component {numbers}" if len(order) > 1 else ""
+        question = f" of the question {name}" if len(data) > 1 else ""
         notes.append(
             f"Maximum likelihood gives no single finite estimate for {what}{where}{question}, so a weak "
             f"penalty was added there: {regularizer.meaning.format(strength=AUTO_STRENGTH)}. "

@@ -3,15 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
+from jaxtyping import Float, Int
 from scipy import sparse
 
 from rankmix.data.errors import DataError, check_flag, check_whole
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
+from rankmix.kernels.axes import AnyArray
 from rankmix.models.family import Family
 from rankmix.models.observed import read_rows
 from rankmix.models.rows import Rows
@@ -20,33 +22,58 @@ SOLE_QUESTION = "ranking"
 MAX_K = 100
 
 
+Tree = TypeVar("Tree")  # arrays in any nesting of tuples, such as Mixtures
+
+
 class Mixtures(NamedTuple):
-    """The parameters of mixtures, with any leading axes, and an entry of each tuple for each question."""
+    """The parameters of mixtures, with any leading axes. Each tuple has an entry for each question."""
 
-    log_weights: Any  # (..., k)
-    centers: tuple[Any, ...]  # (..., k, m)
-    values: tuple[Any, ...]  # (..., k, the family's flat values)
+    log_weights: Float[AnyArray, "*mixtures components"]
+    centers: tuple[Int[AnyArray, "*mixtures components _items"], ...]
+    values: tuple[Float[AnyArray, "*mixtures components _values"], ...]
 
 
-def take(tree: Any, index: Any) -> Any:
+class Bounds(NamedTuple):
+    """The range of each of a component's flat values."""
+
+    lower: Float[np.ndarray, " values"]
+    upper: Float[np.ndarray, " values"]
+
+
+def take(tree: Tree, index: Any) -> Tree:
+    """Index every array alike."""
     return jax.tree.map(lambda leaf: leaf[index], tree)
 
 
-def join(trees: Sequence[Any]) -> Any:
+def join(trees: Sequence[Tree]) -> Tree:
+    """Along the first axis."""
     return jax.tree.map(lambda *leaves: np.concatenate(leaves), *trees)
 
 
-def stack(trees: Sequence[Any]) -> Any:
+def stack(trees: Sequence[Tree]) -> Tree:
+    """Along a new first axis."""
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+
+
+def where(mask: np.ndarray, chosen: Tree, other: Tree) -> Tree:
+    """Choose between two trees along their leading axes."""
+    if mask.all():
+        return chosen
+    if not mask.any():
+        return other
+
+    def choose(one: np.ndarray, another: np.ndarray) -> np.ndarray:
+        return np.where(np.expand_dims(mask, tuple(range(mask.ndim, one.ndim))), one, another)
+
+    return jax.tree.map(choose, chosen, other)
 
 
 def thinned(draws: Mixtures, most: int | None) -> Mixtures:
     """Evenly spaced (chain, draw) mixtures along one axis."""
-    chains, length = draws.log_weights.shape[:2]
-    index = (
-        np.linspace(0, chains * length - 1, min(chains * length, most or chains * length)).round().astype(int)
-    )
-    return take(draws, np.divmod(index, length))
+    n_chains, n_draws = draws.log_weights.shape[:2]
+    total = n_chains * n_draws
+    index = np.linspace(0, total - 1, min(total, most or total)).round().astype(int)
+    return take(draws, np.divmod(index, n_draws))
 
 
 def side_by_side(draws: Mixtures, most: int | None) -> Mixtures:
@@ -54,15 +81,6 @@ def side_by_side(draws: Mixtures, most: int | None) -> Mixtures:
     kept = thinned(draws, most)
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), kept)
     return flat._replace(log_weights=flat.log_weights - np.log(len(kept.log_weights)))
-
-
-def where(mask: np.ndarray, chosen: Any, other: Any) -> Any:
-    """Choose between two trees along their leading axes."""
-    if mask.all() or not mask.any():
-        return chosen if mask.all() else other
-    return jax.tree.map(
-        lambda a, b: np.where(mask[(..., *[None] * (a.ndim - mask.ndim))], a, b), chosen, other
-    )
 
 
 @dataclass(frozen=True)
@@ -86,8 +104,16 @@ def checked_shape(k: Any, shared_spread: bool, noise: bool) -> Shape:
 
 @dataclass(frozen=True, eq=False)
 class Question:
+    """One question's distinct answers. Rows that differ in another question can share an answer to this."""
+
     rows: Rows  # the distinct answers that rank something
-    index: np.ndarray  # (problem rows,) each one's answer, or -1 for none
+    index: Int[np.ndarray, " rows"]  # the answer of each of the problem's rows, or -1 for none
+
+    @classmethod
+    def of(cls, answers: Rows, index: Int[np.ndarray, " rows"]) -> "Question":
+        """With only the answers that some row gives."""
+        used, renumbered = np.unique(np.append(index, -1), return_inverse=True)  # -1 always comes first
+        return cls(answers.take(used[1:]), renumbered[:-1] - 1)
 
     @cached_property
     def in_order(self) -> bool:
@@ -99,16 +125,16 @@ class Question:
         entries = (np.ones(len(answered)), (self.index[answered], answered))
         return sparse.csr_array(entries, (len(self.rows), len(self.index)))
 
-    def spread(self, by_answer: np.ndarray) -> np.ndarray:
-        """From (..., answers) to (..., problem rows), with 0 where there is no answer."""
+    def spread(self, by_answer: Float[np.ndarray, "*batch answers"]) -> Float[np.ndarray, "*batch rows"]:
+        """Each row's figure from that of its answer, or 0 where it has none."""
         if self.in_order:
             return by_answer
         if not len(self.rows):
             return np.zeros((*by_answer.shape[:-1], len(self.index)))
         return np.where(self.index >= 0, by_answer[..., self.index], 0)
 
-    def gather(self, by_row: np.ndarray) -> np.ndarray:
-        """Sum (components, problem rows) weights by answer."""
+    def gather(self, by_row: Float[np.ndarray, "components rows"]) -> Float[np.ndarray, "components answers"]:
+        """The rows' weights, summed by answer."""
         return by_row if self.in_order else (self._owners @ by_row.T).T
 
     def by_row(self) -> Rows:
@@ -120,37 +146,36 @@ class Question:
         return Rows(with_blank.take(self.index % len(with_blank)), self.rows.subset)
 
     def take(self, chosen: np.ndarray) -> "Question":
-        used, index = np.unique(np.append(self.index[chosen], -1), return_inverse=True)
-        return Question(self.rows.take(used[1:]), index[:-1] - 1)
+        return Question.of(self.rows, self.index[chosen])
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """A row is a distinct combination of answers, one to each question."""
+
     family: Family
     questions: tuple[Question, ...]
-    counts: np.ndarray  # (rows,) judges
-    places: np.ndarray  # (input rows,) each one's row here, or -1 if it was left out
-    penalty: tuple[np.ndarray, ...] | None = None  # by question, its (components, flat values) strengths
+    counts: Float[np.ndarray, " rows"]  # of judges
+    places: Int[np.ndarray, " input_rows"]  # each one's row here, or -1 if it was left out
+    penalty: tuple[Float[np.ndarray, "components _values"], ...] | None = None  # its strengths, by question
 
     @classmethod
     def of(cls, family: Family, data: Mapping[str, Rankings], *, every_row: bool = False) -> "Problem":
         """Merge equal rows. Those without a judge or an answer are left out, unless `every_row`."""
         tables = list(data.values())
-        read = [read_rows(family, table) for table in tables]
-        keys = [_answer_keys(rows) for rows in read]
-        indexes = np.stack([index for _, index in keys])
-        joint = (
-            indexes[0] + 1 if len(keys) == 1 else np.unique(indexes, axis=1, return_inverse=True)[1].ravel()
-        )
-        counts = np.bincount(joint, tables[0].counts * (indexes >= 0).any(axis=0))
-        example = np.full(len(counts), -1)
-        example[joint] = np.arange(len(joint))
-        kept = example >= 0 if every_row else counts > 0
-        questions = []
-        for rows, (first, index) in zip(read, keys, strict=True):
-            used, renumbered = np.unique(np.append(index[example[kept]], -1), return_inverse=True)
-            questions.append(Question(rows.take(first[used[1:]]), renumbered[:-1] - 1))
-        return cls(family, tuple(questions), counts[kept], np.where(kept, np.cumsum(kept) - 1, -1)[joint])
+        unmerged = [_distinct_answers(read_rows(family, table)) for table in tables]
+        answers = np.stack([question.index for question in unmerged])
+        if len(unmerged) == 1:
+            merged_row = answers[0] + 1
+        else:
+            merged_row = np.unique(answers, axis=1, return_inverse=True)[1].ravel()
+        counts = np.bincount(merged_row, tables[0].counts * (answers >= 0).any(axis=0))
+        example = np.full(len(counts), -1)  # an input row for each merged one
+        example[merged_row] = np.arange(len(merged_row))
+        is_kept = example >= 0 if every_row else counts > 0
+        questions = tuple(question.take(example[is_kept]) for question in unmerged)
+        places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[merged_row]
+        return cls(family, questions, counts[is_kept], places)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -161,13 +186,14 @@ class Problem:
 
     @property
     def sizes(self) -> list[int]:
+        """The number of items of each question."""
         return [question.rows.m for question in self.questions]
 
     @cached_property
-    def bounds(self) -> list[np.ndarray]:
-        """By question, the lower and upper bounds of the flat values."""
+    def bounds(self) -> list[Bounds]:
+        """By question."""
         parametrizations = map(self.family.parametrization, self.sizes)
-        return [np.array([one.lower, one.upper]) for one in parametrizations]
+        return [Bounds(parametrization.lower, parametrization.upper) for parametrization in parametrizations]
 
     def take(self, chosen: np.ndarray, counts: np.ndarray) -> "Problem":
         questions = tuple(question.take(chosen) for question in self.questions)
@@ -185,10 +211,10 @@ class Problem:
         return np.repeat(np.arange(len(self)), self.counts.astype(np.int64))
 
 
-def _answer_keys(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def _distinct_answers(rows: Rows) -> Question:
     first, inverse = rows.sparse.distinct()
-    answers = rows.sparse.lengths[first] > 0
-    return first[answers], np.where(answers, np.cumsum(answers) - 1, -1)[inverse]
+    is_answer = rows.sparse.lengths[first] > 0
+    return Question(rows.take(first[is_answer]), np.where(is_answer, np.cumsum(is_answer) - 1, -1)[inverse])
 
 
 def as_questions(data: Any) -> dict[str, Rankings]:

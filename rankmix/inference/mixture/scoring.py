@@ -1,183 +1,186 @@
-"""The exact likelihood of many components at once, through two compiled programs."""
+"""The exact likelihood of many components at once, through two compiled programs.
+
+One scores the rows under each component. The other improves each component for weighted rows.
+"""
 
 from collections.abc import Sequence
 from copy import copy
 from functools import partial
 from math import prod
-from typing import Any
+from types import ModuleType
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
-from rankmix.inference.mixture.blocks import Job, Pace, run_jobs
+from rankmix.inference.mixture.blocks import Job, run_jobs
+from rankmix.inference.mixture.padding import padded_route
 from rankmix.inference.mixture.problem import Mixtures, Problem
-from rankmix.models.likelihoods.base import Likelihood, Route
+from rankmix.kernels.axes import AnyArray, Ranks, Scalar
+from rankmix.models.likelihoods.base import Likelihood, Route, Weights
 from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.models.likelihoods.sharding import build_on_devices
-from rankmix.models.rows import Rows, joined
+from rankmix.models.parameters import Values
+from rankmix.models.rows import Rows
 from rankmix.models.slope import slope
 from rankmix.planning import methods
+from rankmix.planning.scoring import plan_blocks
 
-KEEP_CENTER, QUICK, THOROUGH = 0, 1, 2
+# How hard to search for a centre. They are numbers, so that one compiled program serves all three.
+KEEP_CENTER = 0
+QUICK = 1
+THOROUGH = 2
 
-_PADDED_COST = 2e6
-_BLOCK_COST = 1e6
-_BLOCK_CELLS = 2e7
-_THREADED_COST = 2.5e5
-_MAX_BLOCK = 64
-_BORROWED_PATTERNS = 64
-_MANY_ROWS = 50_000
-
-
-@jax.jit
-def _score(likelihood: Likelihood, centers: Array, values: Array) -> Array:
-    return log_probs(likelihood, centers, values)
+_MANY_ROWS = 50_000  # from here, computing outweighs another compilation
+_LARGEST_OWN_BLOCK = 16
 
 
-def log_probs(likelihood: Likelihood, centers: Array, values: Array) -> Array:
-    """The (components, rows) log probabilities."""
-    family, m = likelihood.family, likelihood.m
-    return jax.vmap(lambda center, flat: likelihood.log_prob(center, family.bind(flat, m)))(centers, values)
+def log_probs(
+    likelihood: Likelihood, centers: Int[Array, "components items"], values: Float[Array, "components values"]
+) -> Float[Array, "components rows"]:
+    def of_component(center: Ranks, own_values: Values) -> Array:
+        return likelihood.log_prob(center, likelihood.family.bind(own_values, likelihood.m))
+
+    return jax.vmap(of_component)(centers, values)
 
 
-def improve(likelihood: Likelihood, effort: Array, center: Array, values: Array, weights: Array) -> tuple:
-    """A centre that is no worse for the weighted rows, with the gradient and curvature there."""
+class Improvement(NamedTuple):
+    """A centre that is no worse for some weighted rows, with the slope of their log-likelihood there."""
+
+    center: Int[AnyArray, "*components items"]
+    gradient: Float[AnyArray, "*components values"]
+    curvature: Float[AnyArray, "..."]  # a diagonal or a matrix for each component
+
+
+def improve(
+    likelihood: Likelihood, effort: Int[Array, ""], center: Ranks, values: Values, weights: Weights
+) -> Improvement:
+    """The part of an M step that needs the rows, for one component."""
     family, m = likelihood.family, likelihood.m
     summary = likelihood.summarize(weights)
-    if family.has_center:
-        start = center
 
-        def search() -> Array:
-            return likelihood.best_center(start, family.bind(values, m), summary, effort == THOROUGH)
+    def search() -> Ranks:
+        found = likelihood.best_center(center, family.bind(values, m), summary, effort == THOROUGH)
+        return found.astype(center.dtype)
 
-        center = lax.cond(effort == KEEP_CENTER, lambda: start, lambda: search().astype(start.dtype))
+    best = lax.cond(effort == KEEP_CENTER, lambda: center, search) if family.has_center else center
 
-    def objective(flat: Array) -> Array:
-        return likelihood.objective(center, family.bind(flat, m), summary)
+    def objective(at: Values) -> Scalar:
+        return likelihood.objective(best, family.bind(at, m), summary)
 
-    return center, *slope(likelihood, objective, values, weights)
+    return Improvement(best, *slope(likelihood, objective, values, weights))
 
 
-@jax.jit
-def _improve(likelihood: Likelihood, effort: Array, centers: Array, values: Array, weights: Array) -> tuple:
-    return jax.vmap(improve, (None, None, 0, 0, 0))(likelihood, effort, centers, values, weights)
+_score_block = jax.jit(log_probs)
+_improve_block = jax.jit(jax.vmap(improve, (None, None, 0, 0, 0)))
 
 
 class Scorer:
-    """The likelihood of one question's distinct answers."""
+    """The likelihood of one question's distinct answers, which may be followed by padding."""
 
-    def __init__(self, route: Route, n: int, padded: int) -> None:
-        self.likelihood: Likelihood = jax.device_put(route.build())
-        self.n, self.padded = n, padded
-        self.cost, self.search_cost = self.likelihood.cost, self.likelihood.search_cost
-        self.slope_cost = self.likelihood.slope_cost
-        searching = min(self.search_cost, 10 * self.cost) * self.likelihood.family.has_center
-        load, footprint = max(self.cost, self.slope_cost / 4) + searching / 10, self.likelihood.footprint
-        block = np.clip(min(_BLOCK_COST / load, _BLOCK_CELLS / footprint), 1, _MAX_BLOCK)
-        self.block = max(2 ** int(np.log2(block)), 8 * self.likelihood.shares_passes)
-        self._pace = Pace.THREADED if load * self.block > _THREADED_COST else Pace.QUEUED
-        if footprint >= _BLOCK_CELLS:
-            self._pace = Pace.ALONE
-
-    def for_size(self, k: int) -> "Scorer":
-        """Where one mixture runs at a time, a block of just its components is worth a compilation."""
-        concave = k == 1 and not self.likelihood.family.has_center
-        if not (concave or (self.likelihood.shares_passes and self.n >= _MANY_ROWS)):
-            return self
-        sized = copy(self)
-        sized.block = min(k, 16)
-        return sized
-
-    def scoring(self, centers: np.ndarray, values: np.ndarray) -> Job:
-        """Gives the (components, padded rows) log probabilities."""
-        return Job(
-            lambda *block: [_score(self.likelihood, *block)], (centers, values), self.block, self._pace
+    def __init__(self, route: Route, n_answers: int, n_padded: int) -> None:
+        likelihood: Likelihood = jax.device_put(route.build())
+        self.likelihood = likelihood
+        self.n_answers = n_answers
+        self.n_padded = n_padded
+        self.cost = likelihood.cost
+        self.slope_cost = likelihood.slope_cost
+        self.search_cost = likelihood.search_cost
+        self.block, self._pace = plan_blocks(
+            self.cost,
+            self.slope_cost,
+            self.search_cost if likelihood.family.has_center else 0,
+            likelihood.footprint,
+            likelihood.shares_passes,
         )
 
-    def score(self, centers: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return run_jobs([self.scoring(centers, values)])[0][0][:, : self.n]
+    def for_size(self, n_components: int) -> "Scorer":
+        """Where one mixture runs at a time, a block of just its components is worth a compilation."""
+        has_one_optimum = n_components == 1 and not self.likelihood.family.has_center
+        is_large = self.likelihood.shares_passes and self.n_answers >= _MANY_ROWS
+        if not (has_one_optimum or is_large):
+            return self
+        sized = copy(self)
+        sized.block = min(n_components, _LARGEST_OWN_BLOCK)
+        return sized
 
-    def pad(self, weights: np.ndarray) -> np.ndarray:
-        if self.padded == self.n:
+    def scoring(
+        self, centers: Int[np.ndarray, "components items"], values: Float[np.ndarray, "components values"]
+    ) -> Job:
+        """Gives the (components, padded answers) log probabilities."""
+        return Job(
+            lambda *block: [_score_block(self.likelihood, *block)], (centers, values), self.block, self._pace
+        )
+
+    def score(
+        self, centers: Int[np.ndarray, "components items"], values: Float[np.ndarray, "components values"]
+    ) -> Float[np.ndarray, "components answers"]:
+        [[scores]] = run_jobs([self.scoring(centers, values)])
+        return scores[:, : self.n_answers]
+
+    def pad(self, weights: Float[np.ndarray, "*batch answers"]) -> Float[np.ndarray, "*batch padded"]:
+        if self.n_padded == self.n_answers:
             return weights
-        padded = np.zeros((*weights.shape[:-1], self.padded))
-        padded[..., : self.n] = weights
+        padded = np.zeros((*weights.shape[:-1], self.n_padded))
+        padded[..., : self.n_answers] = weights
         return padded
 
-    def improving(self, effort: int, centers: np.ndarray, values: np.ndarray, weights: np.ndarray) -> Job:
+    def improving(
+        self,
+        effort: int,
+        centers: Int[np.ndarray, "components items"],
+        values: Float[np.ndarray, "components values"],
+        weights: Float[np.ndarray, "components answers"],
+    ) -> Job:
         """Gives what `improve` does, for each component."""
-        program = partial(_improve, self.likelihood, np.int32(effort))
+        program = partial(_improve_block, self.likelihood, np.int32(effort))
         return Job(program, (centers, values, self.pad(weights)), self.block, self._pace)
 
 
 def exact_cost(problem: Problem) -> float:
-    """Roughly the nanoseconds to score one component exactly; infinite where that is out of reach."""
-    routes = [
-        cheapest_route(problem.family, question.rows) for question in problem.questions if len(question.rows)
-    ]
+    """The planner's cost of scoring one component exactly; infinite where that is out of reach."""
+    answered = [question.rows for question in problem.questions if len(question.rows)]
+    routes = [cheapest_route(problem.family, rows) for rows in answered]
     return sum(np.inf if route is None else route.cost for route in routes)
 
 
 def prefers_exact(problem: Problem) -> bool:
     """Whether the planner would take the exact likelihood, and not simulation."""
-    return methods.prefers_exact(
-        exact_cost(problem), problem.family.workload, problem.n_judges, problem.sizes
-    )
+    workload = problem.family.workload
+    return methods.prefers_exact(exact_cost(problem), workload, problem.n_judges, problem.sizes)
 
 
 def build_scorers(problem: Problem, siblings: Sequence[Rows] = ()) -> list[Scorer | None]:
-    """A scorer for each question, or None where nobody answered it."""
-    family, everyone = problem.family, [question.rows for question in problem.questions]
-    scorers: list[Scorer | None] = []
-    for rows in everyone:
-        if not len(rows):
-            scorers.append(None)
-            continue
-        route, padded = cheapest_route(family, rows), rows
-        assert route is not None
-        if route.cost <= _PADDED_COST:
-            alike = [r for r in (*everyone, *siblings) if len(r) and (r.m, r.subset) == (rows.m, rows.subset)]
-            longest = max(len(other) for other in everyone if other.m == rows.m)
-            for candidate in (_padded(rows, alike, longest), _padded(rows, [rows], len(rows))):
-                padded_route = cheapest_route(family, candidate)
-                if padded_route is not None and padded_route.cost <= 3 * route.cost + 2000:
-                    route, padded = padded_route, candidate
-                    break
-        route, size = build_on_devices(family, padded, route)
-        scorers.append(Scorer(route, len(rows), size))
-    return scorers
+    """A scorer for each question, or None where nobody answered it. See `padded_route` for `siblings`."""
+    questions = [question.rows for question in problem.questions]
 
+    def scorer_of(rows: Rows) -> Scorer:
+        route, padded = padded_route(problem.family, rows, questions, siblings)
+        route, n_padded = build_on_devices(problem.family, padded, route)
+        return Scorer(route, len(rows), n_padded)
 
-def _padded(rows: Rows, alike: Sequence[Rows], longest: int) -> Rows:
-    """Rows without weight, added so that similar tables come out in one shape and share compiled programs."""
-    parts = [rows.sparse]
-    if len(alike) > 1:
-        examples = joined([other.pattern_examples() for other in alike])
-        examples = Rows(examples, rows.subset).pattern_examples()
-        parts += [examples] * (len(examples) <= _BORROWED_PATTERNS)
-    borrowed = sum(map(len, parts[1:]))
-    step = max(16, 2 ** ((longest + borrowed).bit_length() - 2 - (longest > 2000)))
-    size = -(-(longest + borrowed) // step) * step
-    return Rows(joined([*parts, rows.sparse.take(np.zeros(size - len(rows) - borrowed, int))]), rows.subset)
+    return [scorer_of(rows) if len(rows) else None for rows in questions]
 
 
 def question_log_probs(
     problem: Problem, scorers: Sequence[Scorer | None], mixtures: Mixtures
-) -> list[np.ndarray]:
-    """For each question, the (..., k, problem rows) log probabilities under each component."""
-    leading, parts = mixtures.log_weights.shape, []
+) -> list[Float[np.ndarray, "*mixtures components rows"]]:
+    """For each question, the log probability of each of the problem's rows under each component."""
     jobs = [
         scorer.scoring(flattened(centers), flattened(values))
-        for scorer, centers, values in zip(scorers, *mixtures[1:], strict=True)
+        for scorer, centers, values in zip(scorers, mixtures.centers, mixtures.values, strict=True)
         if scorer is not None
     ]
-    found = iter(run_jobs(jobs))
+    results = (scores for [scores] in run_jobs(jobs))
+    leading = mixtures.log_weights.shape
+    by_question = []
     for question, scorer in zip(problem.questions, scorers, strict=True):
-        scores = np.zeros((prod(leading), 0)) if scorer is None else next(found)[0][:, : scorer.n]
-        parts.append(question.spread(scores).reshape(*leading, len(problem)))
-    return parts
+        by_answer = np.zeros((prod(leading), 0)) if scorer is None else next(results)[:, : scorer.n_answers]
+        by_question.append(question.spread(by_answer).reshape(*leading, len(problem)))
+    return by_question
 
 
 def flattened(array: np.ndarray) -> np.ndarray:
@@ -185,23 +188,28 @@ def flattened(array: np.ndarray) -> np.ndarray:
     return array.reshape(-1, array.shape[-1])
 
 
-def _normalise(xp: Any, log_weights: Any, log_probs: Any, counts: Any) -> tuple[Any, Any]:
-    shares = log_probs + log_weights[..., None]
-    top = shares.max(-2, keepdims=True)
-    shares -= top
-    shares = np.exp(shares, out=shares) if xp is np else xp.exp(shares)
-    total = shares.sum(-2, keepdims=True)
-    shares *= counts / total
-    return shares, (xp.log(total) + top)[..., 0, :]
-
-
-_compiled_normalise = jax.jit(_normalise, static_argnums=0)
-
-
 def memberships(
-    log_weights: np.ndarray, log_probs: np.ndarray, counts: Any = 1.0
-) -> tuple[np.ndarray, np.ndarray]:
-    """The (..., k, rows) judges that each component takes, and the (..., rows) log-likelihoods."""
+    log_weights: Float[np.ndarray, "*mixtures components"],
+    log_probs: Float[np.ndarray, "*mixtures components rows"],
+    counts: Float[np.ndarray, " rows"] | float = 1.0,
+) -> tuple[Float[np.ndarray, "*mixtures components rows"], Float[np.ndarray, "*mixtures rows"]]:
+    """By Bayes's rule, the responsibilities times the rows' counts; and each row's log-likelihood."""
     if log_probs.shape[-1] < _MANY_ROWS:
-        return _normalise(np, log_weights, log_probs, counts)
-    return jax.tree.map(np.asarray, _compiled_normalise(jnp, log_weights, log_probs, counts))
+        return _bayes_rule(np, log_weights, log_probs, counts)
+    return jax.tree.map(np.asarray, _compiled_bayes_rule(jnp, log_weights, log_probs, counts))
+
+
+def _bayes_rule(
+    xp: ModuleType, log_weights: AnyArray, log_probs: AnyArray, counts: AnyArray | float
+) -> tuple[AnyArray, AnyArray]:
+    """In NumPy or JAX. The one large array is changed in place, which NumPy does much faster."""
+    joint = log_probs + log_weights[..., None]
+    largest = joint.max(-2, keepdims=True)
+    joint -= largest
+    joint = np.exp(joint, out=joint) if xp is np else xp.exp(joint)
+    total = joint.sum(-2, keepdims=True)
+    joint *= counts / total
+    return joint, (xp.log(total) + largest)[..., 0, :]
+
+
+_compiled_bayes_rule = jax.jit(_bayes_rule, static_argnums=0)

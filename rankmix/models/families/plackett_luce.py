@@ -80,8 +80,9 @@ class PlackettLuceFamily(
         return not (kinds.gapped or kinds.tied)
 
     def log_prob_list(self, row: Listing, center: Ranks, params: Params, subset: bool) -> Scalar:
-        unlisted_worth = 0.0 if subset else _unlisted_worth(row, params)
-        return _log_prob_of_choices(params["log_worth"][row.items], row.places > 0, unlisted_worth)
+        log_worths = params["log_worth"][row.items]
+        unlisted_worth = 0.0 if subset else _unlisted_worth(row, log_worths, params)
+        return _log_prob_of_choices(log_worths, row.places > 0, unlisted_worth)
 
     def sample_rest(self, key: Key, row: Ranks, center: Ranks, params: Params) -> Ranks:
         """The order among the unranked items does not depend on those chosen before them."""
@@ -115,11 +116,11 @@ class PlackettLuceFamily(
         return Slope(gradient, jnp.maximum(wins - gradient / 2, 0))
 
 
-def _unlisted_worth(row: Listing, params: Params) -> Scalar:
+def _unlisted_worth(row: Listing, log_worths: Float[Array, " listed"], params: Params) -> Scalar:
     """The total less the listed worth could cancel to nothing, so this starts from the best unlisted item."""
     standings = jnp.where(row.places > 0, params["standing"][row.items], -1)
     best_unlisted = _first_absent(standings)
-    listed_below = jnp.where(standings > best_unlisted, jnp.exp(params["log_worth"][row.items]), 0)
+    listed_below = jnp.where(standings > best_unlisted, jnp.exp(log_worths), 0)
     return params["tail_worth"][best_unlisted] - listed_below.sum()
 
 

@@ -86,11 +86,11 @@ def test_every_kind_of_row_has_its_exact_likelihood_at_a_maximum(model, partial)
 def test_em_never_lowers_the_likelihood(model):
     problem, shape = Problem.of(FAMILIES[model], {"": planted(model, 200_000, top=3)}), Shape(3)
     em = EM(problem, shape, build_scorers(problem))
-    states = [em.begin(Starter(problem, shape, np.random.default_rng(0)).random(20))]
+    states = [em.e_step(Starter(problem, shape, np.random.default_rng(0)).random(20))]
     for _ in range(8):
         states.append(em.cycle(states[-1]))
     # Scored afresh, so that the guard's own bookkeeping proves nothing.
-    logliks = np.array([em.begin(state.mixtures).loglik for state in states])
+    logliks = np.array([em.e_step(state.mixtures).loglik for state in states])
     assert (np.diff(logliks, axis=0) >= -1e-7).all()
     assert (logliks[-1] > logliks[0] + 100).all()
 
@@ -112,7 +112,7 @@ def test_an_emptied_component_is_restarted():
 def test_the_search_tells_optima_of_worths_apart():
     problem, shape = Problem.of(FAMILIES["plackett_luce"], {"": planted("plackett_luce", 200_000)}), Shape(3)
     em = EM(problem, shape, build_scorers(problem))
-    state = em.begin(Starter(problem, shape, np.random.default_rng(0)).random(32))
+    state = em.e_step(Starter(problem, shape, np.random.default_rng(0)).random(32))
     assert len(_best(em, state, 16).loglik) == 16
 
 

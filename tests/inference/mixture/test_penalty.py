@@ -7,6 +7,7 @@ from scipy.optimize import minimize
 
 import rankmix as rm
 from rankmix.inference.em import algorithm as em
+from rankmix.inference.mixture.newton import promised_gain
 from rankmix.inference.mixture.problem import Problem, Shape, stack
 from rankmix.inference.sem.algorithm import run_sem
 from tests import mixtures
@@ -144,7 +145,7 @@ def test_a_penalty_is_saved_and_checked(tmp_path):
 def test_the_gradient_does_not_count_beyond_a_bound():
     values, bounds = np.array([[[0.0, 1.0]]]), np.array([[0.0, 0.0], [5.0, 5.0]])
     gains = [
-        em.promised_gain(values, np.array([[slope]]), np.full((1, 1, 2), 4.0), bounds, Shape(1))[0]
+        promised_gain(values, np.array([[slope]]), np.full((1, 1, 2), 4.0), bounds, Shape(1))[0]
         for slope in ([-9.0, 0.0], [0.0, 2.0], [np.nan, 0.0])
     ]
     assert gains == [0, 0.5, np.inf]

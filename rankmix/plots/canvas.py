@@ -11,22 +11,34 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-MAX_ITEMS = 50
-FONT, SMALL = 9, 8
+MAX_ITEMS = 50  # More names than this cannot be read on one page.
+FONT = 9  # points
+SMALL = 8
 # Users' names must never be read as mathematics or TeX.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-INK, GREY, PALE = "#222222", "#666666", "#dddddd"
+INK = "#222222"
+GREY = "#666666"
+PALE = "#dddddd"
 # The palette of Okabe and Ito, and three colours of Tol's.
 COLORS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00"),
     *("#332288", "#999933", "#882255", "#f0e442", "#000000"),
 )
-BLUE, ORANGE, RED = COLORS[0], COLORS[1], COLORS[5]
+BLUE = COLORS[0]
+ORANGE = COLORS[1]
+RED = COLORS[5]
 SEQUENTIAL = LinearSegmentedColormap.from_list("shares", ["#ffffff", "#8fc1e3", BLUE, "#08306b"])
 DIVERGING = LinearSegmentedColormap.from_list(
     "sides", ["#b35806", "#f5b867", "#f7f7f7", "#8fc1e3", "#0b5a9c"]
 )
 _MARKERS = "os^DvPX"
+_LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # How bright red, green and blue look.
+_DARK_LUMA = 0.52  # On a darker colour, text is white.
+_CHARACTER_INCHES = 0.072  # Sizes a figure before its text can be measured.
+# Rows share this height, but a row must hold a line of text, and a few should not sprawl.
+_ALL_ROWS_INCHES = 4.0
+_MIN_ROW_INCHES = 0.21
+_MAX_ROW_INCHES = 0.4
 _OFFSCREEN = ContextVar("offscreen", default=False)
 
 
@@ -47,7 +59,7 @@ def axes(ax: Axes | None, width: float, height: float) -> Axes:
     elif ax is None:
         from matplotlib import pyplot
 
-        ax = pyplot.subplots(figsize=(width, height), layout="constrained")[1]
+        _, ax = pyplot.subplots(figsize=(width, height), layout="constrained")
     elif not isinstance(ax, Axes):
         raise ValueError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     ax.spines[["top", "right"]].set_visible(False)
@@ -61,16 +73,18 @@ def series_style(index: int) -> dict[str, Any]:
 
 
 def ink_on(color: Any) -> str:
-    return "white" if np.dot(to_rgb(color), [0.299, 0.587, 0.114]) < 0.52 else INK
+    """The colour of text that can be read on this background."""
+    return "white" if np.dot(to_rgb(color), _LUMA_WEIGHTS) < _DARK_LUMA else INK
 
 
 def text_inches(texts: Sequence[str]) -> float:
     """Roughly the width of the longest line."""
-    return 0.072 * max(len(line) for text in texts for line in text.split("\n"))
+    return _CHARACTER_INCHES * max(len(line) for text in texts for line in text.split("\n"))
 
 
 def row_inches(rows: int) -> float:
-    return float(np.clip(4.0 / rows, 0.21, 0.4))
+    """The height of each of this many rows."""
+    return float(np.clip(_ALL_ROWS_INCHES / rows, _MIN_ROW_INCHES, _MAX_ROW_INCHES))
 
 
 def name_rows(ax: Axes, names: Sequence[str]) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import textwrap
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,10 @@ _CRITERIA = {
     "heldout": ("heldout", "Held-out log-likelihood (higher is better)"),
     "loo": ("elpd_loo", "ELPD by LOO (higher is better)"),
 }
-_SHOWN_CHECKS = 15
+_SHOWN_CHECKS = 15  # Pairs and rankings are too many to draw them all.
+_MAX_SINGLE_TICKS = 15  # Up to here, each whole number has room for its own tick.
+_BAND_SDS = 2  # A count further than this from its expectation is marked as outside.
+_DEFAULT_LEVEL = 0.95
 
 
 def comparison(result: Any, *, criterion: str | None = None, ax: Axes | None = None) -> Axes:
@@ -34,7 +37,9 @@ def comparison(result: Any, *, criterion: str | None = None, ax: Axes | None = N
     ax : Axes, optional
     """
     canvas.check_kind("comparison", result, "criterion", "the result of select or compare")
-    table, criterion = result.table, result.criterion if criterion is None else criterion
+    table = result.table
+    if criterion is None:
+        criterion = result.criterion
     check_choice("criterion", criterion, [name for name, (column, _) in _CRITERIA.items() if column in table])
     column, label = _CRITERIA[criterion]
     # Two fits of one model and k can be told apart only by their names.
@@ -82,7 +87,7 @@ def _ring(ax: Axes, x: float, y: float, label: str) -> None:
 
 
 def _k_axis(ax: Axes, k: pd.Series, label: str) -> None:
-    if k.nunique() <= 15:
+    if k.nunique() <= _MAX_SINGLE_TICKS:
         ax.set_xticks(k.unique())
     else:
         canvas.count_ticks(ax.xaxis)
@@ -111,11 +116,13 @@ def goodness_of_fit(
     table, names, label = _checked_lines(result, check_choice("check", check, result.tests.index))
     line = 0.34 if any("\n" in name for name in names) else min(canvas.row_inches(len(table)), 0.3)
     ax = canvas.axes(ax, canvas.text_inches(names) + 3.9, len(table) * line + 1.3)
-    y, reach = np.arange(len(table)), 2 * table["sd"]
+    y = np.arange(len(table))
+    reach = _BAND_SDS * table["sd"]
     lower = (table["expected"] - reach).clip(lower=0)
-    ax.barh(y, table["expected"] + reach - lower, 0.6, lower, color="#b5d6ec", label="expected \u00b1 2 sd")
+    upper = table["expected"] + reach
+    ax.barh(y, upper - lower, 0.6, lower, color="#b5d6ec", label=f"expected \u00b1 {_BAND_SDS} sd")
     ax.vlines(table["expected"], y - 0.3, y + 0.3, color=canvas.BLUE, linewidth=1)
-    far = (table["residual"].abs() > 2).to_numpy()
+    far = (table["residual"].abs() > _BAND_SDS).to_numpy()
     for chosen, marker, color, name in (
         (~far, "o", canvas.INK, "observed"),
         (far, "D", canvas.RED, "observed, outside"),
@@ -132,26 +139,34 @@ def goodness_of_fit(
     return ax
 
 
-def _checked_lines(result: Any, check: str) -> tuple[pd.DataFrame, list[str], str]:
+class _CheckedLines(NamedTuple):
+    table: pd.DataFrame
+    names: list[str]
+    axis_label: str
+
+
+def _checked_lines(result: Any, check: str) -> _CheckedLines:
+    """The counts of one check that are drawn, each with a name short enough for its row."""
     items = list(result.first_choices["item"])
     if check == "first_choices":
         table = result.first_choices.nlargest(canvas.MAX_ITEMS, "observed")
         note = canvas.cut_note(len(table), len(items), "commonest first choices")
-        return table, short_names(list(table["item"])), "Judges who put the item first" + note
+        return _CheckedLines(table, short_names(list(table["item"])), "Judges who put the item first" + note)
     if check == "pairs":
         pairs = result.internal_pairs_by_misfit()
         table = pairs[:_SHOWN_CHECKS]
         note = canvas.cut_note(len(table), len(pairs), "pairs that fit worst")
         short = dict(zip(items, short_names(items, 22), strict=True))
         names = [f"{short[a]} > {short[b]}" for a, b in zip(table["ahead"], table["behind"], strict=True)]
-        return table, names, "Judges who put the pair in this order" + note
+        return _CheckedLines(table, names, "Judges who put the pair in this order" + note)
     if np.isnan(result.tests["p_value"]["rankings"]):
         raise ValueError('the rankings hardly ever repeat, so their counts show nothing; use check="pairs"')
-    table, short = result.rankings[:_SHOWN_CHECKS], dict(zip(items, short_names(items, 14), strict=True))
+    table = result.rankings[:_SHOWN_CHECKS]
+    short = dict(zip(items, short_names(items, 14), strict=True))
     any_item = re.compile("|".join(map(re.escape, sorted(items, key=len, reverse=True))))
-    texts = [one_line(any_item.sub(lambda found: short[found[0]], text)) for text in table["ranking"]]
+    texts = [one_line(any_item.sub(lambda match: short[match.group()], text)) for text in table["ranking"]]
     names = [textwrap.fill(cut_end(text, 104), 58) for text in texts]
-    return table, names, "Judges who gave each of the commonest rankings"
+    return _CheckedLines(table, names, "Judges who gave each of the commonest rankings")
 
 
 def rank_intervals(
@@ -172,20 +187,25 @@ def rank_intervals(
         "rank_intervals", result, "rank_intervals", "the result of sample_posterior or bootstrap"
     )
     if callable(result.rank_intervals):
-        level = 0.95 if level is None else level
-        tables, kind = result.rank_intervals(level=level), "credible"
+        level = _DEFAULT_LEVEL if level is None else level
+        tables = result.rank_intervals(level=level)
+        kind = "credible"
     elif level in (None, result.level):
-        tables, level, kind = result.rank_intervals, result.level, "bootstrap"
+        level = result.level
+        tables = result.rank_intervals
+        kind = "bootstrap"
     else:
         raise ValueError(f"these intervals have the level {result.level}; pass level to rankmix.bootstrap")
     parts = [part.set_index("item") for _, part in one_question(tables, question).groupby("component")]
     leading = pd.concat(parts)["mean"].groupby("item").min().nsmallest(canvas.MAX_ITEMS).index
     items = [item for item in parts[0].index if item in leading]
-    names, k = short_names(items), len(parts)
+    names = short_names(items)
+    k = len(parts)
     line = max(min(canvas.row_inches(len(items)), 0.3), 0.1 * k + 0.05)
     ax = canvas.axes(ax, canvas.text_inches(names) + 4.4, len(items) * line + 1.1)
     for j, part in enumerate(parts):
-        part, y = part.loc[items], np.arange(len(items)) + 0.8 * ((j + 0.5) / k - 0.5)
+        part = part.loc[items]
+        y = np.arange(len(items)) + 0.8 * ((j + 0.5) / k - 0.5)  # The groups share each item's row.
         style = canvas.series_style(j)
         ax.hlines(y, part["lower"], part["upper"], color=style["color"], linewidth=2)
         ax.plot(part["rank"], y, linestyle="none", markersize=5, label=f"Group {j}", **style)
@@ -193,7 +213,7 @@ def rank_intervals(
         ax.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", linewidth=0, zorder=0)
     canvas.name_rows(ax, names)
     canvas.count_ticks(ax.xaxis)
-    if len(parts[0]) <= 15:
+    if len(parts[0]) <= _MAX_SINGLE_TICKS:
         ax.set_xticks(range(1, len(parts[0]) + 1))
     note = canvas.cut_note(len(items), len(parts[0]), "best items")
     canvas.label_axes(ax, f"Rank in the centre: median and {100 * level:g}% {kind} interval{note}")

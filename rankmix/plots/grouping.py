@@ -76,6 +76,6 @@ def one_question(by_question: Any, question: str | None) -> Any:
         raise ValueError(
             f"there are several questions; choose one, as with question={next(iter(by_question))!r}"
         )
-    return by_question[
-        next(iter(by_question)) if question is None else check_choice("question", question, by_question)
-    ]
+    if question is None:
+        return next(iter(by_question.values()))
+    return by_question[check_choice("question", question, by_question)]

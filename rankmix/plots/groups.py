@@ -11,9 +11,13 @@ from rankmix.plots import canvas
 from rankmix.plots.grouping import Groups
 from rankmix.plots.naming import cut_middle, one_line, percent, short_names
 
-_STRIPS = 1000
-_PROFILE_LINES = 36
-_CATEGORIES = 8
+_STRIPS = 1000  # More bars than this would be too thin to see.
+_PROFILE_LINES = 36  # Keeps a profile on one page.
+_CATEGORIES = 8  # Of one covariate, so that it leaves lines for the others.
+_BOX_GAP = 0.16  # Of a row, to part the items of a centre.
+_BOX_HALF_HEIGHT = (1 - _BOX_GAP) / 2
+_MAX_BOLD_LINKS = 12  # With more items, thin lines keep the crossings legible.
+_HEADING_CHARACTER_INCHES = 0.068  # Says how much of a covariate's name fits above its cells.
 
 
 def centers(result: Any, *, question: str | None = None, ax: Axes | None = None) -> Axes:
@@ -28,10 +32,12 @@ def centers(result: Any, *, question: str | None = None, ax: Axes | None = None)
     """
     groups = Groups.of("centers", result)
     answers = groups.answers(question)
-    ranks, m = answers.centers[: result.k], len(answers.items)
+    ranks = answers.centers[: result.k]
+    m = len(answers.items)
     orders = np.argsort(ranks, axis=1, kind="stable")[:, : canvas.MAX_ITEMS]
-    shown, depth = np.unique(orders), orders.shape[1]
-    width = 30 if len(groups) <= 3 else 24 if len(groups) <= 5 else 18
+    shown = np.unique(orders)
+    depth = orders.shape[1]
+    width = _name_width(len(groups))
     names = dict(zip(shown, short_names([answers.items[j] for j in shown], width), strict=True))
     # Colours follow the first group's order, so that each departure from it stands out.
     colors = canvas.DIVERGING(0.9 - 0.8 * ranks[0].argsort(kind="stable").argsort() / (m - 1))
@@ -41,16 +47,17 @@ def centers(result: Any, *, question: str | None = None, ax: Axes | None = None)
     ax = canvas.axes(ax, column * (len(groups) - 1) + box + 1, depth * canvas.row_inches(depth) + 0.9)
     style = {"ha": "center", "va": "center", "size": canvas.FONT, "in_layout": False, **canvas.PLAIN}
     for x, (center, order) in enumerate(zip(ranks, orders, strict=True)):
-        boxes = [Rectangle((x - half, y - 0.42), 2 * half, 0.84) for y in range(depth)]
+        boxes = [
+            Rectangle((x - half, y - _BOX_HALF_HEIGHT), 2 * half, 2 * _BOX_HALF_HEIGHT) for y in range(depth)
+        ]
         ax.add_collection(
             PatchCollection(boxes, facecolor=colors[order], edgecolor=canvas.PALE, linewidth=0.5)
         )
         for y, item in enumerate(order):
             ax.text(x, y, names[item], color=canvas.ink_on(colors[item]), **style)
         _frame_ties(ax, x, half, center[order])
-    ax.add_collection(
-        LineCollection(_links(orders, half), color=canvas.GREY, linewidth=0.8 if m <= 12 else 0.3)
-    )
+    link_width = 0.8 if m <= _MAX_BOLD_LINKS else 0.3
+    ax.add_collection(LineCollection(_links(orders, half), color=canvas.GREY, linewidth=link_width))
     if len(groups) > result.k:
         ax.text(result.k, (depth - 1) / 2, "ranks at\nrandom", color=canvas.GREY, **style)
     canvas.name_rows(ax, [str(place + 1) for place in range(depth)])
@@ -59,20 +66,31 @@ def centers(result: Any, *, question: str | None = None, ax: Axes | None = None)
     ax.tick_params(length=0, labeltop=True, labelbottom=False)
     ax.spines[:].set_visible(False)
     tied = any(len(np.unique(center)) < m for center in ranks)
-    note = "Items in one frame are tied" * tied + canvas.cut_note(depth, m, "first places")
+    note = "Items in one frame are tied" if tied else ""
+    note += canvas.cut_note(depth, m, "first places")
     canvas.label_axes(ax, note.strip(), "Rank")
     return ax
 
 
+def _name_width(n_columns: int) -> int:
+    """The characters of an item's name: fewer as more columns share the page."""
+    if n_columns <= 3:
+        return 30
+    return 24 if n_columns <= 5 else 18
+
+
 def _headings(groups: Groups, answers: Any) -> list[str]:
+    """Each group's title, with the parameters that are one number for a group."""
     headings = groups.titles()
     for name, values in getattr(answers, "params", {}).items():
-        for j in range(groups.result.k if values.ndim == 1 else 0):
-            headings[j] += f"\n{name} {values[j]:.2f}"
+        if values.ndim == 1:
+            for j in range(groups.result.k):
+                headings[j] += f"\n{name} {values[j]:.2f}"
     return headings
 
 
 def _links(orders: np.ndarray, half: float) -> list:
+    """The segments that join each item's boxes in neighbouring columns."""
     places = [{item: y for y, item in enumerate(order)} for order in orders]
     return [
         [(x + half, y), (x + 1 - half, places[x + 1][item])]
@@ -83,11 +101,12 @@ def _links(orders: np.ndarray, half: float) -> list:
 
 
 def _frame_ties(ax: Axes, x: int, half: float, rising: np.ndarray) -> None:
-    for start, size in zip(*np.unique(rising, return_index=True, return_counts=True)[1:], strict=True):
-        if size > 1:
-            ax.add_patch(
-                Rectangle((x - half, start - 0.42), 2 * half, size - 0.16, fill=False, linewidth=1.5)
-            )
+    _, starts, lengths = np.unique(rising, return_index=True, return_counts=True)
+    for start, n_tied in zip(starts, lengths, strict=True):
+        if n_tied > 1:
+            corner = (x - half, start - _BOX_HALF_HEIGHT)
+            height = n_tied - _BOX_GAP
+            ax.add_patch(Rectangle(corner, 2 * half, height, fill=False, linewidth=1.5))
 
 
 def memberships(result: Any, *, data: Any = None, ax: Axes | None = None) -> Axes:
@@ -104,7 +123,8 @@ def memberships(result: Any, *, data: Any = None, ax: Axes | None = None) -> Axe
     ax : Axes, optional
     """
     groups = Groups.of("memberships", result)
-    judges, shares = groups.judges(data), groups.membership
+    judges = groups.judges(data)
+    shares = groups.membership
     order = np.lexsort([-shares.max(1), result.labels])
     order = order[judges[order] > 0]
     judges, shares = judges[order], shares[order]
@@ -113,7 +133,8 @@ def memberships(result: Any, *, data: Any = None, ax: Axes | None = None) -> Axe
     if len(judges) > _STRIPS:
         strips = np.linspace(0, edges[-1], _STRIPS + 1)
         sums = [np.interp(strips, edges, np.append(0, (judges * share).cumsum())) for share in shares.T]
-        edges, shares = strips, (np.diff(sums) / np.diff(strips)).T
+        shares = (np.diff(sums) / np.diff(strips)).T
+        edges = strips
     ax = canvas.axes(ax, 6, 2.6 + 0.2 * np.ceil(len(groups) / 3))
     tops = shares.cumsum(1)
     for j, title in enumerate(groups.titles()):
@@ -141,18 +162,14 @@ def profile(result: Any, *, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
     """
     canvas.check_kind("profile", result, "association", "the result of rankmix.profile")
-    blocks: dict[str, list[int]] = {}
-    owners = np.array(result.covariates)
-    for name in result.association.index:
-        own = np.flatnonzero(owners == name)
-        commonest = np.sort(own[np.argsort(-result.values[own, -1], kind="stable")[:_CATEGORIES]])
-        if sum(len(block) + 1 for block in blocks.values()) + len(commonest) >= _PROFILE_LINES:
-            break
-        blocks[name] = commonest.tolist()
+    blocks = _shown_lines(result)
+    width = len(result.clusters) + 1
     labels: list[str] = []
-    width, gaps, texts, heads = len(result.clusters) + 1, [], [], {}
+    gaps = []
+    texts = []
+    heads = {}
     for name, lines in blocks.items():
-        hidden = (owners == name).sum() - len(lines)
+        hidden = result.covariates.count(name) - len(lines)
         heads[len(labels)] = (one_line(name), f" (and {hidden} rarer)" if hidden else "")
         labels += ["", *short_names([result.categories[line] or "mean" for line in lines], 26)]
         gaps += [np.full(width, np.nan), *(_standard_gaps(result, line) for line in lines)]
@@ -162,7 +179,7 @@ def profile(result: Any, *, ax: Axes | None = None) -> Axes:
     image = canvas.heat(ax, np.array(gaps), np.array(texts), cmap=canvas.DIVERGING, vmin=-1, vmax=1)
     canvas.name_rows(ax, labels)
     for y, (name, more) in heads.items():
-        text = cut_middle(name, int(inches / 0.068) - len(more)) + more
+        text = cut_middle(name, int(inches / _HEADING_CHARACTER_INCHES) - len(more)) + more
         ax.text(
             -0.5,
             y + 0.1,
@@ -181,7 +198,24 @@ def profile(result: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _shown_lines(result: Any) -> dict[str, list[int]]:
+    """The lines of a profile that fit, by covariate: the commonest categories of the strongest covariates."""
+    blocks: dict[str, list[int]] = {}
+    owners = np.array(result.covariates)
+    n_lines = 0
+    for name in result.association.index:
+        own = np.flatnonzero(owners == name)
+        by_share = own[np.argsort(-result.values[own, -1], kind="stable")]
+        commonest = np.sort(by_share[:_CATEGORIES])
+        n_lines += 1 + len(commonest)  # with its heading
+        if n_lines > _PROFILE_LINES:
+            break
+        blocks[name] = commonest.tolist()
+    return blocks
+
+
 def _standard_gaps(result: Any, line: int) -> np.ndarray:
+    """Each group's figure less that of all judges, in standard deviations of the covariate."""
     values = result.values[line]
     gaps = values - values[-1]
     if result.categories[line]:
@@ -196,4 +230,6 @@ def _standard_gaps(result: Any, line: int) -> np.ndarray:
 def _cell(value: float, category: str) -> str:
     if np.isnan(value):
         return ""
-    return percent(value) if category else f"{value:,.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+    if category:
+        return percent(value)
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 
 from rankmix.data.errors import DataError
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
@@ -14,7 +15,13 @@ from rankmix.plots import canvas
 from rankmix.plots.grouping import Groups
 from rankmix.plots.naming import short_names
 
+# Past these, a cell is too small to hold its number.
 _ANNOTATED_COLUMNS = 26
+_ANNOTATED_PAIR_ITEMS = 15
+_MAX_COLUMN_NAME = 3  # Longer names do not fit under a column, which then gets a number.
+_MIN_DARKEST_SHARE = 70  # The scale runs at least to this percentage, so that near ties stay pale.
+_BLACK_SHARE = 200  # The grey scale runs past 100%, so that the unranked never look darkest.
+_TICK_STEPS = (1, 2, 5, 10, 25, 100)
 
 
 def rank_heatmap(data: Any, *, ax: Axes | None = None) -> Axes:
@@ -63,21 +70,26 @@ def pair_heatmap(data: Any, *, ax: Axes | None = None) -> Axes:
     """
     data = as_rankings(data)
     shown = best_items(data)
-    size, names = len(shown), short_names([data.items[j] for j in shown])
+    n_shown = len(shown)
+    names = short_names([data.items[j] for j in shown])
     ahead, tied = _pairs_among(data, shown)
     wins = ahead + tied / 2
-    shares = 100 * wins / np.where((wins + wins.T > 0) & ~np.eye(size, dtype=bool), wins + wins.T, np.nan)
-    brief = max(map(len, names)) <= 3
-    columns = names if brief else [str(j + 1) for j in range(size)]
-    names = names if brief else [f"{name}  {number}" for name, number in zip(names, columns, strict=True)]
-    cell = canvas.row_inches(size)
-    ax = canvas.axes(ax, canvas.text_inches(names) + max(size * cell, 2.9) + 1, max(size * cell, 2) + 0.8)
-    texts = _whole(shares) if size <= 15 else None
-    reach = np.nanmax(shares, initial=70) - 50
+    settled = wins + wins.T
+    drawn = (settled > 0) & ~np.eye(n_shown, dtype=bool)
+    shares = 100 * wins / np.where(drawn, settled, np.nan)
+    columns = names
+    if max(map(len, names)) > _MAX_COLUMN_NAME:
+        columns = [str(j + 1) for j in range(n_shown)]
+        names = [f"{name}  {number}" for name, number in zip(names, columns, strict=True)]
+    side = n_shown * canvas.row_inches(n_shown)
+    ax = canvas.axes(ax, canvas.text_inches(names) + max(side, 2.9) + 1, max(side, 2) + 0.8)
+    annotated = n_shown <= _ANNOTATED_PAIR_ITEMS
+    texts = _whole(shares) if annotated else None
+    reach = np.nanmax(shares, initial=_MIN_DARKEST_SHARE) - 50
     image = canvas.heat(ax, shares, texts, cmap=canvas.DIVERGING, vmin=50 - reach, vmax=50 + reach)
     canvas.name_rows(ax, names)
-    ax.set_xticks(range(size), columns, size=canvas.SMALL if size > 15 else canvas.FONT, **canvas.PLAIN)
-    canvas.label_axes(ax, "Against this item" + canvas.cut_note(size, data.n_items, "best items"))
+    ax.set_xticks(range(n_shown), columns, size=canvas.FONT if annotated else canvas.SMALL, **canvas.PLAIN)
+    canvas.label_axes(ax, "Against this item" + canvas.cut_note(n_shown, data.n_items, "best items"))
     canvas.color_key(ax, image, "Row ahead of column, %")
     return ax
 
@@ -86,7 +98,7 @@ def best_items(data: Rankings) -> np.ndarray:
     """As many items as a figure holds, by their mean rank over the completions of each row."""
     if not data.n_judges:
         raise DataError("no judge ranks anything")
-    offsets = expected_ranks(data.internal_rows, data.partial)[0]
+    offsets, _ = expected_ranks(data.internal_rows, data.partial)
     return np.argsort(offsets.T @ data.counts, kind="stable")[: canvas.MAX_ITEMS]
 
 
@@ -101,48 +113,58 @@ def _pairs_among(data: Rankings, shown: np.ndarray) -> tuple[np.ndarray, np.ndar
 
 def _rank_shares(data: Rankings, weights: np.ndarray, shown: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """The (groups, shown items, columns) percentages for (groups, rows) weights, and the columns' names."""
-    rows, line = data.internal_rows, np.full(data.n_items, -1)
+    rows = data.internal_rows
+    line = np.full(data.n_items, -1)
     line[shown] = np.arange(len(shown))
     kept = line[rows.items] >= 0
-    lines, owners = line[rows.items[kept]], rows.row_of_entry()[kept]
-    first, sizes = rows.ranks[kept] - 1, rows.block_sizes()[kept]
+    lines = line[rows.items[kept]]
+    owners = rows.row_of_entry()[kept]
+    first = rows.ranks[kept] - 1
+    sizes = rows.block_sizes()[kept]
     deepest = int((first + sizes).max(initial=1))
     places = min(deepest, canvas.MAX_ITEMS)
-    columns = [str(place + 1) for place in range(places)] + ["later"] * (deepest > places)
+    columns = [str(place + 1) for place in range(places)]
+    if deepest > places:
+        columns.append("later")
+    width = places + 1
     table = np.zeros((len(weights), len(shown), len(columns)))
     for cells, judges in zip(table, weights, strict=True):
-        taken, width = judges[owners], places + 1
+        entry_weights = judges[owners]
         # An entry starts to count at its first place, and stops after its last.
         starts, stops = (
-            np.bincount(lines * width + np.minimum(edge, places), taken / sizes, len(shown) * width)
+            np.bincount(lines * width + np.minimum(edge, places), entry_weights / sizes, len(shown) * width)
             for edge in (first, first + sizes)
         )
         cells[:, :places] = (starts - stops).reshape(-1, width).cumsum(1)[:, :places]
-        cells[:, places:] = (np.bincount(lines, taken, len(shown)) - cells.sum(1))[:, None]
+        cells[:, places:] = (np.bincount(lines, entry_weights, len(shown)) - cells.sum(1))[:, None]
     totals = weights.sum(1)[:, None, None]
     if (rows.lengths[data.internal_judge_counts > 0] < data.n_items).any():
-        table, columns = np.dstack([table, totals - table.sum(2, keepdims=True)]), [*columns, "none"]
+        unranked = totals - table.sum(2, keepdims=True)
+        table = np.dstack([table, unranked])
+        columns.append("none")
     return 100 * table.clip(0) / np.where(totals > 0, totals, np.nan), columns
 
 
 def _rank_panels(data: Rankings, weights: np.ndarray, titles: list[str], ax: Axes | None) -> Axes:
     shown = best_items(data)
     shares, columns = _rank_shares(data, weights, shown)
-    names, stride = short_names([data.items[j] for j in shown]), len(columns) + 1
-    grid = np.hstack(list(np.pad(shares, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan)))[:, :-1]
+    names = short_names([data.items[j] for j in shown])
+    # The panels stand side by side in one grid, with a blank column between them.
+    panels = np.pad(shares, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan)
+    grid = np.hstack(list(panels))[:, :-1]
     annotated = grid.shape[1] <= _ANNOTATED_COLUMNS
     inches = max(np.clip(0.4 * grid.shape[1], 2.6, 6.5 if annotated else 7.5), 0.75 * len(weights))
-    height = max(len(shown) * canvas.row_inches(len(shown)), 1.6) + 0.8 + 0.4 * bool(titles)
+    height = max(len(shown) * canvas.row_inches(len(shown)), 1.6) + 0.8
+    if titles:
+        height += 0.4
     ax = canvas.axes(ax, canvas.text_inches(names) + inches + 1, height)
     # The unranked can be far more than any rank's share, so they have a grey scale of their own.
     ranked = np.resize([column.isdigit() for column in [*columns, ""]], grid.shape[1])
-    images = []
-    for kept, scale in ((ranked, {"cmap": canvas.SEQUENTIAL}), (~ranked, {"cmap": "Greys", "vmax": 200})):
-        part = np.where(kept, grid, np.nan)
-        images.append(canvas.heat(ax, part, _whole(part) if annotated else None, vmin=0, **scale))
+    image = _draw_shares(ax, np.where(ranked, grid, np.nan), annotated, cmap=canvas.SEQUENTIAL)
+    _draw_shares(ax, np.where(ranked, np.nan, grid), annotated, cmap="Greys", vmax=_BLACK_SHARE)
     canvas.name_rows(ax, names)
     ticks = _rank_ticks(columns, inches / grid.shape[1])
-    offsets = stride * np.arange(len(weights))
+    offsets = (len(columns) + 1) * np.arange(len(weights))
     labels = [{"none": "\u2013", "later": "+"}.get(columns[j], columns[j]) for j in ticks]
     ax.set_xticks((offsets[:, None] + ticks).ravel(), labels * len(weights), size=canvas.SMALL)
     for offset, title in zip(offsets, titles, strict=False):
@@ -150,17 +172,31 @@ def _rank_panels(data: Rankings, weights: np.ndarray, titles: list[str], ax: Axe
         ax.annotate(title, place, (0, 4), textcoords="offset points", ha="center", size=canvas.FONT)
     for offset in offsets[1:]:
         ax.axvline(offset - 1, color=canvas.GREY, linewidth=0.6)
-    keys = ["+ is later"] * ("later" in columns) + ["\u2013 is unranked"] * ("none" in columns)
-    label = "Rank" + " in own list" * (data.partial == "subset") + f" ({', '.join(keys)})" * bool(keys)
+    label = _rank_label(columns, data.partial)
     canvas.label_axes(ax, label + canvas.cut_note(len(shown), data.n_items, "best items"))
-    canvas.color_key(ax, images[0], "% of the group" if titles else "% of judges")
+    canvas.color_key(ax, image, "% of the group" if titles else "% of judges")
     return ax
+
+
+def _draw_shares(ax: Axes, shares: np.ndarray, annotated: bool, **scale: Any) -> AxesImage:
+    return canvas.heat(ax, shares, _whole(shares) if annotated else None, vmin=0, **scale)
+
+
+def _rank_label(columns: list[str], partial: str | None) -> str:
+    """The label of the axis of ranks, with a key to the signs on it."""
+    label = "Rank in own list" if partial == "subset" else "Rank"
+    keys = []
+    if "later" in columns:
+        keys.append("+ is later")
+    if "none" in columns:
+        keys.append("\u2013 is unranked")
+    return f"{label} ({', '.join(keys)})" if keys else label
 
 
 def _rank_ticks(columns: list[str], cell_inches: float) -> list[int]:
     """The columns that have room for a label."""
-    room = 0.17 if len(columns) > 10 else 0.09
-    step = next(step for step in (1, 2, 5, 10, 25, 100) if step * cell_inches >= room or step == 100)
+    room = 0.17 if len(columns) > 10 else 0.09  # inches for two digits, or for one
+    step = next((step for step in _TICK_STEPS if step * cell_inches >= room), _TICK_STEPS[-1])
     places = sum(column.isdigit() for column in columns)
     last = places - (step - 1)  # clear of whatever comes next
     ticks = [j for j in range(last) if j == 0 or ((j + 1) % step == 0 and j * cell_inches >= room - 1e-9)]

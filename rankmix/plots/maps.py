@@ -13,8 +13,17 @@ from rankmix.plots.grouping import Groups
 from rankmix.plots.labelling import Label, place_labels
 from rankmix.plots.naming import cut_middle, one_line, short_names
 
-_ARROWS = 8
+_ARROWS = 8  # More would hide the map.
+_MAX_ROOMY_ITEMS = 15  # More get a larger figure, and shorter and smaller names.
+# The frame holds this share of the judges, and all within this radius. The rest may lie far off.
 _JUDGES_IN_VIEW = 0.95
+_RADIUS_IN_VIEW = 2
+_MARGIN = 0.1  # Of the longer side, for names at the edge.
+# In square points, the most for one judge, for one marker and for all, so that judges do not blot the map.
+_JUDGE_AREA = 18
+_MARKER_AREA = 300
+_TOTAL_AREA = 9000
+_MAX_VECTOR_MARKERS = 5000  # More are drawn as pixels, which keeps an SVG small.
 
 
 def unfolding(
@@ -40,42 +49,35 @@ def unfolding(
     ax : Axes, optional
     """
     canvas.check_kind("unfolding", result, "judge_points", "the result of unfold")
-    plane, found = _plane(result.dim, dims), None if groups is None else Groups.of("unfolding", groups)
-    if found is not None and len(groups.labels) != len(result.counts):
+    plane = _plane(result.dim, dims)
+    grouping = None if groups is None else Groups.of("unfolding", groups)
+    if grouping is not None and len(groups.labels) != len(result.counts):
         raise ValueError(f"groups has {len(groups.labels):,} rows, and the map has {len(result.counts):,}")
-    items, many = result.item_points @ plane, len(result.items) > 15
-    centers = None if found is None else _centers(result, found) @ plane
+    items = result.item_points @ plane
+    many = len(result.items) > _MAX_ROOMY_ITEMS
+    centers = None if grouping is None else _centers(result, grouping) @ plane
     arrows = None if covariates is None else result.arrows(covariates).dropna()
-    ax = canvas.axes(ax, 9 if many else 6.5, (8.5 if many else 6) / (1 if result.dim > 1 else 2))
-    _draw_judges(ax, result, plane, found)
+    width, height = (9, 8.5) if many else (6.5, 6)
+    ax = canvas.axes(ax, width, height if result.dim > 1 else height / 2)
+    _draw_judges(ax, result, plane, grouping)
     ax.scatter(
         items[:, 0], items[:, 1], s=30, c=canvas.INK, marker="X", linewidths=0.5, edgecolors="white", zorder=5
     )
-    labels, notes = [], ""
-    if found is not None and centers is not None:
-        for j in np.flatnonzero(~np.isnan(centers[:, 0])).tolist():
-            ax.scatter(
-                centers[j, 0],
-                centers[j, 1],
-                s=150,
-                edgecolors=canvas.INK,
-                linewidths=1.5,
-                zorder=4,
-                **found.style(j),
-            )
-            labels.append(Label(centers[j], found.names[j], 8, {"size": canvas.FONT, "weight": "bold"}))
+    labels = []
+    if grouping is not None and centers is not None:
+        labels += _draw_centers(ax, centers, grouping)
         canvas.legend_above(ax, 4)
     named = np.argsort(np.hypot(*items.T), kind="stable")[: canvas.MAX_ITEMS]
     names = short_names([result.items[j] for j in named], 20 if many else 28)
-    size = canvas.SMALL if many else canvas.FONT
-    labels += [Label(items[j], name, 3.5, {"size": size}) for j, name in zip(named, names, strict=True)]
-    notes += canvas.cut_note(len(named), len(items), "most central items are named")
+    font_size = canvas.SMALL if many else canvas.FONT
+    labels += [Label(items[j], name, 3.5, {"size": font_size}) for j, name in zip(named, names, strict=True)]
+    notes = canvas.cut_note(len(named), len(items), "most central items are named")
     if arrows is not None and len(arrows):
         labels = _draw_arrows(ax, arrows.nlargest(_ARROWS, "vaf"), plane, np.hypot(*items.T).max()) + labels
         notes += canvas.cut_note(_ARROWS, len(arrows), "strongest arrows")
     notes += _frame(ax, result, plane, np.array([label.point for label in labels]))
     across, up = plane.argmax(0) + 1
-    canvas.label_axes(ax, f"Dimension {across}{notes}", f"Dimension {up}" * (result.dim > 1))
+    canvas.label_axes(ax, f"Dimension {across}{notes}", f"Dimension {up}" if result.dim > 1 else "")
     if result.dim == 1:
         ax.set_yticks([])
     place_labels(ax, labels)
@@ -85,11 +87,12 @@ def unfolding(
 def _frame(ax: Axes, result: Any, plane: np.ndarray, named: np.ndarray) -> str:
     """Leave out the few judges who lie so far off that they would crowd the items together, and say so."""
     kept = (result.counts > 0) & ~np.isnan(result.judge_points[:, 0])
-    points, counts = result.judge_points[kept] @ plane, result.counts[kept]
+    points = result.judge_points[kept] @ plane
+    counts = result.counts[kept]
     radii = np.hypot(*points.T)
     usual = np.quantile(radii, _JUDGES_IN_VIEW, weights=counts, method="inverted_cdf")
-    seen = np.vstack([points[radii <= max(usual, 2)], named, result.item_points @ plane])
-    margin = 0.1 * np.ptp(seen, axis=0).max()
+    seen = np.vstack([points[radii <= max(usual, _RADIUS_IN_VIEW)], named, result.item_points @ plane])
+    margin = _MARGIN * np.ptp(seen, axis=0).max()
     lower, upper = seen.min(0) - margin, seen.max(0) + margin
     # A tall map has room for names at its sides.
     spare = np.array([max(np.diff(upper - lower)[0], 0) / 2, 0])
@@ -110,10 +113,19 @@ def _plane(dim: int, dims: tuple[int, int] | None) -> np.ndarray:
 
 def _centers(result: Any, groups: Groups) -> np.ndarray:
     answers = list(getattr(groups.result, "questions", {"": groups.result}).values())
-    alike = [one for one in answers if set(one.items) == set(result.items)]
+    alike = [question for question in answers if set(question.items) == set(result.items)]
     if len(alike) != 1:
         raise ValueError(f"groups must have one question on the items of the map, and has {len(alike)}")
     return result.place(Rankings(alike[0].centers, items=alike[0].items, partial="subset"))
+
+
+def _draw_centers(ax: Axes, centers: np.ndarray, groups: Groups) -> list[Label]:
+    labels = []
+    for j in np.flatnonzero(~np.isnan(centers[:, 0])).tolist():
+        x, y = centers[j]
+        ax.scatter(x, y, s=150, edgecolors=canvas.INK, linewidths=1.5, zorder=4, **groups.style(j))
+        labels.append(Label(centers[j], groups.names[j], 8, {"size": canvas.FONT, "weight": "bold"}))
+    return labels
 
 
 def _draw_judges(ax: Axes, result: Any, plane: np.ndarray, groups: Groups | None) -> None:
@@ -123,25 +135,29 @@ def _draw_judges(ax: Axes, result: Any, plane: np.ndarray, groups: Groups | None
     rows = np.column_stack([labels, result.judge_points @ plane])[kept]
     spots, inverse = np.unique(rows, axis=0, return_inverse=True)
     judges = np.bincount(inverse.ravel(), result.counts[kept])
-    areas = (judges * min(18, 300 / judges.max(), 9000 / judges.sum())).clip(1)
+    area_per_judge = min(_JUDGE_AREA, _MARKER_AREA / judges.max(), _TOTAL_AREA / judges.sum())
+    areas = (judges * area_per_judge).clip(1)
     for j, title in enumerate(["Judges"] if groups is None else groups.titles()):
-        own, style = spots[:, 0] == j, canvas.series_style(0) if groups is None else groups.style(j)
+        own = spots[:, 0] == j
+        style = canvas.series_style(0) if groups is None else groups.style(j)
         ax.scatter(
             spots[own, 1],
             spots[own, 2],
             s=areas[own],
             alpha=0.5,
             linewidths=0,
-            rasterized=len(spots) > 5000,
+            rasterized=len(spots) > _MAX_VECTOR_MARKERS,
             **style,
         )
         ax.plot([], [], linestyle="none", label=title, **style)
 
 
 def _draw_arrows(ax: Axes, arrows: Any, plane: np.ndarray, radius: float) -> list[Label]:
-    turn, labels = np.linspace(0, 2 * np.pi, 120), []
+    turn = np.linspace(0, 2 * np.pi, 120)
     ax.plot(radius * np.cos(turn), radius * np.sin(turn), ":", color="#aaaaaa", linewidth=0.8)
-    for name, tip in zip(arrows.index, radius * arrows.to_numpy(float)[:, : len(plane)] @ plane, strict=True):
+    tips = radius * arrows.to_numpy(float)[:, : len(plane)] @ plane
+    labels = []
+    for name, tip in zip(arrows.index, tips, strict=True):
         shaft = {"arrowstyle": "-|>", "color": "#444444", "shrinkA": 0, "shrinkB": 0}
         ax.annotate("", tuple(tip), (0, 0), arrowprops=shaft, zorder=5)
         style = {"size": canvas.SMALL, "style": "italic", "color": "#444444"}

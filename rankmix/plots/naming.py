@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import takewhile
 
-WIDTH = 34
+WIDTH = 34  # characters, so that names leave room for the figure
+_MAX_KEPT_PREFIX = 8  # Dropping a shared start this short would save too little.
 _DOTS = "…"
 
 
@@ -26,10 +27,9 @@ def short_names(names: Sequence[str], width: int = WIDTH) -> list[str]:
     """Names of at most `width` characters. The words with which all begin are the first to go."""
     whole = [one_line(name) for name in names]
     if len(whole) > 1 and max(map(len, whole)) > width:
-        alike = sum(1 for _ in takewhile(lambda letters: len(set(letters)) == 1, zip(*whole, strict=False)))
-        shared = whole[0].rfind(" ", 0, alike) + 1
-        if shared > 8:
-            whole = [_DOTS + name[shared:] for name in whole]
+        prefix_length = len(_shared_words(whole))
+        if prefix_length > _MAX_KEPT_PREFIX:
+            whole = [_DOTS + name[prefix_length:] for name in whole]
     for cut in (cut_end, cut_middle):
         short = [cut(name, width) for name in whole]
         if len(set(short)) == len(short):
@@ -39,6 +39,13 @@ def short_names(names: Sequence[str], width: int = WIDTH) -> list[str]:
         name if times[name] == 1 else cut_middle(whole[j], width - len(f" #{j + 1}")) + f" #{j + 1}"
         for j, name in enumerate(short)
     ]
+
+
+def _shared_words(names: list[str]) -> str:
+    """The whole words with which all the names begin, and the space after them."""
+    agreeing = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    shared = "".join(letters[0] for letters in agreeing)
+    return shared[: shared.rfind(" ") + 1]
 
 
 def percent(share: float) -> str:

@@ -17,7 +17,7 @@ from rankmix.plots.labelling import Label, place_labels
 from rankmix.plots.naming import short_names
 
 _VIEW = (34, 50, 0)  # From these angles, no two of the 75 rankings with ties hide each other.
-_LARGEST_AREA = 900
+_LARGEST_AREA = 900  # In square points, of the commonest ranking's disc.
 
 
 def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
@@ -39,7 +39,8 @@ def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
     corners = np.array(list(permutations(range(1, m + 1))), float)
     judges = dict.fromkeys(map(tuple, corners), 0.0) | _judges_by_midranks(data)
     midranks, counts = np.array(list(judges)), np.array(list(judges.values()))
-    points, areas = _projected(midranks), _LARGEST_AREA * counts / max(counts.max(), 1)
+    points = _projected(midranks)
+    areas = _LARGEST_AREA * counts / max(counts.max(), 1)
     ax = canvas.axes(ax, *((5, 5) if m == 3 else (7.2, 7.4)))
     _draw_edges(ax, corners)
     strict = np.arange(len(points)) < len(corners)
@@ -63,7 +64,9 @@ def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
     )
     brief = all(len(item) == 1 and item.isalnum() for item in data.items)
     letters = data.items if brief else tuple("ABCD"[:m])
-    notes = ["Best first; area shows judges" + "; brackets are ties, or unranked" * (not strict.all())]
+    notes = ["Best first; area shows judges"]
+    if not strict.all():
+        notes[0] += "; brackets are ties, or unranked"
     if not brief:
         keys = [
             f"{letter}: {name}" for letter, name in zip(letters, short_names(data.items, 30), strict=True)
@@ -90,16 +93,14 @@ def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
 
 def _judges_by_midranks(data: Rankings) -> dict[tuple, float]:
     rows, weights, partial, _ = merge_rows(data)
-    drawn = np.flatnonzero(
-        (rows.lengths == rows.n_items)
-        if partial == "subset"
-        else ~rows.gapped | (rows.lengths == rows.n_items - 1)
-    )
+    if partial == "subset":
+        drawn = rows.lengths == rows.n_items
+    else:
+        drawn = ~rows.gapped | (rows.lengths == rows.n_items - 1)
     offsets, base = expected_ranks(rows, partial)
+    row_midranks = (offsets.toarray() + base[:, None]).round(1)
     judges: dict[tuple, float] = {}
-    for midranks, weight in zip(
-        (offsets.toarray() + base[:, None])[drawn].round(1), weights[drawn], strict=True
-    ):
+    for midranks, weight in zip(row_midranks[drawn], weights[drawn], strict=True):
         judges[tuple(midranks)] = judges.get(tuple(midranks), 0.0) + weight
     return judges
 
@@ -128,7 +129,9 @@ def _draw_edges(ax: Axes, corners: np.ndarray) -> None:
 def _is_hidden(a: np.ndarray, b: np.ndarray) -> bool:
     """Whether both faces at an edge look away. A face holds the rankings with the same leading items."""
     cuts = [cut for cut in range(1, len(a)) if np.array_equal(a > cut, b > cut)]
-    return bool((_projected(np.array([1.0 * (a > cut) for cut in cuts]))[:, 2] < 0).all())
+    face_normals = np.array([1.0 * (a > cut) for cut in cuts])
+    towards_reader = _projected(face_normals)[:, 2]
+    return bool((towards_reader < 0).all())
 
 
 def _spelled(midranks: np.ndarray, letters: tuple[str, ...]) -> str:

@@ -12,8 +12,17 @@ from rankmix.data.text import counted, ordering_text
 from rankmix.plots import canvas
 from rankmix.plots.naming import one_line, short_names
 
-_DEPTH = 4
-_ROOT, _COLUMN, _ENDING = 0.55, 1.75, 3.6  # inches
+_DEPTH = 4  # Up to 16 branches, which fit on a page.
+# Inches: left of the root, for each depth, and for the medians at the right.
+_ROOT = 0.55
+_COLUMN = 1.75
+_ENDING = 3.6
+# The text that fits in a branch's height, and in the characters of a box or of the ending.
+_MAX_LINES = 3
+_BOX_WIDTH = 22
+_ENDING_WIDTH = 54
+_MAX_LEADING_ITEMS = 40  # Where the search for the longest ordering that fits begins.
+_MAX_LINEAR_LEAVES = 30  # Past this, a log scale keeps the small subtrees apart.
 _WANTED = "a fitted RankTree"
 
 
@@ -34,16 +43,22 @@ def tree(result: Any, *, max_depth: int = _DEPTH, ax: Axes | None = None) -> Axe
     for node in nodes.index.difference(ends)[::-1]:
         y[node] = y[nodes["parent"] == node].mean()
     x = _COLUMN * nodes["depth"]
-    edge, leaves = x.max() + _COLUMN / 2 + 0.05, _leaves_below(result.nodes_)
+    edge = x.max() + _COLUMN / 2 + 0.05
+    leaves = _leaves_below(result.nodes_)
     ax = canvas.axes(ax, edge + _ENDING + _ROOT, 0.72 * len(ends) + 0.3)
-    names, style = short_names(result.items_, 20), {"va": "center", "size": canvas.SMALL, **canvas.PLAIN}
+    names = short_names(result.items_, 20)
+    style = {"va": "center", "size": canvas.SMALL, **canvas.PLAIN}
     whole = [covariate.name for covariate in result.internal_covariates]
-    covariates = dict(zip(whole, short_names(whole, 22), strict=True))
+    covariates = dict(zip(whole, short_names(whole, _BOX_WIDTH), strict=True))
     for node, row in nodes.iterrows():
         if row["parent"] >= 0:
-            start, bend = x[row["parent"]], x[node] - _COLUMN / 2
-            path = [start, bend, bend, x[node]], [y[row["parent"]]] * 2 + [y[node]] * 2
-            ax.plot(*path, color=canvas.GREY, linewidth=0.8 + 3 * row["judges"] / nodes["judges"].iloc[0])
+            parent = row["parent"]
+            bend = x[node] - _COLUMN / 2
+            path_x = [x[parent], bend, bend, x[node]]
+            path_y = [y[parent], y[parent], y[node], y[node]]
+            ax.plot(
+                path_x, path_y, color=canvas.GREY, linewidth=0.8 + 3 * row["judges"] / nodes["judges"].iloc[0]
+            )
         condition = _condition(row["condition"], covariates)
         box = {
             "boxstyle": "round",
@@ -60,7 +75,7 @@ def tree(result: Any, *, max_depth: int = _DEPTH, ax: Axes | None = None) -> Axe
         )
     for node in ends:
         ax.plot([x[node], edge - 0.05], [y[node]] * 2, ":", color=canvas.GREY, linewidth=0.8)
-        hidden = f"\n(splits into {leaves[node]:,} leaves)" * int(leaves[node] > 1)
+        hidden = f"\n(splits into {leaves[node]:,} leaves)" if leaves[node] > 1 else ""
         ax.text(edge, y[node], _leading(result.centers_[node], names) + hidden, **style)
     ax.set(xlim=(-_ROOT, edge + _ENDING), ylim=(len(ends) - 0.5, -0.5))
     ax.set_axis_off()
@@ -71,21 +86,22 @@ def _condition(text: str, covariates: dict[str, str]) -> str:
     """At most three lines, in which a long name does not crowd out the test."""
     name = max((name for name in covariates if text.startswith(f"{name} ")), key=len, default="")
     whole = one_line(covariates.get(name, "") + text[len(name) :])
-    return textwrap.fill(whole, 22, max_lines=3, placeholder="…")
+    return textwrap.fill(whole, _BOX_WIDTH, max_lines=_MAX_LINES, placeholder="…")
 
 
 def _leading(center: np.ndarray, names: list[str]) -> str:
     """As much of an ordering as fits in three lines, broken between items."""
     unbroken = [name.replace(" ", "\xa0") for name in names]
-    for limit in range(min(len(names), 40), 0, -1):
-        lines = textwrap.wrap(ordering_text(center, unbroken, limit), 54, break_on_hyphens=False)
-        if len(lines) <= 3:
+    for limit in range(min(len(names), _MAX_LEADING_ITEMS), 0, -1):
+        lines = textwrap.wrap(ordering_text(center, unbroken, limit), _ENDING_WIDTH, break_on_hyphens=False)
+        if len(lines) <= _MAX_LINES:
             break
     return "\n".join(lines).replace("\xa0", " ")
 
 
 def _leaves_below(nodes: pd.DataFrame) -> np.ndarray:
-    leaves, parents = nodes["leaf"].to_numpy().astype(int), nodes["parent"].to_numpy()
+    leaves = nodes["leaf"].to_numpy().astype(int)
+    parents = nodes["parent"].to_numpy()
     for node in range(len(nodes) - 1, 0, -1):
         leaves[parents[node]] += leaves[node]
     return leaves
@@ -103,7 +119,8 @@ def pruning_curve(result: Any, *, ax: Axes | None = None) -> Axes:
     ax : Axes, optional
     """
     canvas.check_kind("pruning_curve", result, "pruning_path_", _WANTED)
-    path, ax = result.pruning_path_, canvas.axes(ax, 5.6, 3.5)
+    path = result.pruning_path_
+    ax = canvas.axes(ax, 5.6, 3.5)
     validated = "cv_loss" in path and path["cv_loss"].notna().any()
     loss = path["cv_loss" if validated else "impurity"]
     ax.plot(path["leaves"], loss, markersize=3, **canvas.series_style(0))
@@ -114,7 +131,7 @@ def pruning_curve(result: Any, *, ax: Axes | None = None) -> Axes:
     ax.axvline(
         kept, color=canvas.RED, linestyle="--", label=f"kept: {kept:,} {'leaf' if kept == 1 else 'leaves'}"
     )
-    if path["leaves"].max() > 30:
+    if path["leaves"].max() > _MAX_LINEAR_LEAVES:
         ax.set_xscale("log")
         ticks = [n * 10**power for power in range(7) for n in (1, 3) if n * 10**power <= path["leaves"].max()]
         ax.set_xticks(ticks, [f"{tick:,}" for tick in ticks])

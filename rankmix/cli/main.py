@@ -14,6 +14,11 @@ from rankmix.cli.cache import keep_compiled_programs, replacing_damaged_entries
 # Each is a module of `commands` with a click command named `command`.
 _COMMANDS = ("describe", "fit", "impute", "predict", "consensus", "cluster", "tree", "unfold", "report")
 
+# Exit statuses.
+_REFUSED = 1  # the data, or an option's value
+_MALFORMED = 2  # the command line itself
+_INTERRUPTED = 130  # as a shell reports Ctrl-C
+
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -36,7 +41,7 @@ def _say(kind: str, message: object) -> None:
 def run(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_details: Any, **_options: Any) -> None:
         _say("warning", message)
 
     with warnings.catch_warnings():
@@ -46,16 +51,16 @@ def run(arguments: Sequence[str] | None = None) -> int:
                 return rankmix.main(arguments, prog_name="rankmix", standalone_mode=False) or 0
         except click.exceptions.NoArgsIsHelpError as error:
             click.echo(error.format_message())
-            return 2
+            return _MALFORMED
         except click.ClickException as error:
             _say("error", error.format_message())
-            return 2
+            return _MALFORMED
         except click.Abort:
             _say("error", "interrupted")
-            return 130
+            return _INTERRUPTED
         except (ValueError, OSError, MemoryError) as error:
             _say("error", error)
-            return 1
+            return _REFUSED
 
 
 def main() -> None:

@@ -65,11 +65,11 @@ def fitted(
 ) -> tuple[Any, Any]:
     """The best result, and the comparison if there was more than one."""
     options = given(options)
-    for name in _OF_FITS if bayes else _OF_POSTERIORS:
+    misplaced = _OF_FITS if bayes else _OF_POSTERIORS
+    complaint = "does not apply with --bayes" if bayes else "needs --bayes"
+    for name in misplaced:
         if name in options:
-            raise click.UsageError(
-                f"--{name.replace('_', '-')} {'does not apply with' if bayes else 'needs'} --bayes"
-            )
+            raise click.UsageError(f"--{name.replace('_', '-')} {complaint}")
     names = models or ["kendall"]
     data = load()
     import rankmix

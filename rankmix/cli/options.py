@@ -6,15 +6,28 @@ from typing import Any
 
 import click
 
+# At most four digits, so that a slip cannot ask for millions of fits.
+_SPAN = re.compile(r"\s*(?P<first>\d{1,4})\s*(?:-\s*(?P<last>\d{1,4})\s*)?")
+
 
 def _parse_k(_context: click.Context, _parameter: click.Parameter, text: str) -> list[int]:
-    values: list[int] = []
+    values: set[int] = set()
     for part in text.split(","):
-        match = re.fullmatch(r"\s*(\d{1,4})\s*(?:-\s*(\d{1,4})\s*)?", part)
-        if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
+        span = _span(part)
+        if not span:
             raise click.BadParameter(f"{text!r} is not a number of groups such as 3, 1-5 or 2,4")
-        values.extend(range(int(match[1]), int(match[2] or match[1]) + 1))
-    return sorted(set(values))
+        values.update(span)
+    return sorted(values)
+
+
+def _span(text: str) -> range:
+    """The positive numbers that a text such as 3 or 1-5 stands for, and none for any other text."""
+    match = _SPAN.fullmatch(text)
+    if not match:
+        return range(0)
+    first = int(match["first"])
+    last = int(match["last"] or first)
+    return range(first, last + 1) if first >= 1 else range(0)
 
 
 def _parse_models(_context: click.Context, _parameter: click.Parameter, texts: tuple[str, ...]) -> list[str]:

@@ -8,13 +8,21 @@ from rankmix.cli.options import echo_result, given, json_option, k_option, seed_
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, with_source
 
+# Besides --seed, which every method accepts.
+_OPTIONS_OF_METHOD = {
+    "cca": ("ties", "adjust_sizes", "starts"),
+    "ebc": ("starts", "max_iter"),
+    "tmse": ("starts", "max_iter"),
+    "average": (),
+}
+
 
 @click.command("cluster")
 @with_source
 @k_option("2")
 @click.option(
     "--method",
-    type=click.Choice(["cca", "ebc", "tmse", "average"]),
+    type=click.Choice(list(_OPTIONS_OF_METHOD)),
     default="cca",
     show_default=True,
     help="Fuzzy clusters by CCA, or crisp ones by k-o'-means or group average.",
@@ -64,7 +72,7 @@ def command(
 
 
 def _check_options(method: str, k: list[int], options: dict[str, Any]) -> None:
-    allowed = {"cca": ("ties", "adjust_sizes", "starts"), "average": ()}.get(method, ("starts", "max_iter"))
+    allowed = _OPTIONS_OF_METHOD[method]
     for name in options:
         if name != "seed" and name not in allowed:
             raise click.UsageError(f"--{name.replace('_', '-')} does not apply to --method {method}")

@@ -1,5 +1,6 @@
 """rankmix impute"""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -27,11 +28,10 @@ def command(source: Source, output: str | None, leave_blank: bool, as_json: bool
     if output is not None or not as_json:
         _write(completed, output)
     if as_json:
-        ranks = (
-            {name: t.ranks for name, t in completed.items()}
-            if isinstance(completed, dict)
-            else completed.ranks
-        )
+        if isinstance(completed, dict):
+            ranks = {name: data.ranks for name, data in completed.items()}
+        else:
+            ranks = completed.ranks
         echo_json(best.to_dict() | {"ranks": ranks})
     else:
         click.echo(best.summary(), err=output is None)
@@ -56,13 +56,18 @@ def _write(completed: "Rankings | dict[str, Rankings]", output: str | None) -> N
     if (first.counts != 1).any():
         parts.append(pd.DataFrame({"count": first.counts}))
     table = pd.concat([*parts, first.covariates], axis=1)
-    names: list[str] = []
-    for name in map(str, table.columns):
-        while name in names:
-            name += "_"
-        names.append(name)
-    table.columns = names
+    table.columns = _distinct(map(str, table.columns))
     if output is None:
         click.echo(csv_text(table), nl=False)
     else:
         write_csv(table, output)
+
+
+def _distinct(names: Iterable[str]) -> list[str]:
+    """The names, with underscores after any that came before."""
+    distinct: list[str] = []
+    for name in names:
+        while name in distinct:
+            name += "_"
+        distinct.append(name)
+    return distinct

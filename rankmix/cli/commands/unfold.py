@@ -48,9 +48,9 @@ def command(
         raise click.UsageError("--categorical applies only with --arrows or --restrict")
     check_outputs(source, points, save)
     data = source.load()
-    passive, options["restrict"] = (
-        None if names is None else chosen_covariates(data, names, categorical) for names in (arrows, restrict)
-    )
+    passive = None if arrows is None else chosen_covariates(data, arrows, categorical)
+    if restrict is not None:
+        options["restrict"] = chosen_covariates(data, restrict, categorical)
     result = rankmix.unfold(data, **given(options))
     tables = {}
     if clusters is not None:

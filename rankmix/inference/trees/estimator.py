@@ -1,30 +1,44 @@
 """What the tree and the forest share as scikit-learn estimators."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 from sklearn.base import BaseEstimator
-from sklearn.utils import check_random_state
+from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from rankmix.data.covariates import check_rows, covariate_table, encode, has_names
+from rankmix.data.covariates import Covariate, check_rows, covariate_table, encode, has_names
 from rankmix.data.errors import DataError, check_choice, check_flag, check_whole
 from rankmix.data.frames import as_table
 from rankmix.inference.clustering import stated_partial
-from rankmix.inference.trees.growth import Limits
+from rankmix.inference.trees.levels import Limits
 from rankmix.inference.trees.nodes import Nodes
 from rankmix.inference.trees.pairs import pair_table
 from rankmix.inference.trees.sample import Sample, judge_weights, target_rankings, training_sample
 
 
+class Training(NamedTuple):
+    """What growing needs, once the settings and the data are checked."""
+
+    sample: Sample
+    limits: Limits
+    seed: int
+
+
 class RankEstimator(BaseEstimator):
+    """The base of `RankTree` and `RankForest`.
+
+    Users store these with pickle, so the names of their attributes must stay, the private ones too.
+    """
+
     max_depth: int | None
     min_samples_leaf: int
     ties: bool
     partial: str | None
-    random_state: Any
+    random_state: int | np.random.RandomState | None
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any) -> Int[np.ndarray, "rows items"]:
         raise NotImplementedError
 
     def score(self, X: Any, y: Any, sample_weight: Any = None, *, pairs: str = "all") -> float:
@@ -46,27 +60,35 @@ class RankEstimator(BaseEstimator):
         data = target_rankings(y, self._partial, self.items_)
         predicted = self.predict(X)
         check_rows(predicted, len(data))
-        judges, worth = judge_weights(data, sample_weight)
+        judges, judge_weight = judge_weights(data, sample_weight)
         layout, table = pair_table(data)
         tau_x = layout.total_tau_x(table, predicted)
         if pairs == "observed":
             observed = layout.settled(table).sum(axis=1)
             tau_x = tau_x * layout.pairs / np.maximum(observed, 1)  # A row with none has no weight.
-        return float(np.average(tau_x, weights=judges * worth))
+        return float(np.average(tau_x, weights=judges * judge_weight))
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.categorical = tags.input_tags.string = True
-        tags.target_tags.required = tags.target_tags.multi_output = True
+        tags.input_tags.allow_nan = True
+        tags.input_tags.categorical = True
+        tags.input_tags.string = True
+        tags.target_tags.required = True
+        tags.target_tags.multi_output = True
         tags.target_tags.single_output = False
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "feature_importances_")
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> tuple[Sample, Limits, int]:
+    @property
+    def internal_covariates(self) -> list[Covariate]:
+        """The fitted covariates, as they were encoded."""
+        return self._covariates
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Training:
         """Check the shared settings, forget any earlier fit, and note what the columns and items are."""
-        depth = None if self.max_depth is None else check_whole("max_depth", self.max_depth)
+        max_depth = None if self.max_depth is None else check_whole("max_depth", self.max_depth)
         min_leaf = check_whole("min_samples_leaf", self.min_samples_leaf)
         check_flag("ties", self.ties)
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
@@ -75,30 +97,31 @@ class RankEstimator(BaseEstimator):
             raise ValueError(f"partial is {self.partial!r}, but these Rankings say {data.partial!r}")
         X = as_table(X)
         sample = training_sample(X, data, sample_weight)
+
         for name in ("feature_importances_", "feature_names_in_"):
             self.__dict__.pop(name, None)
-        self.items_, self._partial = data.items, self.partial or stated_partial(data)
-        self._covariates, self.n_features_in_ = sample.covariates, len(sample.covariates)
+        self.items_ = data.items
+        self._partial = self.partial or stated_partial(data)
+        self._covariates = sample.covariates
+        self.n_features_in_ = len(sample.covariates)
         if has_names(X):
             self.feature_names_in_ = np.array([covariate.name for covariate in sample.covariates], object)
-        return sample, Limits(depth, min_leaf, self.n_features_in_), seed
+        return Training(sample, Limits(max_depth, min_leaf, max_features=self.n_features_in_), seed)
 
-    @property
-    def internal_covariates(self) -> Any:
-        """The fitted covariates, as they were encoded."""
-        return self._covariates
-
-    def _values(self, X: Any) -> np.ndarray:
+    def _encode(self, X: Any) -> Float[np.ndarray, "rows covariates"]:
         """Columns are matched by name where both tables have names, and else by position."""
         check_is_fitted(self)
         X = as_table(X)
         table = covariate_table(X)
-        if not (has_names(X) and hasattr(self, "feature_names_in_")):
+        match_by_name = has_names(X) and hasattr(self, "feature_names_in_")
+        if not match_by_name:
             if table.shape[1] != self.n_features_in_:
                 raise DataError(f"X has {table.shape[1]} columns, and {self.n_features_in_} were fitted")
             table = table.set_axis([covariate.name for covariate in self._covariates], axis=1)
         return encode(self._covariates, table)
 
-    def _importances(self, trees: list[Nodes]) -> np.ndarray:
-        gains = np.sum([np.bincount(t.feature, t.gains(), self.n_features_in_) for t in trees], axis=0)
+    def _importances(self, trees: list[Nodes]) -> Float[np.ndarray, " covariates"]:
+        """Each covariate's share of the impurity that the trees' splits remove."""
+        gains_by_tree = [np.bincount(tree.feature, tree.gains(), self.n_features_in_) for tree in trees]
+        gains = np.sum(gains_by_tree, axis=0)
         return gains / (gains.sum() or 1.0)

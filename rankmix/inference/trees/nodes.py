@@ -1,83 +1,127 @@
 """A grown tree as arrays, and the way of a row through it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
-# A node and a category share one integer key: node * STRIDE + category.
-STRIDE = 2**32
+# A node and a category share one integer key: node * KEYS_PER_NODE + category.
+KEYS_PER_NODE = 2**32
+
+
+class Visits(NamedTuple):
+    """Rows, each beside a node that it reaches."""
+
+    rows: Int[np.ndarray, " visits"]
+    node: Int[np.ndarray, " visits"]
 
 
 class Nodes(NamedTuple):
-    """Node 0 is the root, and a child comes after its parent."""
+    """Node 0 is the root, and a child comes after its parent. A side is 0 for left and 1 for right.
 
-    children: np.ndarray  # (nodes, 2): left and right, or -1 at a leaf
-    feature: np.ndarray
-    threshold: np.ndarray  # values up to this go left; NaN for a split of categories
-    default: np.ndarray  # the side, 0 or 1, of missing values and of categories that the node never saw
-    impurity: np.ndarray
-    category_keys: np.ndarray  # sorted
-    category_sides: np.ndarray
+    Pickled trees and forests hold this class, so its module, name and fields must stay.
+    """
+
+    children: Int[np.ndarray, "nodes 2"]  # left and right, or -1 at a leaf
+    feature: Int[np.ndarray, " nodes"]  # the covariate that the node splits on
+    threshold: Float[np.ndarray, " nodes"]  # values up to this go left; NaN for a split of categories
+    default: Bool[np.ndarray, " nodes"]  # the side of missing values, and of categories the node never saw
+    impurity: Float[np.ndarray, " nodes"]
+    category_keys: Int[np.ndarray, " keys"]  # sorted
+    category_sides: Bool[np.ndarray, " keys"]
 
     @property
-    def is_split(self) -> np.ndarray:
+    def n_nodes(self) -> int:
+        return len(self.children)
+
+    @property
+    def is_split(self) -> Bool[np.ndarray, " nodes"]:
         return self.children[:, 0] >= 0
 
-    def gains(self) -> np.ndarray:
+    def gains(self) -> Float[np.ndarray, " nodes"]:
         """The impurity that each node's split removes."""
-        return np.maximum(self.impurity - self.impurity[self.children].sum(axis=1), 0) * self.is_split
+        left_in_children = self.impurity[self.children].sum(axis=1)
+        return np.maximum(self.impurity - left_in_children, 0) * self.is_split
 
-    def parents(self) -> np.ndarray:
-        parents = np.full(len(self.children), -1)
+    def parents(self) -> Int[np.ndarray, " nodes"]:
+        """Each node's parent, and -1 at the root."""
+        parents = np.full(self.n_nodes, -1)
         parents[self.children[self.is_split]] = np.flatnonzero(self.is_split)[:, None]
         return parents
 
-    def sides(self, node: np.ndarray, values: np.ndarray) -> np.ndarray:
-        """0 where a value goes left at its node, and 1 where it goes right."""
-        threshold, known = self.threshold[node], ~np.isnan(values)
+    def step_down(self, visits: Visits, values: Float[np.ndarray, "rows covariates"]) -> Visits:
+        """Send each row from its node, which must be a split, to the child on its side."""
+        rows, node = visits
+        sides = self._sides(node, values[rows, self.feature[node]])
+        return Visits(rows, self.children[node, sides])
+
+    def _sides(
+        self, node: Int[np.ndarray, " visits"], values: Float[np.ndarray, " visits"]
+    ) -> Int[np.ndarray, " visits"]:
+        """The side to which each value goes at its node."""
+        threshold = self.threshold[node]
+        known = ~np.isnan(values)
         sides = np.where(known, values > threshold, self.default[node])
-        labelled = np.flatnonzero(np.isnan(threshold) & known)
-        if len(labelled):
-            keys = node[labelled] * STRIDE + values[labelled].astype(np.int64)
-            at = np.searchsorted(self.category_keys, keys).clip(max=len(self.category_keys) - 1)
-            seen = self.category_keys[at] == keys
-            sides[labelled] = np.where(seen, self.category_sides[at], self.default[node[labelled]])
+        by_category = np.flatnonzero(np.isnan(threshold) & known)
+        if len(by_category):
+            keys = node[by_category] * KEYS_PER_NODE + values[by_category].astype(np.int64)
+            position = np.searchsorted(self.category_keys, keys).clip(max=len(self.category_keys) - 1)
+            seen = self.category_keys[position] == keys
+            sides[by_category] = np.where(
+                seen, self.category_sides[position], self.default[node[by_category]]
+            )
         return sides.astype(np.int64)
 
-    def walk(self, values: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def walk(self, values: Float[np.ndarray, "rows covariates"]) -> Iterator[Visits]:
         """For each depth, the rows that reach it and their nodes."""
-        rows, node, is_split = np.arange(len(values)), np.zeros(len(values), np.int64), self.is_split
-        while len(rows):
-            yield rows, node
-            going = is_split[node]
-            rows, node = rows[going], node[going]
-            node = self.children[node, self.sides(node, values[rows, self.feature[node]])]
+        is_split = self.is_split
+        level = Visits(rows=np.arange(len(values)), node=np.zeros(len(values), np.int64))
+        while len(level.rows):
+            yield level
+            goes_on = is_split[level.node]
+            level = self.step_down(Visits(level.rows[goes_on], level.node[goes_on]), values)
 
-    def leaves(self, values: np.ndarray) -> np.ndarray:
+    def leaves(self, values: Float[np.ndarray, "rows covariates"]) -> Int[np.ndarray, " rows"]:
+        """The leaf in which each row ends."""
         leaves = np.zeros(len(values), np.int64)
-        for rows, node in self.walk(values):
-            leaves[rows] = node
+        for level in self.walk(values):
+            leaves[level.rows] = level.node
         return leaves
 
-    def cut(self, splits: np.ndarray) -> "Nodes":
+    def cut(self, splits: Bool[np.ndarray, " nodes"]) -> "Nodes":
         """The tree that keeps only the flagged splits, numbered depth first."""
-        order, waiting, children, splits = [], [0], self.children.tolist(), splits & self.is_split
-        while waiting:
-            order.append(node := waiting.pop())
-            if splits[node]:
-                waiting.extend(children[node][::-1])
-        number = np.full(len(splits), -1)
-        number[order] = np.arange(len(order))
-        owner, category = np.divmod(self.category_keys, STRIDE)
-        kept = splits[owner] & (number[owner] >= 0)
-        keys = number[owner[kept]] * STRIDE + category[kept]
+        splits = splits & self.is_split
+        order = self._depth_first(splits)
+        new_number = np.full(self.n_nodes, -1)
+        new_number[order] = np.arange(len(order))
+        key_node, category = np.divmod(self.category_keys, KEYS_PER_NODE)
+        kept = splits[key_node] & (new_number[key_node] >= 0)
+        keys = new_number[key_node[kept]] * KEYS_PER_NODE + category[kept]
         return Nodes(
-            np.where(splits[order, None], number[self.children[order]], -1),
-            self.feature[order],
-            self.threshold[order],
-            self.default[order],
-            self.impurity[order],
-            np.sort(keys),
-            self.category_sides[kept][np.argsort(keys)],
+            children=np.where(splits[order, None], new_number[self.children[order]], -1),
+            feature=self.feature[order],
+            threshold=self.threshold[order],
+            default=self.default[order],
+            impurity=self.impurity[order],
+            category_keys=np.sort(keys),
+            category_sides=self.category_sides[kept][np.argsort(keys)],
         )
+
+    def _depth_first(self, splits: Bool[np.ndarray, " nodes"]) -> list[int]:
+        """The nodes that the flagged splits lead to, left before right."""
+        children = self.children.tolist()
+        order = []
+        waiting = [0]
+        while waiting:
+            node = waiting.pop()
+            order.append(node)
+            if splits[node]:
+                waiting.extend(reversed(children[node]))
+        return order
+
+
+def all_visits(levels: Iterable[Visits]) -> Visits:
+    """The levels of a walk, one after another."""
+    rows, nodes = zip(*levels, strict=True)
+    return Visits(np.concatenate(rows), np.concatenate(nodes))

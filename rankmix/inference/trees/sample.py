@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy import sparse
 
 from rankmix.data.covariates import Covariate, check_rows, covariate_table, identifiers, learn
@@ -12,85 +13,134 @@ from rankmix.data.measures.settled import settled_pairs
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.trees.pairs import PairColumns, pair_table
 
+# Distinct rows times pairs of items. The whole table of them is held in memory.
 _MAX_CELLS = 60_000_000
+# From here on, floats skip whole numbers.
+_EXACT_FLOAT_LIMIT = 2**53
 
 
 class Sample(NamedTuple):
+    """The distinct rows. A code is a value's place among its column's distinct values; missing comes last."""
+
     covariates: list[Covariate]
-    values: np.ndarray  # (rows, covariates)
-    codes: np.ndarray  # the place of each value among its column's distinct values; missing comes last
-    distinct: list[np.ndarray]  # each column's values, sorted and without NaN
+    values: Float[np.ndarray, "rows covariates"]
+    codes: Int[np.ndarray, "rows covariates"]
+    distinct: list[Float[np.ndarray, " _values"]]  # each column's values, sorted and without NaN
     layout: PairColumns
-    table: np.ndarray  # (rows, columns of the layout)
-    judges: np.ndarray  # (rows,) whole numbers
-    worth: np.ndarray  # (rows,) the weight of one judge, with mean 1
+    table: Float[np.ndarray, "rows columns"]
+    judges: Int[np.ndarray, " rows"]
+    judge_weight: Float[np.ndarray, " rows"]  # the weight of one judge, with mean 1
 
     @property
-    def weights(self) -> np.ndarray:
-        return self.judges * self.worth
+    def weights(self) -> Float[np.ndarray, " rows"]:
+        return self.judges * self.judge_weight
 
-    def threshold(self, feature: int, between: np.ndarray) -> np.ndarray:
-        """A value just past the code `between`, which is midway between two that a node parts."""
+    def missing_code(self, feature: int) -> int:
+        return len(self.distinct[feature])
+
+    def threshold(
+        self, feature: int, middle_code: Float[np.ndarray, " splits"]
+    ) -> Float[np.ndarray, " splits"]:
+        """A value just past `middle_code`, which is midway between two codes that a node parts."""
         values = np.append(self.distinct[feature], np.inf)
-        below = np.minimum(between, len(values) - 2).astype(np.int64)
-        middle = values[below] / 2 + values[below + 1] / 2
-        return np.where((middle < values[below + 1]) | np.isinf(middle), middle, values[below])
+        code_below = np.minimum(middle_code, len(values) - 2).astype(np.int64)
+        below = values[code_below]
+        above = values[code_below + 1]
+        middle = below / 2 + above / 2
+        # The middle of two neighbouring floats can round to the upper one, which must go right.
+        return np.where((middle < above) | np.isinf(middle), middle, below)
 
-    def tally(self, groups: np.ndarray, rows: np.ndarray, weights: np.ndarray, size: int) -> np.ndarray:
-        """The weighted sums of rows of the table, for `size` groups."""
-        return sparse.coo_array((weights, (groups, rows)), (size, len(self.table))) @ self.table
+    def tally(
+        self,
+        groups: Int[np.ndarray, " visits"],
+        rows: Int[np.ndarray, " visits"],
+        weights: Float[np.ndarray, " visits"],
+        n_groups: int,
+    ) -> Float[np.ndarray, "groups columns"]:
+        """The weighted sums of rows of the table, by group."""
+        return sparse.coo_array((weights, (groups, rows)), (n_groups, len(self.table))) @ self.table
 
 
 def target_rankings(y: Any, partial: str | None, items: tuple[str, ...] | None = None) -> Rankings:
-    """Also takes a list of Rankings, which is what scikit-learn's splitters make of one."""
+    """Read `y`. It may be a list of Rankings, which is what scikit-learn's splitters make of one."""
     if y is None:
         raise DataError("there are no rankings; pass the covariates first and the rankings second")
     if isinstance(y, list | tuple) and y and all(isinstance(part, Rankings) for part in y):
+        first = y[0]
         y = Rankings(
-            np.vstack([part.internal_aligned(y[0].items).ranks for part in y]),
-            items=y[0].items,
+            np.vstack([part.internal_aligned(first.items).ranks for part in y]),
+            items=first.items,
             counts=np.concatenate([part.counts for part in y]),
-            partial=y[0].partial,
+            partial=first.partial,
         )
     return as_rankings(y, items, partial)
 
 
-def judge_weights(data: Rankings, sample_weight: Any) -> tuple[np.ndarray, np.ndarray]:
+def judge_weights(
+    data: Rankings, sample_weight: Any
+) -> tuple[Int[np.ndarray, " rows"], Float[np.ndarray, " rows"]]:
     """Each row's number of judges, and the weight of one of them. Whole weights count as repeated rows."""
-    judges = data.counts * (settled_pairs(data.internal_rows, data.partial) > 0)
-    worth = np.ones(len(data)) if sample_weight is None else np.asarray(to_pandas(sample_weight), dtype=float)
-    if worth.shape != judges.shape or not (np.isfinite(worth) & (worth >= 0)).all():
+    settles_a_pair = settled_pairs(data.internal_rows, data.partial) > 0
+    judges = data.counts * settles_a_pair
+    weight = (
+        np.ones(len(data)) if sample_weight is None else np.asarray(to_pandas(sample_weight), dtype=float)
+    )
+    if weight.shape != judges.shape or not (np.isfinite(weight) & (weight >= 0)).all():
         raise ValueError(
             f"sample_weight must be {len(data):,} finite numbers of at least 0, one for each row"
         )
-    if not (judges * worth).any():
+    if not (judges * weight).any():
         raise DataError("no judge with a weight above zero ranks anything")
-    if (worth == np.round(worth)).all() and judges @ worth < 2**53:
-        return judges * worth.astype(np.int64), np.ones(len(data))
-    return judges * (worth > 0), worth / np.average(worth, weights=judges * (worth > 0))
+    if (weight == np.round(weight)).all() and judges @ weight < _EXACT_FLOAT_LIMIT:
+        return judges * weight.astype(np.int64), np.ones(len(data))
+    judges = judges * (weight > 0)
+    return judges, weight / np.average(weight, weights=judges)
 
 
-def training_sample(x: Any, data: Rankings, sample_weight: Any) -> Sample:
+def training_sample(X: Any, data: Rankings, sample_weight: Any) -> Sample:
     """Rows come in an order that depends on their content alone, so counts act as repeated rows."""
-    frame = covariate_table(x)
+    frame = covariate_table(X)
     check_rows(frame, len(data))
     for name in identifiers(frame):
         warn(f"most rows have a {name!r} of their own, which can hide the other covariates; drop that column")
     covariates, values = learn(frame)
-    judges, worth = judge_weights(data, sample_weight)
-    rows = np.flatnonzero(judges)
-    distinct = [np.unique(column[~np.isnan(column)]) for column in values[rows].T]
-    codes = np.column_stack([np.searchsorted(d, v) for d, v in zip(distinct, values[rows].T, strict=True)])
-    keys = np.column_stack([codes, data.internal_rows.take(rows).distinct()[1], worth[rows]])
+    judges, judge_weight = judge_weights(data, sample_weight)
+
+    used = np.flatnonzero(judges)
+    distinct = [np.unique(column[~np.isnan(column)]) for column in values[used].T]
+    codes = np.column_stack(
+        [np.searchsorted(known, column) for known, column in zip(distinct, values[used].T, strict=True)]
+    )
+    _, ranking_codes = data.internal_rows.take(used).distinct()
+    order, starts = _runs_of_equal_rows(np.column_stack([codes, ranking_codes, judge_weight[used]]))
+    kept = used[order[starts]]
+
+    _check_size(len(kept), data.n_items)
+    layout, table = pair_table(data[kept])
+    return Sample(
+        covariates=covariates,
+        values=values[kept],
+        codes=np.asfortranarray(codes[order[starts]]),  # Splits read one column at a time.
+        distinct=distinct,
+        layout=layout,
+        table=table.astype(float),
+        judges=np.add.reduceat(judges[used[order]], starts),
+        judge_weight=judge_weight[kept],
+    )
+
+
+def _runs_of_equal_rows(
+    keys: Float[np.ndarray, "rows keys"],
+) -> tuple[Int[np.ndarray, " rows"], Int[np.ndarray, " runs"]]:
+    """The order that sorts the rows, and where in that order each run of equal rows starts."""
     order = np.lexsort(keys.T)
-    opens = np.flatnonzero(np.r_[True, np.diff(keys[order], axis=0).any(axis=1)])
-    first = rows[order[opens]]
-    if len(first) * data.n_items * (data.n_items - 1) // 2 > _MAX_CELLS:
+    differs_from_previous = np.diff(keys[order], axis=0).any(axis=1)
+    return order, np.flatnonzero(np.r_[True, differs_from_previous])
+
+
+def _check_size(n_rows: int, n_items: int) -> None:
+    if n_rows * n_items * (n_items - 1) // 2 > _MAX_CELLS:
         raise ValueError(
-            f"{len(first):,} distinct rows times the pairs of {data.n_items:,} items is past a tree's limit "
+            f"{n_rows:,} distinct rows times the pairs of {n_items:,} items is past a tree's limit "
             f"of {_MAX_CELLS:,}; keep fewer items or a sample of the rows"
         )
-    layout, table = pair_table(data[first])
-    merged = np.add.reduceat(judges[rows[order]], opens)
-    codes = np.asfortranarray(codes[order[opens]])
-    return Sample(covariates, values[first], codes, distinct, layout, 1.0 * table, merged, worth[first])

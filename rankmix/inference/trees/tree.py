@@ -1,21 +1,40 @@
-"""Heiser and D'Ambrosio's prediction tree for rankings."""
+"""Heiser and D'Ambrosio's prediction tree for rankings.
 
+With d the Kemeny distance, a node t that holds the rankings R_i of n_t judges, out of n in all, has
+
+    impurity    Q(t) = sum_{i < j in t} d(R_i, R_j) / n_t                      pairs.py
+    split       the one that minimises Q(left) + Q(right)                      splits.py, growth.py
+    prediction  the median, argmin_S sum_{i in t} d(R_i, S)                    medians.py
+
+The grown tree is pruned to the subtree T that minimises
+
+    sum_{leaves t of T} Q(t) / n + alpha * (number of leaves of T)             pruning.py
+
+and the price alpha is given, or chosen by cross-validation (validation.py).
+
+Source: Heiser and D'Ambrosio (2013), "Clustering and Prediction of Rankings", section 5. They scale a node's
+sum of distances by its pairs of judges. Dividing by n_t makes it a sum of squares, which adds up over leaves.
+"""
+
+from collections.abc import Callable
 from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from jaxtyping import Int
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix.data.display import Text, block_html, plain
 from rankmix.data.errors import check_flag, check_whole
-from rankmix.data.text import ordering_text
+from rankmix.data.text import counted
 from rankmix.inference.trees.estimator import RankEstimator
-from rankmix.inference.trees.pruning import Validation, pruned_tree
-from rankmix.inference.trees.rules import conditions
-from rankmix.inference.trees.sample import Sample
+from rankmix.inference.trees.growth import grow
+from rankmix.inference.trees.node_table import describe_nodes
+from rankmix.inference.trees.pruning import collapse_prices, pruning_path
 from rankmix.inference.trees.splits import EXACT_CATEGORIES
+from rankmix.inference.trees.validation import Validation, choose_subtree
 
+# A notebook's table stops after this many nodes, so that a whole tree does not fill the page.
 _SHOWN_NODES = 50
 
 
@@ -65,6 +84,7 @@ class RankTree(RankEstimator):
 
     Examples
     --------
+    >>> import pandas as pd
     >>> ages = pd.DataFrame({"age": range(20, 60)})
     >>> tree = RankTree().fit(ages, [[2, 3, 1]] * 20 + [[1, 2, 3]] * 20)
     >>> tree.predict(pd.DataFrame({"age": [25]}))
@@ -81,11 +101,16 @@ class RankTree(RankEstimator):
         min_samples_leaf: int = 1,
         ties: bool = True,
         partial: str | None = None,
-        random_state: Any = 0,
+        random_state: int | np.random.RandomState | None = 0,
     ) -> None:
-        self.ccp_alpha, self.cv, self.one_se = ccp_alpha, cv, one_se
-        self.max_depth, self.min_samples_leaf = max_depth, min_samples_leaf
-        self.ties, self.partial, self.random_state = ties, partial, random_state
+        self.ccp_alpha = ccp_alpha
+        self.cv = cv
+        self.one_se = one_se
+        self.max_depth = max_depth
+        self.min_samples_leaf = min_samples_leaf
+        self.ties = ties
+        self.partial = partial
+        self.random_state = random_state
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "RankTree":
         """Grow the tree and prune it.
@@ -97,29 +122,38 @@ class RankTree(RankEstimator):
         sample_weight : (rows,), optional
             Whole numbers count as repeated rows. Other weights are scaled to a mean of 1.
         """
-        alpha: Any = self.ccp_alpha
-        if alpha != "cv" and (
-            isinstance(alpha, bool) or not isinstance(alpha, Real) or not float(alpha) >= 0
-        ):
-            raise ValueError(f'ccp_alpha must be "cv" or a number of at least 0, not {alpha!r}')
+        alpha = _given_price(self.ccp_alpha)
         folds = check_whole("cv", self.cv, 2)
-        if check_flag("one_se", self.one_se) and alpha != "cv":
+        if check_flag("one_se", self.one_se) and alpha is not None:
             raise ValueError('one_se applies only where ccp_alpha is "cv"')
         sample, limits, seed = self._prepare(X, y, sample_weight)
-        size = Validation(folds, self.one_se, self.ties) if alpha == "cv" else float(alpha)
-        self._nodes, self.pruning_path_, self.ccp_alpha_ = pruned_tree(sample, limits, size, seed)
-        self._describe_nodes(sample)
+
+        (whole,) = grow(sample, [sample.weights], limits, seed)
+        judges = sample.weights.sum()
+        prices = collapse_prices(whole, judges)
+        path = pruning_path(whole, prices, judges)
+        if alpha is None:
+            validation = Validation(folds, self.one_se, self.ties)
+            path, chosen = choose_subtree(sample, whole, path, limits, validation, seed)
+            alpha = float(path["alpha"][chosen])
+        else:
+            chosen = int(np.argmax(path["alpha"] <= alpha))
+
+        self._nodes = whole.cut(prices > alpha)
+        self.pruning_path_ = path.assign(chosen=path.index == chosen)
+        self.ccp_alpha_ = alpha
+        self.centers_, self.nodes_ = describe_nodes(self._nodes, sample, self.items_, self.ties)
         self.feature_importances_ = self._importances([self._nodes])
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any) -> Int[np.ndarray, "rows items"]:
         """The (rows, items) rank vectors, with the items in the order of ``items_``."""
         leaves = self.apply(X)
         return self.centers_[leaves]
 
-    def apply(self, X: Any) -> np.ndarray:
+    def apply(self, X: Any) -> Int[np.ndarray, " rows"]:
         """Each row's leaf, as an index into ``nodes_``."""
-        values = self._values(X)
+        values = self._encode(X)
         return self._nodes.leaves(values)
 
     def rules(self) -> str:
@@ -127,50 +161,18 @@ class RankTree(RankEstimator):
         check_is_fitted(self)
         lines = []
         for node in self.nodes_.itertuples():
-            size = f"{node.judges:,.0f} judge{'s' * (round(node.judges) != 1)}"
-            verdict = f": {node.ordering} ({size}, tau_x {node.tau_x:.3f})" if node.leaf else f" ({size})"
-            lines.append("  " * node.depth + node.condition + verdict)
+            indent = "  " * node.depth
+            judges = counted(node.judges, "judge")
+            if node.leaf:
+                lines.append(f"{indent}{node.condition}: {node.ordering} ({judges}, tau_x {node.tau_x:.3f})")
+            else:
+                lines.append(f"{indent}{node.condition} ({judges})")
         return Text("\n".join(lines))
 
     def summary(self) -> str:
         """The fit, the rules and the covariates that matter."""
-        rules, (head, *remarks) = self.rules(), self._sentences()
-        return Text("\n\n".join([head, rules, *remarks]))
-
-    @property
-    def _repr_html_(self) -> Any:
-        return self._nodes_html if self.__sklearn_is_fitted__() else super()._repr_html_
-
-    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
-        """Jupyter asks this first, and scikit-learn answers with its diagram of the settings."""
-        if not self.__sklearn_is_fitted__():
-            return super()._repr_mimebundle_(**kwargs)
-        return {"text/plain": repr(self), "text/html": self._nodes_html()}
-
-    def _nodes_html(self) -> str:
-        head, *remarks = self._sentences()
-        table = self.nodes_[["parent", "condition", "leaf", "judges", "ordering", "tau_x"]].head(_SHOWN_NODES)
-        table = table.assign(judges=table["judges"].round().astype(int))
-        hidden = len(self.nodes_) - len(table)
-        more = [f"... and {hidden:,} more, in nodes_."] if hidden else []
-        return "\n".join(map(block_html, [head, table, *more, *remarks]))
-
-    def _sentences(self) -> list[str]:
-        """The headline, and then the remarks that follow the nodes."""
-        root, leaves = self.nodes_.iloc[0], int(self.nodes_["leaf"].sum())
-        size = "1 leaf" if leaves == 1 else f"{leaves:,} leaves"
-        how = f", chosen by {self.cv}-fold cross-validation" * ("cv_impurity" in self.pruning_path_)
-        parts = [
-            f"Prediction tree of {root.judges:,.0f} judges: {size}{how}.\n"
-            f"Mean tau_x on these judges {root.leaf_tau_x:.3f}; without covariates {root.tau_x:.3f}.",
-        ]
-        shares = sorted(self._named_importances().items(), key=lambda pair: -pair[1])
-        if leaves > 1:
-            parts.append("Importance: " + ", ".join(f"{name} {s:.3f}" for name, s in shares if s > 0) + ".")
-        many = [c.name for c in self._covariates if c.kind == "category" and len(c.levels) > EXACT_CATEGORIES]
-        if many:
-            parts.append(f"Not every division of the many categories of {', '.join(many)} was tried.")
-        return parts
+        check_is_fitted(self)
+        return Text("\n\n".join([self._headline(), self.rules(), *self._remarks()]))
 
     def to_dict(self) -> dict[str, Any]:
         """The fitted tree in plain Python types, ready for JSON."""
@@ -185,37 +187,66 @@ class RankTree(RankEstimator):
             }
         )
 
-    def _named_importances(self) -> dict[str, float]:
-        return {c.name: share for c, share in zip(self._covariates, self.feature_importances_, strict=True)}
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        return self._nodes_html if self.__sklearn_is_fitted__() else super()._repr_html_
 
-    def _describe_nodes(self, sample: Sample) -> None:
-        nodes, layout, parents = self._nodes, sample.layout, self._nodes.parents()
-        levels = list(nodes.walk(sample.values))
-        rows, node = map(np.concatenate, zip(*levels, strict=True))
-        sums = sample.tally(node, rows, sample.weights[rows], len(parents))
-        depth, leaning = np.zeros(len(parents), np.int64), sums / sums[:, -1:]
-        for level, (_, reached) in enumerate(levels[1:], 1):
-            at = np.unique(reached)
-            depth[at], leaning[at] = level, (sums[at] + leaning[parents[at]]) / (sums[at, -1:] + 1)
-        # Of several medians take the one that the ancestors favour: their weight is too small to do more.
-        self.centers_, proven = layout.medians(sums + leaning * 1e-5 / layout.pairs, self.ties)
-        own = layout.total_tau_x(sums, self.centers_)
-        below = own.copy()
-        for split in np.flatnonzero(nodes.is_split)[::-1]:
-            below[split] = below[nodes.children[split]].sum()
-        distinct, which = np.unique(self.centers_, axis=0, return_inverse=True)
-        texts = [ordering_text(center, self.items_) for center in distinct]
-        self.nodes_ = pd.DataFrame(
-            {
-                "parent": parents,
-                "depth": depth,
-                "leaf": ~nodes.is_split,
-                "condition": conditions(nodes, sample.covariates, sample.values),
-                "judges": sums[:, -1],
-                "impurity": layout.impurity(sums) / sums[:, -1],
-                "ordering": [texts[index] for index in which.ravel()],
-                "proven": proven,
-                "tau_x": own / sums[:, -1],
-                "leaf_tau_x": below / sums[:, -1],
-            }
-        ).rename_axis("node")
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        """Jupyter asks this first, and scikit-learn answers with its diagram of the settings."""
+        if not self.__sklearn_is_fitted__():
+            return super()._repr_mimebundle_(**kwargs)
+        return {"text/plain": repr(self), "text/html": self._nodes_html()}
+
+    def _nodes_html(self) -> str:
+        table = self.nodes_[["parent", "condition", "leaf", "judges", "ordering", "tau_x"]].head(_SHOWN_NODES)
+        table = table.assign(judges=table["judges"].round().astype(int))
+        blocks = [self._headline(), table]
+        n_hidden = len(self.nodes_) - len(table)
+        if n_hidden:
+            blocks.append(f"... and {n_hidden:,} more, in nodes_.")
+        blocks.extend(self._remarks())
+        return "\n".join(map(block_html, blocks))
+
+    def _n_leaves(self) -> int:
+        return int(self.nodes_["leaf"].sum())
+
+    def _headline(self) -> str:
+        root = self.nodes_.iloc[0]
+        n_leaves = self._n_leaves()
+        leaves = "1 leaf" if n_leaves == 1 else f"{n_leaves:,} leaves"
+        if "cv_impurity" in self.pruning_path_:
+            leaves += f", chosen by {self.cv}-fold cross-validation"
+        return (
+            f"Prediction tree of {root.judges:,.0f} judges: {leaves}.\n"
+            f"Mean tau_x on these judges {root.leaf_tau_x:.3f}; without covariates {root.tau_x:.3f}."
+        )
+
+    def _remarks(self) -> list[str]:
+        """The sentences that follow the nodes."""
+        remarks = []
+        if self._n_leaves() > 1:
+            shares = self._named_importances()
+            largest_first = sorted(shares, key=lambda name: -shares[name])
+            listed = ", ".join(f"{name} {shares[name]:.3f}" for name in largest_first if shares[name] > 0)
+            remarks.append(f"Importance: {listed}.")
+        inexact = [
+            covariate.name
+            for covariate in self._covariates
+            if covariate.kind == "category" and len(covariate.levels) > EXACT_CATEGORIES
+        ]
+        if inexact:
+            remarks.append(f"Not every division of the many categories of {', '.join(inexact)} was tried.")
+        return remarks
+
+    def _named_importances(self) -> dict[str, float]:
+        names = [covariate.name for covariate in self._covariates]
+        return dict(zip(names, self.feature_importances_, strict=True))
+
+
+def _given_price(ccp_alpha: Any) -> float | None:
+    """The price of a leaf, or None where cross-validation is to choose it."""
+    if ccp_alpha == "cv":
+        return None
+    if isinstance(ccp_alpha, Real) and not isinstance(ccp_alpha, bool) and float(ccp_alpha) >= 0:
+        return float(ccp_alpha)
+    raise ValueError(f'ccp_alpha must be "cv" or a number of at least 0, not {ccp_alpha!r}')

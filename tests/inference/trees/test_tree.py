@@ -246,6 +246,39 @@ def test_scikit_learn_drives_it(model):
     )
 
 
+def test_pickles_name_the_same_classes_fields_and_attributes():
+    # Users' stored trees and forests find all of these by name.
+    table, data, _ = survey(30)
+    tree = vars(rm.RankTree().fit(table, data))
+    forest = vars(rm.RankForest(n_estimators=1).fit(table, data))
+    assert {name for name in tree if name.startswith("_")} == {"_partial", "_covariates", "_nodes"}
+    assert {name for name in forest if name.startswith("_")} == {
+        "_partial",
+        "_covariates",
+        "_layout",
+        "_table",
+        "_trees",
+        "_members",
+    }
+    held = [rm.RankTree, rm.RankForest, type(tree["_nodes"]), type(forest["_layout"])]
+    assert [f"{kind.__module__}.{kind.__name__}" for kind in held] == [
+        "rankmix.inference.trees.tree.RankTree",
+        "rankmix.inference.trees.forest.RankForest",
+        "rankmix.inference.trees.nodes.Nodes",
+        "rankmix.inference.trees.pairs.PairColumns",
+    ]
+    assert tree["_nodes"]._fields == (
+        "children",
+        "feature",
+        "threshold",
+        "default",
+        "impurity",
+        "category_keys",
+        "category_sides",
+    )
+    assert forest["_layout"]._fields == ("n_items", "tied", "partial")
+
+
 def test_the_forest_beats_the_tree_on_smooth_structure():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(500, 5))

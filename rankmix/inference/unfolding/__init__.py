@@ -1,1 +1,1 @@
-"""rankmix.unfold: one map of judges and items."""
+"""rankmix.unfold: one map of judges and items. Start at `fit.py`, which states the method."""

@@ -1,26 +1,46 @@
-"""Unfolding: one map of judges and items, on which each judge is nearest to the items ranked best."""
+"""Unfolding: one map of judges and items, on which each judge is nearest to the items ranked best.
+
+Judge i has a point x_i and item j a point y_j, at the distance d_ij = |x_i - y_j|. The judge's
+pseudo-distances g_i are a transformation of their ranks that rises with them. Over x, y and g, it minimises
+
+    loss      = (mean_i stress_i)^lambda * mean_i penalty_i
+    stress_i  = |g_i - d_i|^2 / |g_i|^2,  at the best scale of g_i
+    penalty_i = 1 + omega * (v0 / v(g_i))^2
+
+where v is the coefficient of variation, and v0 that of untied ranks. The penalty bars the degenerate maps,
+which fit by making all of a judge's pseudo-distances equal. A restricted unfolding also demands that x_i be
+linear in the judge's covariates.
+
+Source: PREFSCAL (Busing, Groenen and Heiser, 2005), as the study of CCA with unfolding states it in
+section 2.2.3, equation 5; its equation 32 is the restricted model. Equation 5 has no v0, divides the summed
+errors of all judges by their summed squares, and is minimised there by majorization, and here by gradients.
+The options `min_step` and `refine` are additions.
+
+Read on in `mapping.py` for the steps of a fit, `penalized_stress.py` for the loss, and `search.py`.
+"""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
+from jaxtyping import Float, Int
 
 from rankmix.data.display import Block, plain
-from rankmix.data.errors import DataError, check_flag, check_whole, warn
+from rankmix.data.errors import check_flag, check_whole, warn
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.sparse import SparseRows
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.result import Result
-from rankmix.inference.unfolding import covariates as map_covariates
-from rankmix.inference.unfolding import regions as map_regions
-from rankmix.inference.unfolding.covariates import axis_names
-
-_MAX_CELLS = 50_000_000
-# Each start decomposes an items-by-items matrix, however few the rankings are.
-_MAX_ITEMS = 1767
+from rankmix.inference.unfolding.covariates import (
+    Terms,
+    axis_names,
+    covariate_arrows,
+    orthonormal_basis,
+    restriction_terms,
+)
+from rankmix.inference.unfolding.regions import find_regions, placed
+from rankmix.inference.unfolding.rows import check_mappable, distinct_rows, has_preference
+from rankmix.inference.unfolding.settings import Settings, check_number
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,23 +70,23 @@ class Unfolding(Result):
 
     items: tuple[str, ...]
     partial: str | None
-    counts: np.ndarray
+    counts: Int[np.ndarray, " rows"]
     n_judges: int
-    judge_points: np.ndarray
-    item_points: np.ndarray
+    judge_points: Float[np.ndarray, "rows dim"]
+    item_points: Float[np.ndarray, "items dim"]
     measures: dict[str, float]
-    judge_spearman: np.ndarray
+    judge_spearman: Float[np.ndarray, " rows"]
     degenerate: bool
     converged: bool
     min_step: float
     terms: tuple[str, ...]
-    coefficients: np.ndarray
+    coefficients: Float[np.ndarray, "terms dim"]
 
     @property
     def dim(self) -> int:
         return self.item_points.shape[1]
 
-    def place(self, new: Any) -> np.ndarray:
+    def place(self, new: Any) -> Float[np.ndarray, "new_rows dim"]:
         """Put more rankings on this map without moving it, which is external unfolding.
 
         Parameters
@@ -82,9 +102,9 @@ class Unfolding(Result):
         """
         if not isinstance(new, Rankings | pd.DataFrame) and "centers" in dir(new):
             new = Rankings(new.centers, items=new.items, partial="subset")
-        known = (self.counts > 0) & ~np.isnan(self.judge_points[:, 0])
-        found = map_regions.regions(self.item_points, self.judge_points[known], self.counts[known])
-        return _place(as_rankings(new, self.items, self.partial), self.item_points, found)
+        on_map = (self.counts > 0) & ~np.isnan(self.judge_points[:, 0])
+        regions = find_regions(self.item_points, self.judge_points[on_map], self.counts[on_map])
+        return placed(as_rankings(new, self.items, self.partial), self.item_points, regions)
 
     def arrows(self, covariates: Any) -> pd.DataFrame:
         """Project the judges' covariates onto the map, without changing it.
@@ -101,32 +121,37 @@ class Unfolding(Result):
             length is ``vaf``, the share of its variance that the map accounts for. ``judges`` is the
             number for whom it is known.
         """
-        return map_covariates.arrows(self.judge_points, self.counts, covariates)
+        return covariate_arrows(self.judge_points, self.counts, covariates)
 
     def to_frame(self) -> pd.DataFrame:
         """The points of the items, and then of the input rows, which are numbered from 1."""
         names = [*self.items, *map(str, range(1, len(self.judge_points) + 1))]
         kinds = ["item"] * len(self.items) + ["judge"] * len(self.judge_points)
-        axes = dict(
-            zip(axis_names(self.dim), np.vstack([self.item_points, self.judge_points]).T, strict=True)
-        )
+        points = np.vstack([self.item_points, self.judge_points])
+        axes = dict(zip(axis_names(self.dim), points.T, strict=True))
         return pd.DataFrame({"kind": kinds, "name": names, **axes})
 
     def to_dict(self) -> dict[str, Any]:
         """The figures in plain Python types, ready for JSON."""
         return plain({"dim": self.dim, **vars(self)})
 
+    def _headline(self) -> str:
+        method = "Restricted unfolding" if self.terms else "Unfolding"
+        dimensions = "dimension" if self.dim == 1 else "dimensions"
+        lines = [
+            f"{method} of {self.n_judges:,} judges and {len(self.items):,} items "
+            f"in {self.dim} {dimensions}, min_step {self.min_step:g}."
+        ]
+        if self.degenerate:
+            lines.append("The map is degenerate.")
+        if not self.converged:
+            lines.append("The descent did not converge.")
+        return "\n".join(lines)
+
     def _blocks(self) -> list[Block]:
         axes = axis_names(self.dim)
-        head = (
-            f"{'Restricted unfolding' if self.terms else 'Unfolding'} of {self.n_judges:,} judges and "
-            f"{len(self.items):,} items in {self.dim} dimension{'s' * (self.dim > 1)}, "
-            f"min_step {self.min_step:g}."
-            + "\nThe map is degenerate." * self.degenerate
-            + "\nThe descent did not converge." * (not self.converged)
-        )
         blocks: list[Block] = [
-            head,
+            self._headline(),
             pd.DataFrame(self.item_points, pd.Index(self.items, name="item"), axes),
             pd.Series(self.measures).rename_axis("measure").to_frame("value"),
         ]
@@ -178,105 +203,60 @@ def unfold(
         The most steps of the last descent.
     seed : int
     """
-    from rankmix.inference.unfolding.mapping import Settings, fit_map  # Opening a saved map needs no JAX.
-
     settings = Settings(
-        check_whole("dim", dim),
-        _check_number("lambda_", lambda_, 1.0),
-        _check_number("omega", omega, np.inf),
-        None if min_step is None else _check_number("min_step", min_step, 1.0, zero=True),
-        check_flag("refine", refine) and restrict is None,
-        check_whole("starts", starts),
-        check_whole("max_iter", max_iter),
-        check_whole("seed", seed, 0),
+        dim=check_whole("dim", dim),
+        lambda_=check_number("lambda_", lambda_, at_most=1.0),
+        omega=check_number("omega", omega),
+        min_step=None
+        if min_step is None
+        else check_number("min_step", min_step, at_most=1.0, allow_zero=True),
+        refine=check_flag("refine", refine) and restrict is None,
+        starts=check_whole("starts", starts),
+        max_iter=check_whole("max_iter", max_iter),
+        seed=check_whole("seed", seed, 0),
     )
     data = as_rankings(data)
-    names, terms = (
-        ((), np.zeros((len(data), 0)))
-        if restrict is None
-        else map_covariates.restriction_terms(data, restrict)
-    )
-    used = np.flatnonzero(_prefers(data) & (data.counts > 0))
-    keys = np.column_stack([data.internal_rows.distinct()[1], terms])[used]
-    _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    first, inverse = used[first], inverse.ravel()
-    rows, weights = data.internal_rows.take(first), np.bincount(inverse, data.counts[used])
-    _check_size(data, rows, dim)
-    basis = map_covariates.orthonormal_basis(terms[first], weights) if names else None
-    found = fit_map(
-        rows, data.partial, weights, None if basis is None else (terms[first] @ basis).T, settings
-    )
-    points, agreement = np.full((len(data), dim), np.nan), np.full(len(data), np.nan)
-    points[used], agreement[used] = found.judges[inverse], found.spearman[inverse]
-    coefficients = np.zeros((0, dim)) if basis is None else basis @ found.coefficients
-    if names:
-        points = np.where(_prefers(data)[:, None], terms @ coefficients, np.nan)
-    elif (uncounted := data.counts == 0).any():
-        points[uncounted] = _place(
-            data[uncounted], found.items, map_regions.regions(found.items, found.judges, weights)
-        )
-    if found.degeneracy:
-        warn(f"the map is degenerate: {found.degeneracy}")
-    if not found.converged:
-        warn(f"the descent had not converged after {max_iter:,} steps; raise max_iter")
+    return _unfold(data, restriction_terms(data, restrict), settings)
+
+
+def _unfold(data: Rankings, terms: Terms, settings: Settings) -> Unfolding:
+    """Map the distinct rows, and hand their points back to the input rows."""
+    from rankmix.inference.unfolding.mapping import fit_map  # Opening a saved map needs no JAX.
+
+    distinct = distinct_rows(data, terms.values)
+    check_mappable(data, distinct.rows, settings.dim)
+    if terms.names:
+        basis = orthonormal_basis(distinct.terms, distinct.weights)
+        design = (distinct.terms @ basis).T
+        fitted = fit_map(distinct.rows, data.partial, distinct.weights, design, settings)
+        coefficients = basis @ fitted.coefficients
+        points = np.where(has_preference(data)[:, None], terms.values @ coefficients, np.nan)
+    else:
+        fitted = fit_map(distinct.rows, data.partial, distinct.weights, None, settings)
+        coefficients = np.zeros((0, settings.dim))
+        points = distinct.per_input_row(fitted.judges)
+        # Rows without judges do not shape the map, and still get a point on it.
+        uncounted = data.counts == 0
+        if uncounted.any():
+            regions = find_regions(fitted.items, fitted.judges, distinct.weights)
+            points[uncounted] = placed(data[uncounted], fitted.items, regions)
+
+    if fitted.degeneracy:
+        warn(f"the map is degenerate: {fitted.degeneracy}")
+    if not fitted.converged:
+        warn(f"the descent had not converged after {settings.max_iter:,} steps; raise max_iter")
     return Unfolding(
         items=data.items,
         partial=stated_partial(data),
         counts=data.counts,
-        n_judges=int(weights.sum()),
+        n_judges=int(distinct.weights.sum()),
         judge_points=points,
-        item_points=found.items,
-        measures=found.measures,
-        judge_spearman=agreement,
-        degenerate=found.degeneracy is not None,
-        converged=found.converged,
-        min_step=found.min_step,
-        terms=names,
+        item_points=fitted.items,
+        measures=fitted.measures,
+        judge_spearman=distinct.per_input_row(fitted.spearman),
+        degenerate=fitted.degeneracy is not None,
+        converged=fitted.converged,
+        min_step=fitted.min_step,
+        terms=terms.names,
         coefficients=coefficients,
     )
-
-
-def _check_number(name: str, value: Any, most: float, zero: bool = False) -> float:
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else np.nan
-    if not (np.isfinite(number) and 0 <= number <= most and (zero or number > 0)):
-        limits = ("of at least 0" if zero else "above 0") + f" and at most {most:g}" * bool(np.isfinite(most))
-        raise ValueError(f"{name} must be a number {limits}, not {value!r}")
-    return number
-
-
-def _prefers(data: Rankings) -> np.ndarray:
-    """Whether each row puts some item ahead of another."""
-    rows = data.internal_rows
-    levels = np.bincount(rows.row_of_entry(), rows.opens_block(), len(rows))
-    return levels + ((data.partial == "top") & (rows.lengths < rows.n_items)) > 1
-
-
-def _check_size(data: Rankings, rows: SparseRows, dim: int) -> None:
-    m = data.n_items
-    if dim >= m:
-        raise ValueError(f"{m} items span at most {m - 1} dimensions, and dim is {dim}")
-    if len(rows) < 2:
-        raise DataError("a map needs at least 2 different rankings that prefer one item to another")
-    if m > _MAX_ITEMS:
-        raise ValueError(f"{m:,} items are past unfolding's limit of {_MAX_ITEMS:,}; keep fewer items")
-    if len(rows) * m * m > _MAX_CELLS:
-        raise ValueError(
-            f"{len(rows):,} distinct rows times the square of {m:,} items is past unfolding's limit of "
-            f"{_MAX_CELLS:,}; keep fewer items, or map a sample and add the other rows with place"
-        )
-    if data.partial == "subset":
-        listed = 1.0 * (rows.dense() > 0)
-        parts = connected_components(listed.T @ listed)[1]
-        apart = parts != np.bincount(parts).argmax()
-        if apart.any():
-            cause = "no chain of judges compares this item with the others, so it has no place; drop it"
-            raise DataError(cause, column=data.items[apart.argmax()])
-
-
-def _place(data: Rankings, items: np.ndarray, found: map_regions.Regions) -> np.ndarray:
-    points, used = np.full((len(data), items.shape[1]), np.nan), np.flatnonzero(_prefers(data))
-    if len(used):
-        first, inverse = data.internal_rows.take(used).distinct()
-        rows = data.internal_rows.take(used[first])
-        points[used] = map_regions.placed(rows, data.partial, items, found)[inverse]
-    return points

@@ -8,9 +8,10 @@ from scipy.spatial.distance import cdist
 from scipy.stats import kendalltau, qmc, rankdata, spearmanr
 
 import rankmix as rm
+from rankmix.inference.unfolding.descent import Schedule, descend, evaluate
+from rankmix.inference.unfolding.judges import arrange
 from rankmix.inference.unfolding.measures import degeneracy
-from rankmix.inference.unfolding.penalized_stress import Layout, Loss, descend
-from rankmix.inference.unfolding.search import arrange
+from rankmix.inference.unfolding.penalized_stress import Layout, Loss
 from tests.plain_distances import completions, random_rankings, repeated
 
 # Most tests map up to 48 rankings of 10 items, so that they share compiled programs.
@@ -45,7 +46,7 @@ def test_pseudo_distances_are_as_good_as_a_search_of_all_monotone_ones(x64):
     ranks, points, items = planted(noise=0.4)
     data, loss = rm.Rankings(ranks), Loss(0.5, 1.0, 0.0, 0.2, frozen=True)
     judges = arrange(data.internal_rows, "top", np.ones(48))
-    layout, _, fit = descend(Layout(points.T, items.T, np.full(48, 0.1)), judges, loss, 300, 0.05)
+    layout, _, fit = descend(Layout(points.T, items.T, np.full(48, 0.1)), judges, loss, Schedule(300, 0.05))
     for row, distances in enumerate(cdist(layout.judges.T[:6], layout.items.T)):
         ordered = distances[data.ranks[row].argsort()]
 
@@ -67,9 +68,7 @@ def test_gradient_and_order_with_ties_and_unranked_items(x64, partial):
     _, gradient, fit = descend(layout, judges, loss)
     direction = random_layout(judges, 1)
     up, down = (
-        descend(Layout(*(x + h * d for x, d in zip(layout, direction, strict=True))), judges, loss)[
-            2
-        ].log_loss
+        evaluate(Layout(*(x + h * d for x, d in zip(layout, direction, strict=True))), judges, loss).log_loss
         for h in (1e-6, -1e-6)
     )
     assert (up - down) / 2e-6 == pytest.approx(
@@ -107,7 +106,7 @@ def test_judges_are_recovered_among_spread_items(dim):
 
 
 def test_many_judges_start_from_a_sample(monkeypatch):
-    monkeypatch.setattr("rankmix.inference.unfolding.search._SAMPLE", 32)
+    monkeypatch.setattr("rankmix.inference.unfolding.search._SAMPLE_SIZE", 32)
     ranks, _, items = planted()
     assert congruence(items, rm.unfold(ranks, starts=3).item_points) >= 0.98
 

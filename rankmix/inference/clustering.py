@@ -5,23 +5,29 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from rankmix.data.display import plain
+from rankmix.data.errors import warn
+from rankmix.data.merging import MergedRows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import ordering_text
+from rankmix.data.unranked import unranked_notes
 from rankmix.inference.result import Result
 
-_SHOWN_ITEMS = 12
+_SHOWN_ITEMS = 12  # of each centre in a summary, to keep its table narrow
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Clustering(Result):
+    """Clusters of judges around central rankings, in order of falling weight."""
+
     items: tuple[str, ...]
     partial: str | None  # None where the data had no unranked items, and so gave them no meaning
     n_judges: int
-    centers: np.ndarray
-    weights: np.ndarray
-    labels: np.ndarray
+    centers: Int[np.ndarray, "clusters items"]
+    weights: Float[np.ndarray, " clusters"]
+    labels: Int[np.ndarray, " rows"]
     loss: float
 
     @property
@@ -40,11 +46,19 @@ class Clustering(Result):
     def _new_rows(self, new: Any) -> Rankings:
         return as_rankings(new, self.items, self.partial)
 
-    def internal_table(self, **columns: np.ndarray) -> pd.DataFrame:
+    def internal_table(self, **columns: Float[np.ndarray, " clusters"]) -> pd.DataFrame:
+        """A row for each cluster: its weight, the given columns, and its centre as text."""
         centers = [ordering_text(center, self.items, _SHOWN_ITEMS) for center in self.centers]
         index = pd.RangeIndex(self.k, name="cluster")
         return pd.DataFrame({"weight": self.weights, **columns, "centre": centers}, index=index)
 
 
 def stated_partial(data: Rankings) -> str | None:
-    return data.partial if data.internal_rows.short.any() or data.partial == "subset" else None
+    """What the data say that an unranked item means. None for complete rows under the default, "top"."""
+    has_unranked = data.internal_rows.short.any()
+    return data.partial if has_unranked or data.partial == "subset" else None
+
+
+def warn_of_unranked(merged: MergedRows, items: tuple[str, ...]) -> None:
+    for note in unranked_notes(merged.rows, merged.partial == "subset", items):
+        warn(note)

@@ -1,26 +1,31 @@
-"""K-median cluster component analysis: fuzzy clusters around Kemeny medians."""
+"""K-median cluster component analysis: fuzzy clusters around Kemeny medians.
+
+With w[i] judges in row i, Kemeny distances d[i, c] to the centres, and memberships u[i, c]:
+
+    loss         sum over i, c of  w[i] * u[i, c]**2 * d[i, c]
+    memberships  u[i, c] is proportional to 1 / d[i, c], and sums to 1 over c
+    centres      centre c is the Kemeny median of the rows, weighted by w[i] * u[i, c]**2
+
+The method is from Heiser and D'Ambrosio (2013), section 5; equation numbers are from Marcus (2013).
+`search` finds good centres, `alternation` runs the two updates from them, and this module reports the end.
+"""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from rankmix.data.display import Block
 from rankmix.data.errors import check_flag, check_whole, warn
-from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.merging import MergedRows, merge_rows
-from rankmix.data.rankings import as_rankings
-from rankmix.data.unranked import unranked_notes
-from rankmix.inference.clustering import Clustering, stated_partial
-from rankmix.kernels.medians.kemeny import kemeny_median
-from rankmix.kernels.medians.pair_costs import descend, kemeny_costs
+from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.inference.cca.alternation import Solution, allocate, alternate
+from rankmix.inference.clustering import Clustering, stated_partial, warn_of_unranked
 
-MAX_ITEMS = 300
-_EXACT_ITEMS = 15  # up to here, the last updates of the centres are proven medians
-_MAX_UPDATES = 100
-_MAX_SIZE_STEPS = 10_000
+MAX_ITEMS = 300  # the search holds a number for every pair of items in every row that it sees
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,29 +57,29 @@ class CCA(Clustering):
 
     ties: bool
     adjust_sizes: bool
-    membership: np.ndarray
-    homogeneity: np.ndarray
+    membership: Float[np.ndarray, "rows clusters"]
+    homogeneity: Float[np.ndarray, " clusters"]
     overall_homogeneity: float
-    joint_distance: np.ndarray
-    uncertainty: np.ndarray
+    joint_distance: Float[np.ndarray, " rows"]
+    uncertainty: Float[np.ndarray, " rows"]
 
-    def predict_proba(self, new: Any) -> np.ndarray:
+    def predict_proba(self, new: Any) -> Float[np.ndarray, "rows clusters"]:
         """The (rows, k) memberships of new rows. Items are matched by name."""
         data = self._new_rows(new)
         distances = settled_distances(data.internal_rows, data.partial, self.centers)
-        return _allocate(distances, self.weights * self.k if self.adjust_sizes else np.ones(self.k))[0]
+        return allocate(distances, _sizes(self.weights, self.adjust_sizes)).membership
 
-    def predict(self, new: Any) -> np.ndarray:
+    def predict(self, new: Any) -> Int[np.ndarray, " rows"]:
         """The cluster of highest membership for each new row."""
         return self.predict_proba(new).argmax(axis=1)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each input row, numbered from 1, with its cluster, memberships and uncertainty."""
-        shares = {f"membership_{cluster}": column for cluster, column in enumerate(self.membership.T)}
-        return super().to_frame().assign(**shares, uncertainty=self.uncertainty)
+        columns = {f"membership_{cluster}": column for cluster, column in enumerate(self.membership.T)}
+        return super().to_frame().assign(**columns, uncertainty=self.uncertainty)
 
     def _blocks(self) -> list[Block]:
-        adjusted = ", adjusted for cluster size" * self.adjust_sizes
+        adjusted = ", adjusted for cluster size" if self.adjust_sizes else ""
         head = (
             f"Cluster component analysis of {self.n_judges:,} judges, k = {self.k}{adjusted}.\n"
             f"Loss {self.loss:,.3f}; homogeneity {self.overall_homogeneity:.3f}."
@@ -107,34 +112,45 @@ def cca(
     """
     from rankmix.inference.cca.search import search  # Opening a saved result needs no JAX.
 
-    k, starts, seed = check_whole("k", k), check_whole("starts", starts), check_whole("seed", seed, 0)
-    ties, adjust_sizes = check_flag("ties", ties), check_flag("adjust_sizes", adjust_sizes)
+    k = check_whole("k", k)
+    starts = check_whole("starts", starts)
+    seed = check_whole("seed", seed, 0)
+    ties = check_flag("ties", ties)
+    adjust_sizes = check_flag("adjust_sizes", adjust_sizes)
     data = as_rankings(data)
     if data.n_items > MAX_ITEMS:
         raise ValueError(
             f"CCA reaches {MAX_ITEMS} items, and there are {data.n_items:,}; use rankmix.komeans"
         )
+
     merged = merge_rows(data, k)
     # The loss is concave in the distances, and to strict rows a tie is midway between two orders.
-    useful_ties = ties and bool(merged.rows.tied.any())
-    centers = search(merged, k, useful_ties, adjust_sizes, starts, seed)
-    centers, distances, sizes = _alternate(merged, centers, useful_ties, adjust_sizes)
-    shares, joint = _allocate(distances, sizes)
-    judges = merged.weights @ shares
-    weights = sizes / k if adjust_sizes else judges / judges.sum()
-    agreement = tau_x_from_distance(
-        distances, settled_pairs(merged.rows, merged.partial)[:, None], data.n_items
-    )
-    homogeneity = merged.weights @ (shares * agreement) / np.where(judges > 0, judges, 1)
-    order = np.lexsort((*centers.T[::-1], -weights))
-    centers, weights, homogeneity = centers[order], weights[order], homogeneity[order]
-    if len(np.unique(centers, axis=0)) < k:
+    ties_can_help = ties and bool(merged.rows.tied.any())
+    centers = search(merged, k, ties_can_help, adjust_sizes, starts, seed)
+    solution = alternate(merged, centers, ties_can_help, adjust_sizes)
+
+    if len(np.unique(solution.centers, axis=0)) < k:
         warn(f"some of the {k} centres coincide and share their judges; the data may hold fewer clusters")
-    for note in unranked_notes(merged.rows, merged.partial == "subset", data.items):
-        warn(note)
-    by_row, unmerged = distances[:, order][merged.places], np.flatnonzero(merged.places < 0)
-    by_row[unmerged] = settled_distances(data.internal_rows.take(unmerged), data.partial, centers)
-    membership, joint_distance = _allocate(by_row, weights * k if adjust_sizes else sizes)
+    warn_of_unranked(merged, data.items)
+    return _result(data, merged, solution, ties, adjust_sizes)
+
+
+def _result(data: Rankings, merged: MergedRows, solution: Solution, ties: bool, adjust_sizes: bool) -> CCA:
+    """The figures of a solution, with the clusters by falling weight and a row for each input row."""
+    k = len(solution.centers)
+    of_merged = allocate(solution.distances, solution.sizes)
+    judges = merged.weights @ of_merged.membership
+    weights = solution.sizes / k if adjust_sizes else judges / judges.sum()  # (5.3)
+    homogeneity = _homogeneity(merged, solution.distances, of_merged.membership)
+
+    # Clusters of equal weight go in the order of their centres' rank vectors.
+    order = np.lexsort((*solution.centers.T[::-1], -weights))
+    centers = solution.centers[order]
+    weights = weights[order]
+    homogeneity = homogeneity[order]
+
+    distances = _input_distances(data, merged, solution.distances[:, order], centers)
+    membership, joint_distance = allocate(distances, _sizes(weights, adjust_sizes))
     return CCA(
         items=data.items,
         partial=stated_partial(data),
@@ -142,63 +158,52 @@ def cca(
         centers=centers,
         weights=weights,
         labels=membership.argmax(axis=1),
-        loss=float(merged.weights @ joint),
+        loss=float(merged.weights @ of_merged.joint_distance),
         ties=ties,
         adjust_sizes=adjust_sizes,
         membership=membership,
         homogeneity=homogeneity,
         overall_homogeneity=float(weights @ homogeneity),
         joint_distance=joint_distance,
-        uncertainty=np.minimum(k * (membership ** (1 / k)).prod(axis=1), 1.0 if k > 1 else 0.0),
+        uncertainty=_uncertainty(membership),
     )
 
 
-def _allocate(distances: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Memberships and joint distances. A row at several centres is shared among them."""
-    at_center = distances == 0
-    reached = at_center.any(axis=1, keepdims=True)
-    pull = np.maximum(sizes, 1e-300) * np.where(reached, at_center, 1 / np.maximum(distances, 1))
-    total = pull.sum(axis=1, keepdims=True)
-    return pull / total, np.where(reached, 0, 1 / total)[:, 0]
+def _sizes(weights: Float[np.ndarray, " clusters"], adjust_sizes: bool) -> Float[np.ndarray, " clusters"]:
+    """What each cluster's distances are divided by."""
+    k = len(weights)
+    return weights * k if adjust_sizes else np.ones(k)
 
 
-def _settled_sizes(distances: np.ndarray, weights: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The sizes that equal k times the mean memberships which they give."""
-    shares = _allocate(distances, np.ones(len(sizes)))[0]
-    for _ in range(_MAX_SIZE_STEPS):
-        previous, sizes = sizes, len(sizes) * sizes * ((weights / (shares @ sizes)) @ shares) / weights.sum()
-        if np.abs(sizes - previous).max() < 1e-10:
-            return sizes
-    warn("the cluster sizes did not settle, as one is shrinking towards nothing; try a smaller k")
-    return sizes
+def _homogeneity(
+    merged: MergedRows,
+    distances: Float[np.ndarray, "merged clusters"],
+    membership: Float[np.ndarray, "merged clusters"],
+) -> Float[np.ndarray, " clusters"]:
+    """The mean tau_x of the judges with each centre, weighted by membership (5.4)."""
+    n_settled = settled_pairs(merged.rows, merged.partial)
+    tau_x = tau_x_from_distance(distances, n_settled[:, None], merged.rows.n_items)
+    judges = merged.weights @ membership
+    return merged.weights @ (membership * tau_x) / np.where(judges > 0, judges, 1)
 
 
-def _alternate(
-    merged: MergedRows, centers: np.ndarray, ties: bool, adjust_sizes: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The published alternation, on every row and in float64, until no centre moves."""
-    rows, weights, partial, _ = merged
-    sizes, updated = np.ones(len(centers)), centers
-    for _ in range(_MAX_UPDATES):
-        centers = updated
-        distances = settled_distances(rows, partial, centers)
-        if adjust_sizes:
-            sizes = _settled_sizes(distances, weights, np.ones(len(centers)))
-        squares = _allocate(distances, sizes)[0].T ** 2
-        counts = (pair_counts(rows, weights * square, partial) for square in squares)
-        updated = np.array(
-            [_median(*pairs, center, ties) for pairs, center in zip(counts, centers, strict=True)]
-        )
-        if (updated == centers).all():
-            break
-    else:
-        warn(f"the centres were still moving after {_MAX_UPDATES} updates")
-    return centers, distances, sizes
+def _uncertainty(membership: Float[np.ndarray, "rows clusters"]) -> Float[np.ndarray, " rows"]:
+    """k times the geometric mean of a row's memberships. One cluster leaves no doubt."""
+    k = membership.shape[1]
+    if k == 1:
+        return np.zeros(len(membership))
+    geometric_mean = (membership ** (1 / k)).prod(axis=1)
+    return np.minimum(k * geometric_mean, 1.0)  # rounding can pass 1
 
 
-def _median(ahead: np.ndarray, tied: np.ndarray, center: np.ndarray, ties: bool) -> np.ndarray:
-    costs = kemeny_costs(ahead, tied, ties)
-    if len(center) > _EXACT_ITEMS:
-        return descend(costs, center)
-    median = kemeny_median(ahead, tied, ties=ties)
-    return median.ranks if median.distance < costs.total(center) - costs.tolerance else center
+def _input_distances(
+    data: Rankings,
+    merged: MergedRows,
+    merged_distances: Float[np.ndarray, "merged clusters"],
+    centers: Int[np.ndarray, "clusters items"],
+) -> Float[np.ndarray, "rows clusters"]:
+    """The distances of the input rows, including the empty and uncounted ones that the fit left out."""
+    distances = merged_distances[merged.places]
+    left_out = np.flatnonzero(merged.places < 0)
+    distances[left_out] = settled_distances(data.internal_rows.take(left_out), data.partial, centers)
+    return distances

@@ -1,1 +1,5 @@
-"""rankmix.komeans: crisp clusters of orders."""
+"""rankmix.komeans: crisp clusters of orders.
+
+`steps` has the loss and the two steps of the algorithm, and `search` runs them from the starts of `seeding`.
+`group_average` is the hierarchical baseline. `fit` holds the public function and its result.
+"""

@@ -1,10 +1,15 @@
-"""k-o'-means: crisp clusters of orders, which may be short lists from very many items."""
+"""k-o'-means: crisp clusters of orders, which may be short lists from very many items.
+
+It seeks the clusters and centres with the least sum, over the judges, of 1 minus Spearman's correlation with
+their centre (Kamishima and Akaho, "Efficient Clustering for Orders"). The equations are in `steps`.
+"""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from rankmix.data.display import Block
 from rankmix.data.errors import DataError, check_choice, check_whole, warn
@@ -13,18 +18,19 @@ from rankmix.data.measures.correlation import RowCorrelations
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.unranked import unranked_notes
-from rankmix.inference.clustering import Clustering, stated_partial
-from rankmix.inference.komeans.search import Run, Search
+from rankmix.inference.clustering import Clustering, stated_partial, warn_of_unranked
+from rankmix.inference.komeans.group_average import group_average
+from rankmix.inference.komeans.search import best_run
+from rankmix.inference.komeans.steps import Steps
 from rankmix.kernels.distances import rho
 
-MAX_AVERAGE_JUDGES = 6000
+MAX_AVERAGE_JUDGES = 6000  # the group average holds a distance for every pair of judges
 _TITLES = {
     "ebc": "k-o'-means with expected Borda centres",
     "tmse": "k-o'-means with Thurstone centres",
     "average": "Group-average clustering",
 }
-_SHOWN_SHIFTS = 3
+_SHOWN_SHIFTS = 3  # items that a summary lists for each cluster, up and down
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,12 +57,12 @@ class KOMeans(Clustering):
     """
 
     method: str
-    homogeneity: np.ndarray
-    overall_center: np.ndarray
+    homogeneity: Float[np.ndarray, " clusters"]
+    overall_center: Int[np.ndarray, " items"]
     n_iter: int
     converged: bool
 
-    def predict(self, new: Any) -> np.ndarray:
+    def predict(self, new: Any) -> Int[np.ndarray, " rows"]:
         """The cluster whose centre correlates best with each new row. Items are matched by name."""
         return _nearest(self._new_rows(new), self.centers)
 
@@ -77,18 +83,20 @@ class KOMeans(Clustering):
             value is left out of that attribute's correlation.
         """
         table = self._by_item(pd.DataFrame(as_table(attributes)))
-        found = np.full((table.shape[1], self.k), np.nan)
-        for row, (name, column) in zip(found, table.items(), strict=True):
+        correlations = np.full((len(table.columns), self.k), np.nan)
+        for attribute, (name, column) in enumerate(table.items()):
             if not pd.api.types.is_numeric_dtype(column):
                 raise DataError("an item attribute must be numeric", column=str(name))
             values = column.to_numpy(float, na_value=np.nan)
             known = ~np.isnan(values)
             if known.any():
-                row[:] = -rho(self.centers[:, known], values[known])
+                # A preferred item has a low rank, hence the sign.
+                correlations[attribute] = -rho(self.centers[:, known], values[known])
         index = pd.Index(table.columns, name="attribute")
-        return pd.DataFrame(found, index, pd.RangeIndex(self.k, name="cluster"))
+        return pd.DataFrame(correlations, index, pd.RangeIndex(self.k, name="cluster"))
 
     def _by_item(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with a row for each item, in order: by name, or by position if it has no names."""
         names = table.index.astype(str)
         missing = pd.Index(self.items).difference(names, sort=False)
         if len(missing) == 0 and names.is_unique:
@@ -102,21 +110,34 @@ class KOMeans(Clustering):
 
     def _blocks(self) -> list[Block]:
         head = f"{_TITLES[self.method]} of {self.n_judges:,} judges, k = {self.k}.\nLoss {self.loss:,.3f}."
-        blocks: list[Block] = [head + " Not converged." * (not self.converged)]
-        blocks.append(self.internal_table(homogeneity=self.homogeneity))
+        if not self.converged:
+            head += " Not converged."
+        blocks: list[Block] = [head, self.internal_table(homogeneity=self.homogeneity)]
         if self.k > 1:
-            shifts = self.rank_shifts()
-            moves = {"up": [shifts[c][shifts[c] > 0].nlargest(_SHOWN_SHIFTS) for c in shifts]}
-            moves["down"] = [shifts[c][shifts[c] < 0].nsmallest(_SHOWN_SHIFTS) for c in shifts]
-            texts = {
-                f"ranked {way}": [", ".join(f"{item} {by:+d}" for item, by in most.items()) for most in found]
-                for way, found in moves.items()
-            }
-            blocks += [
-                "Places gained and lost against the overall centre:",
-                pd.DataFrame(texts, shifts.columns),
-            ]
+            blocks += ["Places gained and lost against the overall centre:", self._largest_shifts()]
         return blocks
+
+    def _largest_shifts(self) -> pd.DataFrame:
+        """For each cluster, as text, the items that it moves furthest up and down."""
+        shifts = self.rank_shifts()
+        up, down = [], []
+        for _, shift in shifts.items():
+            up.append(_shifts_text(shift[shift > 0].nlargest(_SHOWN_SHIFTS)))
+            down.append(_shifts_text(shift[shift < 0].nsmallest(_SHOWN_SHIFTS)))
+        return pd.DataFrame({"ranked up": up, "ranked down": down}, shifts.columns)
+
+
+def _shifts_text(shifts: pd.Series) -> str:
+    return ", ".join(f"{item} {places:+d}" for item, places in shifts.items())
+
+
+class _Partition(NamedTuple):
+    """Clusters of the merged rows, by falling size."""
+
+    centers: Int[np.ndarray, "clusters items"]
+    labels: Int[np.ndarray, " merged"]
+    iterations: int
+    converged: bool
 
 
 def komeans(
@@ -143,47 +164,58 @@ def komeans(
     seed : int
     """
     check_choice("method", method, _TITLES)
-    k, starts, max_iter = (
-        check_whole("k", k),
-        check_whole("starts", starts),
-        check_whole("max_iter", max_iter),
-    )
-    seed, data = check_whole("seed", seed, 0), as_rankings(data)
+    k = check_whole("k", k)
+    starts = check_whole("starts", starts)
+    max_iter = check_whole("max_iter", max_iter)
+    seed = check_whole("seed", seed, 0)
+    data = as_rankings(data)
     _check_size(data, method)
+
     merged = merge_rows(data, k)
-    search = Search(merged, method)
+    steps = Steps(merged, method)
     if method == "average":
-        labels = search.group_average(k)
-        labels = np.argsort(np.argsort(-np.bincount(labels, merged.weights), kind="stable"))[labels]
-        run = Run(search.centers(labels, k), np.nan, 0, True)
-        centers = run.centers
+        labels = group_average(steps.correlations, merged.weights, k)
+        partition = _Partition(steps.central_orders(labels, k), labels, iterations=0, converged=True)
     else:
-        run = search.best_run(k, starts, max_iter, seed)
-        centers, labels = _by_falling_size(search, run.centers)
-    correlations = search.correlations.with_centers(centers)[np.arange(len(labels)), labels]
-    judges = np.bincount(labels, merged.weights, k)
-    if not run.converged:
+        run = best_run(steps, k, starts, max_iter, seed)
+        centers, labels = _by_falling_size(steps, run.centers)
+        partition = _Partition(centers, labels, run.iterations, run.converged)
+
+    if not partition.converged:
         warn(f"k-o'-means was still improving after {max_iter} iterations; raise max_iter")
-    if not judges.all():
-        warn(f"only {np.count_nonzero(judges)} of the {k} clusters have judges; try a smaller k")
-    for note in unranked_notes(merged.rows, merged.partial == "subset", data.items):
-        warn(note)
-    by_row, unmerged = labels[merged.places], np.flatnonzero(merged.places < 0)
-    if len(unmerged):
-        by_row[unmerged] = _nearest(data[unmerged], centers)
+    n_filled = np.count_nonzero(np.bincount(labels))
+    if n_filled < k:
+        warn(f"only {n_filled} of the {k} clusters have judges; try a smaller k")
+    warn_of_unranked(merged, data.items)
+    return _result(data, steps, partition)
+
+
+def _result(data: Rankings, steps: Steps, partition: _Partition) -> KOMeans:
+    """The figures of a partition, with a label for each input row."""
+    merged = steps.merged
+    centers = partition.centers
+    labels = partition.labels
+    own_rho = steps.correlations.with_centers(centers)[np.arange(len(labels)), labels]
+    judges = np.bincount(labels, merged.weights, len(centers))
+    rho_sums = np.bincount(labels, merged.weights * own_rho, len(centers))
+
+    input_labels = labels[merged.places]
+    left_out = np.flatnonzero(merged.places < 0)  # empty or uncounted rows
+    if len(left_out):
+        input_labels[left_out] = _nearest(data[left_out], centers)
     return KOMeans(
         items=data.items,
         partial=stated_partial(data),
         n_judges=data.n_judges,
         centers=centers,
         weights=judges / judges.sum(),
-        labels=by_row,
-        loss=float(merged.weights @ np.maximum(1 - correlations, 0)),
-        method=method,
-        homogeneity=np.bincount(labels, merged.weights * correlations, k) / np.maximum(judges, 1),
-        overall_center=search.overall,
-        n_iter=run.iterations,
-        converged=run.converged,
+        labels=input_labels,
+        loss=float(merged.weights @ np.maximum(1 - own_rho, 0)),
+        method=steps.method,
+        homogeneity=rho_sums / np.maximum(judges, 1),
+        overall_center=steps.overall_center,
+        n_iter=partition.iterations,
+        converged=partition.converged,
     )
 
 
@@ -200,15 +232,17 @@ def _check_size(data: Rankings, method: str) -> None:
         )
 
 
-def _nearest(data: Rankings, centers: np.ndarray) -> np.ndarray:
+def _nearest(data: Rankings, centers: Int[np.ndarray, "clusters items"]) -> Int[np.ndarray, " rows"]:
     return RowCorrelations(data.internal_rows, data.partial).with_centers(centers).argmax(axis=1)
 
 
-def _by_falling_size(search: Search, centers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _by_falling_size(
+    steps: Steps, centers: Int[np.ndarray, "clusters items"]
+) -> tuple[Int[np.ndarray, "clusters items"], Int[np.ndarray, " merged"]]:
     """Sort and assign until both hold: a row midway between centres goes to the earlier, larger cluster."""
     while True:
-        labels = search.assign(centers)[0]
-        judges = np.bincount(labels, search.merged.weights, len(centers))
+        labels = steps.assign(centers).labels
+        judges = np.bincount(labels, steps.merged.weights, len(centers))
         if (np.diff(judges) <= 0).all():
             return centers, labels
         centers = centers[np.argsort(-judges, kind="stable")]

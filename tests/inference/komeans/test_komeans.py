@@ -7,7 +7,8 @@ from sklearn.metrics import adjusted_rand_score
 
 import rankmix as rm
 from rankmix.data.merging import merge_rows
-from rankmix.inference.komeans.search import Search
+from rankmix.inference.komeans.search import iterate
+from rankmix.inference.komeans.steps import Steps
 from tests import plain_distances as plain
 
 METHODS = ["ebc", "tmse", "average"]
@@ -70,9 +71,9 @@ def test_counts_equal_repeated_rows_in_any_order(method):
 @pytest.mark.parametrize("length", [12, 8])
 def test_merged_centres_are_reseeded(length):
     data, centers, _ = planted([50] * 4, 12, length, 0.3)
-    search = Search(merge_rows(data), "ebc")
-    run = search.run(np.tile(centers[0], (4, 1)), 100, np.random.default_rng(0))
-    assert set(search.assign(run.centers)[0]) == {0, 1, 2, 3}
+    steps = Steps(merge_rows(data), "ebc")
+    run = iterate(steps, np.tile(centers[0], (4, 1)), 100, np.random.default_rng(0))
+    assert set(steps.assign(run.centers).labels) == {0, 1, 2, 3}
 
 
 def test_clusters_that_cannot_be_filled_are_reported():

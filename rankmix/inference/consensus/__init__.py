@@ -1,1 +1,4 @@
-"""rankmix.consensus: one ranking for all the judges."""
+"""rankmix.consensus: one ranking for all the judges.
+
+`methods` defines the six kinds of consensus. `fit` holds the public function and its result.
+"""

@@ -1,24 +1,24 @@
-"""One ranking for all the judges."""
+"""One ranking for all the judges, and how far they are from it. The definitions are in `methods`."""
 
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from rankmix.data.display import Block, plain
-from rankmix.data.errors import DataError, check_choice, check_flag, check_whole, warn
-from rankmix.data.measures import positions
+from rankmix.data.errors import check_choice, check_flag, check_whole, warn
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
-from rankmix.data.measures.pairs import pair_counts, pair_signs
+from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.merging import MergedRows, merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import ordering_text
 from rankmix.data.unranked import unranked_items
+from rankmix.inference.consensus.methods import solve
 from rankmix.inference.result import Result
 from rankmix.kernels.medians import mean_ranking
-from rankmix.kernels.medians.kemeny import kemeny_median
 
 _TITLES = {
     "kemeny": "Kemeny median",
@@ -28,8 +28,10 @@ _TITLES = {
     "expected_borda": "Expected Borda ranking",
     "thurstone": "Thurstone least-squares ranking",
 }
+# These keep a summary or a warning short.
 _SHOWN_ITEMS = 60
 _SHOWN_SOLUTIONS = 5
+_SHOWN_UNRANKED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -61,14 +63,14 @@ class Consensus(Result):
     method: str
     ties: bool
     n_judges: int
-    ranks: np.ndarray
+    ranks: Int[np.ndarray, " items"]
     distance: float
     tau_x: float
     optimal: bool | None
     gap: float | None
-    solutions: np.ndarray
+    solutions: Int[np.ndarray, "solutions items"]
     all_solutions: bool
-    scores: np.ndarray | None
+    scores: Float[np.ndarray, " items"] | None
 
     @property
     def ordering(self) -> str:
@@ -80,18 +82,28 @@ class Consensus(Result):
         return plain({**vars(self), "ordering": self.ordering})
 
     def _blocks(self) -> list[Block]:
-        title = _TITLES[self.method] if self.optimal is not False else "Best ranking found"
-        shown = [ordering_text(r, self.items, _SHOWN_ITEMS) for r in self.solutions[:_SHOWN_SOLUTIONS]]
+        title = "Best ranking found" if self.optimal is False else _TITLES[self.method]
+        head = (
+            f"{title} of {self.n_judges:,} judges:\n  {ordering_text(self.ranks, self.items, _SHOWN_ITEMS)}"
+        )
         facts = [f"Kemeny distance {self.distance:,.0f} in all; mean tau_x {self.tau_x:.3f}."]
-        count = len(self.solutions)
         if self.optimal is False:
             facts.append(f"Not proven optimal: the median's distance may be up to {self.gap:,.0f} less.")
         elif self.optimal:
-            facts.append("Proven optimal" + (", and unique." if self.all_solutions and count == 1 else "."))
-        if count > 1:
-            facts.append(f"{'' if self.all_solutions else 'At least '}{count} rankings are equally good:")
-            facts.extend(f"  {text}" for text in shown + ["..."] * (count > len(shown)))
-        return [f"{title} of {self.n_judges:,} judges:\n  {shown[0]}", "\n".join(facts)]
+            is_unique = self.all_solutions and len(self.solutions) == 1
+            facts.append("Proven optimal, and unique." if is_unique else "Proven optimal.")
+        if len(self.solutions) > 1:
+            facts += self._solution_lines()
+        return [head, "\n".join(facts)]
+
+    def _solution_lines(self) -> list[str]:
+        at_least = "" if self.all_solutions else "At least "
+        lines = [f"{at_least}{len(self.solutions)} rankings are equally good:"]
+        for ranks in self.solutions[:_SHOWN_SOLUTIONS]:
+            lines.append(f"  {ordering_text(ranks, self.items, _SHOWN_ITEMS)}")
+        if len(self.solutions) > _SHOWN_SOLUTIONS:
+            lines.append("  ...")
+        return lines
 
 
 def consensus(
@@ -126,51 +138,38 @@ def consensus(
     """
     check_choice("method", method, _TITLES)
     max_solutions = check_whole("max_solutions", max_solutions)
-    if time_limit is not None and (
-        isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and time_limit > 0)
-    ):
-        raise ValueError(f"time_limit must be a positive number of seconds or None, not {time_limit!r}")
-    data, ties = as_rankings(data), check_flag("ties", ties)
+    _check_time_limit(time_limit)
+    data = as_rankings(data)
+    ties = check_flag("ties", ties)
     _check_size(method, data.n_items, ties)
+
     merged = merge_rows(data)
-    rows, weights, partial, _ = merged
-    gap, scores, listed = None, None, True
-    if method == "kemeny":
-        counts = pair_counts(rows, weights, partial)
-        median = kemeny_median(*counts, ties=ties, time_limit=time_limit, max_solutions=max_solutions)
-        solutions, gap, listed = median.solutions, median.distance - median.bound, median.complete
-        if not median.optimal:
-            warn(
-                f"the time limit of {time_limit:g} s ran out; the ranking has distance "
-                f"{median.distance:,.0f}, and the median has at least {median.bound:,.0f}"
-            )
-    elif method == "mean":
-        solutions = mean_ranking.mean_rankings(*pair_signs(rows, partial), weights, data.n_items, ties)
-        gap = 0.0
-    elif method == "modal":
-        solutions = _commonest(merged, ties, max_solutions + 1)
-    else:
-        scores = _scores(method, merged)
-        solutions = positions.ranks_by_score(scores)[None]
-        if not ties:
-            listed = len(np.unique(solutions)) == data.n_items
-            solutions = positions.break_ties(solutions)
-    _warn_of_unranked_items(data, merged)
-    distance, settled = _distance(merged, solutions[0])
+    solutions = solve(method, merged, ties, time_limit, max_solutions)
+    _warn_of_unranked_items(merged, data.items)
+
+    ranks = solutions.rankings[0].copy()
+    distance, n_settled = _total_distance(merged, ranks)
     return Consensus(
         items=data.items,
         method=method,
         ties=ties,
         n_judges=data.n_judges,
-        ranks=solutions[0].copy(),
+        ranks=ranks,
         distance=distance,
-        tau_x=float(tau_x_from_distance(distance, settled, data.n_items)) / data.n_judges,
-        optimal=None if gap is None else gap == 0,
-        gap=gap,
-        solutions=solutions[:max_solutions].copy(),
-        all_solutions=listed and len(solutions) <= max_solutions,
-        scores=scores,
+        tau_x=float(tau_x_from_distance(distance, n_settled, data.n_items)) / data.n_judges,
+        optimal=None if solutions.gap is None else solutions.gap == 0,
+        gap=solutions.gap,
+        solutions=solutions.rankings[:max_solutions].copy(),
+        all_solutions=solutions.complete and len(solutions.rankings) <= max_solutions,
+        scores=solutions.scores,
     )
+
+
+def _check_time_limit(time_limit: Any) -> None:
+    if time_limit is None:
+        return
+    if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and time_limit > 0):
+        raise ValueError(f"time_limit must be a positive number of seconds or None, not {time_limit!r}")
 
 
 def _check_size(method: str, m: int, ties: bool) -> None:
@@ -186,37 +185,26 @@ def _check_size(method: str, m: int, ties: bool) -> None:
         )
 
 
-def _warn_of_unranked_items(data: Rankings, merged: MergedRows) -> None:
-    unseen = np.flatnonzero(unranked_items(merged.rows))
-    if len(unseen) and merged.partial == "subset":
-        names = ", ".join(data.items[j] for j in unseen[:5]) + (", ..." if len(unseen) > 5 else "")
+def _warn_of_unranked_items(merged: MergedRows, items: tuple[str, ...]) -> None:
+    unranked = np.flatnonzero(unranked_items(merged.rows))
+    if len(unranked) and merged.partial == "subset":
+        names = ", ".join(items[item] for item in unranked[:_SHOWN_UNRANKED])
+        if len(unranked) > _SHOWN_UNRANKED:
+            names += ", ..."
         warn(f"no judge ranks {names}, so the data say nothing of their place in the consensus")
 
 
-def _commonest(merged: MergedRows, ties: bool, limit: int) -> np.ndarray:
-    weights = merged.weights if ties else merged.weights * ~merged.rows.tied
-    if not weights.any():
-        raise DataError("every row has a tie, so there is no modal ranking without ties; pass ties=True")
-    return merged.rows.take(np.flatnonzero(weights == weights.max())[:limit]).dense()
-
-
-def _scores(method: str, merged: MergedRows) -> np.ndarray:
-    rows, weights, partial, _ = merged
-    if method == "thurstone":
-        return positions.thurstone_scores(rows, weights, partial)
-    if method == "borda":
-        return positions.borda_points(rows, weights, partial) / weights.sum()
-    offsets, base = positions.expected_ranks(rows, partial)
-    return rows.n_items - (offsets.T @ weights + base @ weights) / weights.sum()
-
-
-def _distance(merged: MergedRows, ranks: np.ndarray) -> tuple[float, float]:
+def _total_distance(merged: MergedRows, ranks: Int[np.ndarray, " items"]) -> tuple[float, float]:
     """The summed distance, and the summed number of pairs that both a row and the ranking settle."""
-    rows, weights, partial, _ = merged
     if ranks.all():
-        distances = settled_distances(rows, partial, ranks[None])[:, 0]
-        return float(weights @ distances), float(weights @ settled_pairs(rows, partial))
-    ahead, tied = pair_counts(rows, weights, partial)
-    leads, level = pair_counts(Rankings(ranks[None], partial=partial).internal_rows, np.ones(1), partial)
-    distance = (leads * (2 * ahead.T + tied) + level * ahead).sum()
-    return float(distance), float(((leads + level / 2) * (ahead + ahead.T + tied)).sum())
+        distances = settled_distances(merged.rows, merged.partial, ranks[None])[:, 0]
+        n_settled = settled_pairs(merged.rows, merged.partial)
+        return float(merged.weights @ distances), float(merged.weights @ n_settled)
+
+    # A modal ranking can be partial itself, so its own pairs are counted as a row's are.
+    ahead, tied = pair_counts(merged.rows, merged.weights, merged.partial)
+    as_row = Rankings(ranks[None], partial=merged.partial).internal_rows
+    own_ahead, own_tied = pair_counts(as_row, np.ones(1), merged.partial)
+    distance = own_ahead * (2 * ahead.T + tied) + own_tied * ahead
+    settled_by_both = (own_ahead + own_tied / 2) * (ahead + ahead.T + tied)
+    return float(distance.sum()), float(settled_by_both.sum())

@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
@@ -11,40 +11,49 @@ import jax
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
-_MAX_THREADS = 4
-
-
-@cache
-def _helpers() -> ThreadPoolExecutor:
-    """Kept for the life of the process, because starting a thread costs as much as a small program."""
-    return ThreadPoolExecutor(_MAX_THREADS - 1, "rankmix")
+_MAX_THREADS = 4  # counting the caller's; bounds how many programs hold their memory at once
 
 
 def map_threads(function: Callable[[_Item], _Value], items: Iterable[_Item]) -> list[_Value]:
     """Like `map`, in double precision. The function must wait for its results, as NumPy's `asarray` does."""
-    waiting, results = deque(enumerate(items)), {}
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    # Programs that span devices wait for each other, so two at once could lock.
-    workers = 1 if jax.local_device_count() > 1 else min(len(waiting), cores, _MAX_THREADS)
+    waiting = deque(enumerate(items))
+    results: dict[int, _Value] = {}
+    n_threads = min(len(waiting), _usable_threads())
 
     def work() -> None:
         try:
             with jax.enable_x64(True):  # the setting belongs to each thread
-                while task := _next(waiting):
-                    results[task[0]] = function(task[1])
+                for number, item in _drain(waiting):
+                    results[number] = function(item)
         finally:
             waiting.clear()  # an error or Ctrl-C in one thread stops them all
 
-    helping = [_helpers().submit(work) for _ in range(workers - 1)]
+    helpers = [_thread_pool().submit(work) for _ in range(n_threads - 1)]
     work()
-    for helper in helping:
-        if not helper.cancel():
+    for helper in helpers:
+        has_started = not helper.cancel()
+        if has_started:
             helper.result()
     return [results[number] for number in range(len(results))]
 
 
-def _next(waiting: deque[_Item]) -> _Item | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None
+def _usable_threads() -> int:
+    if jax.local_device_count() > 1:
+        return 1  # programs that span devices wait for each other, so two at once could lock
+    n_cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(n_cores, _MAX_THREADS)
+
+
+@cache
+def _thread_pool() -> ThreadPoolExecutor:
+    """Kept for the life of the process, because starting a thread costs as much as a small program."""
+    return ThreadPoolExecutor(_MAX_THREADS - 1, "rankmix")
+
+
+def _drain(waiting: deque[_Item]) -> Iterator[_Item]:
+    """Take entries until none is left. Another thread may take the last between a check and a pop."""
+    while True:
+        try:
+            yield waiting.popleft()
+        except IndexError:
+            return

@@ -165,7 +165,7 @@ def consensus(
     )
 
 
-def _check_time_limit(time_limit: Any) -> None:
+def _check_time_limit(time_limit: float | None) -> None:
     if time_limit is None:
         return
     if isinstance(time_limit, bool) or not (isinstance(time_limit, Real) and time_limit > 0):

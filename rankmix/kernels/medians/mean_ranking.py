@@ -1,31 +1,55 @@
-"""Kemeny's mean ranking, by trying every ranking."""
+"""Kemeny's mean ranking, by trying every ranking.
+
+On one pair, let s be a row's sign (0 if it ties the pair or leaves it open), t be 1 if the row ties it, and c
+be a ranking's sign. The pair adds  |s| - s * c + t * |c|  to their distance. So, over all pairs,
+
+    distance = terms . code,  with  terms = (sum of |s|, -s, t)  and  code = (1, c, |c|)
+    weighted sum of squared distances = code' (sum over rows of weight * terms terms') code
+
+The matrix in the middle is computed once, whatever the number of rows.
+"""
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
+from rankmix.kernels.pair_signs import signs_of
 from rankmix.kernels.permutations import all_rankings, all_weak_orders
 
-MAX_ITEMS = {False: 9, True: 8}  # without and with ties
-_CHUNK = 20_000
+MAX_ITEMS = {False: 9, True: 8}  # without and with ties; one more item gives millions of rankings
+_CHUNK = 20_000  # rows or rankings at a time, to bound memory
 
 
-def mean_rankings(signs: np.ndarray, tied: np.ndarray, weights: np.ndarray, m: int, ties: bool) -> np.ndarray:
-    """Every ranking with the least weighted sum of squared Kemeny distances, those with fewest ties first.
+def mean_rankings(
+    signs: Int[np.ndarray, "rows pairs"],
+    tied: Bool[np.ndarray, "rows pairs"],
+    weights: Float[np.ndarray, " rows"],
+    m: int,
+    ties: bool,
+) -> Int[np.ndarray, "solutions items"]:
+    """Every ranking with the least weighted sum of squared Kemeny distances, those with fewest ties first."""
+    form = _quadratic_form(signs, tied, weights)
+    rankings = all_weak_orders(m) if ties else all_rankings(m)
+    totals = np.zeros(len(rankings))
+    for start in range(0, len(rankings), _CHUNK):
+        chunk = slice(start, start + _CHUNK)
+        own_signs = signs_of(rankings[chunk])
+        codes = np.column_stack([np.ones(len(own_signs)), own_signs, np.abs(own_signs)])
+        totals[chunk] = ((codes @ form) * codes).sum(axis=1)
+    best = rankings[totals == totals.min()].astype(np.int64)
+    rank_sums = best.sum(axis=1)  # a tie lowers the sum
+    return best[np.argsort(-rank_sums, kind="stable")]
 
-    `signs` and `tied` are each row's verdicts on the pairs of `np.triu_indices`. A distance is linear in
-    a ranking's own verdicts, so the sum of squares is a quadratic form, whatever the number of rows.
-    """
-    form = np.zeros((2 * signs.shape[1] + 1,) * 2)
+
+def _quadratic_form(
+    signs: Int[np.ndarray, "rows pairs"],
+    tied: Bool[np.ndarray, "rows pairs"],
+    weights: Float[np.ndarray, " rows"],
+) -> Float[np.ndarray, "terms terms"]:
+    n_terms = 1 + 2 * signs.shape[1]
+    form = np.zeros((n_terms, n_terms))
     for start in range(0, len(signs), _CHUNK):
-        span = slice(start, start + _CHUNK)
-        terms = np.column_stack([np.abs(signs[span]).sum(axis=1), -signs[span], tied[span]]).astype(float)
-        form += terms.T @ (weights[span, None] * terms)
-    table = all_weak_orders(m) if ties else all_rankings(m)
-    first, second = np.triu_indices(m, 1)
-    totals = np.zeros(len(table))
-    for start in range(0, len(table), _CHUNK):
-        ranks = table[start : start + _CHUNK]
-        verdicts = np.sign(ranks[:, second] - ranks[:, first])
-        codes = np.column_stack([np.ones(len(ranks)), verdicts, np.abs(verdicts)])
-        totals[start : start + _CHUNK] = ((codes @ form) * codes).sum(axis=1)
-    best = table[totals == totals.min()].astype(np.int64)
-    return best[np.argsort(-best.sum(axis=1), kind="stable")]
+        chunk = slice(start, start + _CHUNK)
+        n_ordered = np.abs(signs[chunk]).sum(axis=1)
+        terms = np.column_stack([n_ordered, -signs[chunk], tied[chunk]]).astype(float)
+        form += terms.T @ (weights[chunk, None] * terms)
+    return form

@@ -1,175 +1,107 @@
-"""Kemeny medians of many items: a programme over pair variables in HiGHS.
+"""Kemeny medians of many items, by cutting planes.
 
-``y[a, b]`` is 1 where a is ahead of b. It describes a ranking when ``y[a, b] + y[b, a] <= 1`` (equal to 1
-without ties) and ``y[a, c] <= y[a, b] + y[b, c]``. Few of the m**3 triangle constraints matter, so they
-are added in rounds, as solutions break them. Every round gives a lower bound on the median's cost.
-A pair that is in no constraint yet follows its majority, and stays out of the programme.
+Each round solves the `relaxation`, which gives a lower bound on the median's cost, and rounds its solution to
+a ranking, which gives an upper bound. The triangles that the solution breaks join the constraints. Once it
+breaks none, whole numbers are required too. The median is proven when the two bounds meet.
 """
 
 from time import monotonic
 
 import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, milp
 
-from rankmix.kernels.medians.pair_costs import Optima, PairCosts, descend, equally_good_moves, lowest_places
+from rankmix.kernels.medians.pair_costs import (
+    Optima,
+    PairCosts,
+    PairMatrix,
+    RankVector,
+    descend,
+    equally_good_moves,
+    lowest_places,
+)
+from rankmix.kernels.medians.relaxation import SLACK, Relaxation
 
-_SLACK = 1e-6  # HiGHS's own tolerance on constraints and on the objective
-_MAX_NEW_TRIANGLES = 100_000
-
-
-class _Programme:
-    """The constraints so far, over variables x with ``y = offset + sign * x[variable]``."""
-
-    def __init__(self, costs: PairCosts, deadline: float) -> None:
-        m = len(costs.before)
-        self.deadline, self.ties = deadline, costs.ties
-        first, second = np.triu_indices(m, 1)
-        pairs = np.arange(len(first))
-        self.variable, self.sign, self.offset = np.zeros((m, m), int), 1 - np.eye(m), np.zeros((m, m))
-        self.variable[first, second], self.variable[second, first] = pairs, pairs + len(pairs) * costs.ties
-        if not costs.ties:
-            self.sign[second, first], self.offset[second, first] = -1, 1
-        extra = costs.before - costs.level
-        self.objective = np.bincount(self.variable.ravel(), (self.sign * extra).ravel())
-        self.constant = costs.level.sum() / 2 + (self.offset * extra).sum()
-        # Whole costs differ by at least 1, so a bound rounds up. Others are scaled clear of the tolerance.
-        self.whole = bool((extra == np.round(extra)).all())
-        self.unit = 1.0 if self.whole else float(np.abs(extra).max()) / 1e4
-        self.rows: list[sparse.csr_array] = [sparse.csr_array((0, len(self.objective)))]
-        self.limits: list[np.ndarray] = [np.zeros(0)]
-
-    def pairs(self, x: np.ndarray) -> np.ndarray:
-        return self.offset + self.sign * x[self.variable]
-
-    def _require(self, a: np.ndarray, b: np.ndarray, factors: np.ndarray, limit: float) -> None:
-        """For each row of the index arrays, ``sum(factors * y[a, b]) <= limit``."""
-        entries = ((factors * self.sign[a, b]).ravel(), self.variable[a, b].ravel())
-        starts = np.arange(0, a.size + 1, a.shape[1])
-        matrix = sparse.csr_array((*entries, starts), shape=(len(a), len(self.objective)))
-        matrix.sum_duplicates()
-        self.rows.append(matrix)
-        self.limits.append(limit - (factors * self.offset[a, b]).sum(axis=1))
-
-    def exclude(self, ranks: np.ndarray) -> None:
-        """Cut off one ranking, by the pairs of neighbours that define it."""
-        order = np.argsort(ranks)
-        a, b = order[:-1], order[1:]
-        level = ranks[a] == ranks[b]
-        factors = np.concatenate([np.where(level, -1.0, 1.0), -np.ones(level.sum())])
-        a, b = np.concatenate([a, b[level]]), np.concatenate([b, a[level]])
-        self._require(a[None], b[None], factors, (~level).sum() - 1)
-
-    def add_broken_triangles(self, y: np.ndarray) -> bool:
-        """For each pair (a, c), add the constraint that y breaks most. Return whether there was one."""
-        worst, middle = np.zeros(y.shape), np.zeros(y.shape, int)
-        # A random start among equally broken triangles spreads them over the pairs, which saves rounds.
-        noise = np.random.default_rng(len(self.rows)).random(y.shape) * _SLACK
-        noisy = (y + noise).T.copy()
-        for item, leads in enumerate(y):
-            if monotonic() > self.deadline:
-                return True
-            c = np.flatnonzero(leads > _SLACK)
-            b = (noisy[c] + leads).argmin(axis=1)
-            middle[item, c], worst[item, c] = b, leads[c] - leads[b] - y[b, c]
-        a, c = np.nonzero(worst > 100 * _SLACK)
-        kept = np.argsort(-worst[a, c] - noise[a, c])[:_MAX_NEW_TRIANGLES]
-        a, b, c = a[kept], middle[a, c][kept], c[kept]
-        self._require(np.column_stack([a, a, b]), np.column_stack([c, b, c]), np.array([1, -1, -1]), 0)
-        return len(a) > 0
-
-    def solve(self, integral: bool) -> tuple[np.ndarray | None, float]:
-        """The best y, or None if there is none or the time ran out, and a lower bound on its cost."""
-        remaining = self.deadline - monotonic()
-        if remaining <= 0:
-            return None, -np.inf
-        matrix, limits = sparse.vstack(self.rows, format="csr"), np.concatenate(self.limits)
-        active = np.bincount(matrix.indices, minlength=len(self.objective)) > 0
-        if self.ties:
-            active = np.tile(active.reshape(2, -1).any(axis=0), 2)
-        matrix = matrix[:, active]
-        if self.ties:
-            one_way = sparse.hstack([sparse.eye_array(active.sum() // 2)] * 2)
-            matrix, limits = sparse.vstack([matrix, one_way]), np.append(limits, np.ones(one_way.shape[0]))
-        x = 1.0 * (self.objective < 0) * ~active
-        result = milp(
-            self.objective[active] / self.unit,
-            constraints=LinearConstraint(matrix, ub=limits),
-            integrality=int(integral),
-            bounds=Bounds(0, 1),
-            options={"time_limit": remaining, "mip_rel_gap": 0.0},
-        )
-        if result.status == 2:
-            return None, np.inf
-        if result.status not in (0, 1):
-            raise ArithmeticError(f"HiGHS failed on the Kemeny median: {result.message}")
-        value = result.fun if result.status == 0 else result.get("mip_dual_bound") if integral else None
-        bound = -np.inf if value is None else self.constant + self.objective @ x + value * self.unit
-        if self.whole:
-            bound = np.ceil(bound - max(1e-4, 1e-12 * abs(bound)))
-        if result.status == 1:
-            return None, bound
-        x[active] = result.x
-        return self.pairs(x), bound
-
-
-def _rounded(costs: PairCosts, y: np.ndarray) -> np.ndarray:
-    """The ranking by the number of items ahead, which is y itself where y is a ranking."""
-    behind = y.sum(axis=0).round(4)
-    return lowest_places(behind if costs.ties else np.argsort(np.argsort(behind, kind="stable")))
-
-
-def _is_integral(y: np.ndarray) -> bool:
-    return bool(np.abs(y - y.round()).max() < 10 * _SLACK)
+_SOLVER_ERROR = 10 * SLACK  # values from HiGHS that differ by less are equal
+_TIE_DECIMALS = 4  # items tie if the numbers of items ahead of them agree this far
 
 
 def by_programme(costs: PairCosts, wanted: int, deadline: float, max_rounds: float = np.inf) -> Optima:
-    programme = _Programme(costs, deadline)
-    slack = max(costs.tolerance, 10 * _SLACK * programme.unit)
-    y: np.ndarray | None = programme.pairs(programme.objective < 0)
-    assert y is not None
-    best = descend(costs, _rounded(costs, y), deadline)
-    bound, integral, rounds = costs.cheapest().sum() / 2, False, 0
-    while y is not None and costs.total(best) > bound + slack and rounds < max_rounds:
-        integral, rounds = not programme.add_broken_triangles(y) or integral, rounds + 1
-        if integral and max_rounds < np.inf:
-            break
-        y, reached = programme.solve(integral)
-        bound = max(bound, reached)
-        if y is not None:
-            best = min(best, descend(costs, _rounded(costs, y), deadline), key=costs.total)
-    if costs.total(best) > bound + slack:
-        return Optima([best], costs.total(best) - bound, False)
+    """Up to `wanted` medians, or the best ranking found by the deadline or in `max_rounds`."""
+    relaxation = Relaxation(costs, deadline)
+    tolerance = max(costs.tolerance, _SOLVER_ERROR * relaxation.cost_unit)
+    best, bound = _close_gap(costs, relaxation, tolerance, max_rounds)
+    if costs.total(best) > bound + tolerance:
+        return Optima([best], gap=costs.total(best) - bound, complete=False)
     if wanted == 1:
-        return Optima([best], 0.0, False)
-    found, complete = _list_optima(costs, programme, best, wanted, slack)
-    return Optima(found[:wanted], 0.0, complete)
+        return Optima([best], gap=0.0, complete=False)
+    return _list_optima(costs, relaxation, best, wanted, tolerance)
+
+
+def _close_gap(
+    costs: PairCosts, relaxation: Relaxation, tolerance: float, max_rounds: float
+) -> tuple[RankVector, float]:
+    """The best ranking and the highest lower bound that the rounds reach."""
+    y = relaxation.majorities()
+    best = descend(costs, _rounded(costs, y), relaxation.deadline)
+    bound = costs.cheapest().sum() / 2
+    integral = False
+    n_rounds = 0
+    while costs.total(best) > bound + tolerance and n_rounds < max_rounds:
+        n_rounds += 1
+        if not relaxation.add_broken_triangles(y):
+            integral = True
+        if integral and max_rounds < np.inf:
+            break  # a limit on rounds would not limit the work of branching
+        solved = relaxation.solve(integral)
+        bound = max(bound, solved.bound)
+        if solved.y is None:
+            break
+        y = solved.y
+        candidate = descend(costs, _rounded(costs, y), relaxation.deadline)
+        best = min(best, candidate, key=costs.total)
+    return best, bound
 
 
 def _list_optima(
-    costs: PairCosts, programme: _Programme, best: np.ndarray, wanted: int, slack: float
-) -> tuple[list[np.ndarray], bool]:
+    costs: PairCosts, relaxation: Relaxation, median: RankVector, wanted: int, tolerance: float
+) -> Optima:
     """Collect optima by moving single items, which is cheap; then ask HiGHS for one that this missed."""
-    found, seen, explored, integral = [best], {best.tobytes()}, 0, False
-    while len(found) <= wanted and monotonic() < programme.deadline:
-        if explored < len(found):
-            programme.exclude(found[explored])
-            for ranks in equally_good_moves(costs, found[explored]):
+    optima = [median]
+    seen = {median.tobytes()}
+    n_explored = 0
+    integral = False
+    while len(optima) <= wanted and monotonic() < relaxation.deadline:
+        if n_explored < len(optima):
+            relaxation.exclude(optima[n_explored])
+            for ranks in equally_good_moves(costs, optima[n_explored]):
                 if ranks.tobytes() not in seen:
                     seen.add(ranks.tobytes())
-                    found.append(ranks)
-                if len(found) > wanted:
+                    optima.append(ranks)
+                if len(optima) > wanted:
                     break
-            explored += 1
+            n_explored += 1
             continue
-        y, bound = programme.solve(integral)
-        if bound > costs.total(best) + slack:
-            return found, True
-        if y is None or programme.add_broken_triangles(y):
+
+        y, bound = relaxation.solve(integral)
+        if bound > costs.total(median) + tolerance:  # every ranking that is not yet listed costs more
+            return Optima(optima, gap=0.0, complete=True)
+        if y is None or relaxation.add_broken_triangles(y):
             continue
         if _is_integral(y):
-            found.append(_rounded(costs, y.round()))
-            seen.add(found[-1].tobytes())
+            ranks = _rounded(costs, y.round())
+            seen.add(ranks.tobytes())
+            optima.append(ranks)
         else:
             integral = True
-    return found, False
+    return Optima(optima[:wanted], gap=0.0, complete=False)
+
+
+def _rounded(costs: PairCosts, y: PairMatrix) -> RankVector:
+    """The ranking by the number of items ahead, which is y itself where y is a ranking."""
+    n_ahead = y.sum(axis=0).round(_TIE_DECIMALS)
+    if costs.ties:
+        return lowest_places(n_ahead)
+    return np.argsort(np.argsort(n_ahead, kind="stable")) + 1
+
+
+def _is_integral(y: PairMatrix) -> bool:
+    return bool(np.abs(y - y.round()).max() < _SOLVER_ERROR)

@@ -1,79 +1,98 @@
 """Small array operations, in the forms that XLA runs fastest on short rank vectors."""
 
 from collections.abc import Callable
+from math import ceil
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int, Real, Shaped
 
-# Up to this length, all-pairs comparisons and matrix products beat XLA's sort, scatter and cumsum.
-_SHORT = 48
+from rankmix.kernels.axes import AnyArray, Key, Ranks
+
+# Up to these lengths, all-pairs comparisons and matrix products beat XLA's own operations.
+_SHORT_FOR_SORT = 48  # and for cumsum
+_SHORT_FOR_SCATTER = 16
 # Past this length, a row is sorted or counted, so that no table of its pairs is built.
 ALL_PAIRS_ITEMS = 2000
-CHUNK_CELLS = 2_000_000
+CHUNK_CELLS = 2_000_000  # bounds the working memory of one chunk of rows
 
 
-def log_sum(values: Array, axis: int = -1) -> Array:
+def log_sum(values: Float[Array, "..."], axis: int = -1) -> Float[Array, "..."]:
     """Log-sum-exp whose gradient stays finite where every term is impossible."""
-    top = lax.stop_gradient(values.max(axis, keepdims=True))
-    possible = top != -jnp.inf
-    total = jnp.exp(values - jnp.where(possible, top, 0)).sum(axis, keepdims=True)
-    return (jnp.log(jnp.where(possible, total, 1)) + top).squeeze(axis)
+    largest = lax.stop_gradient(values.max(axis, keepdims=True))
+    possible = largest != -jnp.inf
+    total = jnp.exp(values - jnp.where(possible, largest, 0)).sum(axis, keepdims=True)
+    return (jnp.log(jnp.where(possible, total, 1)) + largest).squeeze(axis)
 
 
-def sum_before(values: Array) -> Array:
+def sum_before(values: Real[Array, "*batch entries"]) -> Real[Array, "*batch entries"]:
     """The sum of the earlier entries along the last axis."""
-    size = values.shape[-1]
-    if size <= _SHORT:
-        return values @ np.triu(np.ones((size, size), values.dtype), 1)
+    length = values.shape[-1]
+    if length <= _SHORT_FOR_SORT:
+        return values @ np.triu(np.ones((length, length), values.dtype), 1)
     shifted = jnp.concatenate([jnp.zeros_like(values[..., :1]), values[..., :-1]], axis=-1)
     return jnp.cumsum(shifted, axis=-1)
 
 
-def choose(log_weights: Array | np.ndarray, uniform: Array) -> Array:
+def choose(
+    log_weights: Float[AnyArray, "*#batch options"], uniform: Float[Array, "*#batch"]
+) -> Int[Array, "*batch"]:
     """A categorical draw over the last axis from one uniform number, which is cheaper than Gumbel noise."""
     weights = jnp.exp(log_weights - log_weights.max(-1, keepdims=True))
+    starts = sum_before(weights)
+    draw = uniform[..., None] * weights.sum(-1, keepdims=True)
     # The last possible option that starts at or before the draw, so rounding cannot pick an impossible one.
-    reached = (sum_before(weights) <= uniform[..., None] * weights.sum(-1, keepdims=True)) & (weights > 0)
+    reached = (starts <= draw) & (weights > 0)
     return jnp.where(reached, np.arange(weights.shape[-1], dtype=np.int32), 0).max(-1)
 
 
-def ranks_of(keys: Array) -> Array:
+def ranks_of(keys: Real[Array, " items"]) -> Ranks:
     """The strict rank vector that sorts the keys upward. Equal keys keep their order."""
     m = len(keys)
-    if m > _SHORT:
-        return order_of(jnp.argsort(keys).astype(jnp.int32) + 1) + 1
+    if m > _SHORT_FOR_SORT:
+        order = jnp.argsort(keys).astype(jnp.int32)
+        return order_of(order + 1) + 1  # inverting an order gives the ranks
     earlier = np.tri(m, k=-1, dtype=bool)
     ahead = (keys[None, :] < keys[:, None]) | ((keys[None, :] == keys[:, None]) & earlier)
     return ahead.sum(-1, dtype=jnp.int32) + 1
 
 
-def order_of(ranks: Array) -> Array:
+def order_of(ranks: Ranks) -> Int[Array, " places"]:
     """The item at each place of a strict rank vector."""
-    index = np.arange(len(ranks), dtype=np.int32)
-    if len(ranks) > _SHORT // 3:
-        return jnp.zeros(len(ranks), jnp.int32).at[ranks - 1].set(index)
-    return jnp.where(ranks[None, :] == index[:, None] + 1, index, 0).max(-1)
+    m = len(ranks)
+    items = np.arange(m, dtype=np.int32)
+    if m > _SHORT_FOR_SCATTER:
+        return jnp.zeros(m, jnp.int32).at[ranks - 1].set(items)
+    places = items + 1
+    return jnp.where(ranks[None, :] == places[:, None], items, 0).max(-1)
 
 
-def random_ranking(key: Array, m: int) -> Array:
+def random_ranking(key: Key, m: int) -> Ranks:
     return ranks_of(jax.random.bits(key, (m,), jnp.uint32))
 
 
 def map_rows(function: Callable[[Any], Any], rows: Any, cells_per_row: float) -> Any:
-    """Apply a function to every row, in chunks small enough to bound memory, also under differentiation."""
-    n = len(jax.tree.leaves(rows)[0])
-    chunks = min(n, int(np.ceil(n * cells_per_row / CHUNK_CELLS)))
-    if chunks <= 1:
+    """Apply a function to every row, in chunks small enough to bound memory, also under differentiation.
+
+    `rows` and the result are pytrees, whose leaves have the rows as their first axis.
+    """
+    n_rows = len(jax.tree.leaves(rows)[0])
+    chunks_for_memory = min(n_rows, ceil(n_rows * cells_per_row / CHUNK_CELLS))
+    if chunks_for_memory <= 1:
         return jax.vmap(function)(rows)
-    size = -(-n // chunks)
-    chunks = -(-n // size)
+    chunk_size = ceil(n_rows / chunks_for_memory)
+    n_chunks = ceil(n_rows / chunk_size)
+    n_padded = n_chunks * chunk_size
 
-    def split(leaf: Array) -> Array:
-        padding = jnp.broadcast_to(leaf[:1], (chunks * size - n, *leaf.shape[1:]))
-        return jnp.concatenate([leaf, padding]).reshape(chunks, size, *leaf.shape[1:])
+    def split(leaf: Shaped[Array, "rows ..."]) -> Shaped[Array, "chunks chunk_rows ..."]:
+        padding = jnp.broadcast_to(leaf[:1], (n_padded - n_rows, *leaf.shape[1:]))
+        return jnp.concatenate([leaf, padding]).reshape(n_chunks, chunk_size, *leaf.shape[1:])
 
-    results = lax.map(jax.checkpoint(jax.vmap(function)), jax.tree.map(split, rows))
-    return jax.tree.map(lambda leaf: leaf.reshape(chunks * size, *leaf.shape[2:])[:n], results)
+    def join(leaf: Shaped[Array, "chunks chunk_rows ..."]) -> Shaped[Array, "rows ..."]:
+        return leaf.reshape(n_padded, *leaf.shape[2:])[:n_rows]
+
+    by_chunk = lax.map(jax.checkpoint(jax.vmap(function)), jax.tree.map(split, rows))
+    return jax.tree.map(join, by_chunk)

@@ -6,7 +6,11 @@ Names load on first use, so that reading and describing data never waits for JAX
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from rankmix.moved import stand_in_for_former_modules
+
 __version__ = "0.1.0"
+
+stand_in_for_former_modules()
 
 if TYPE_CHECKING:
     from rankmix import models as models

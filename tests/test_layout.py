@@ -1,32 +1,143 @@
+"""The rules of docs/architecture.md, checked on the source."""
+
 import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import rankmix
 
 PACKAGE = Path(rankmix.__file__).parent
-LAYERS = ["kernels", "data", "models", "inference", "evaluation", "plots", "cli"]
+TESTS = Path(__file__).parent
+LAYERS = [
+    "moved",
+    "kernels",
+    "data",
+    "io",
+    "planning",
+    "models",
+    "inference",
+    "evaluation",
+    "loading",
+    "plots",
+    "report",
+    "cli",
+]
+# `Rankings.to_csv` and `to_preflib` are public, so they must hand their rows up to the writers.
+UPWARD = {("data.rankings", "io.writing")}
+# The other folders of `inference` that each may use. Every method may use the modules beside the folders.
+METHODS = {
+    "mixture": set(),
+    "diagnostics": {"mixture"},
+    "em": {"mixture"},
+    "sem": {"mixture", "em"},
+    "bayes": {"mixture", "em", "diagnostics"},
+    "fitting": {"mixture", "em", "sem", "diagnostics"},
+    **{method: set() for method in ("consensus", "cca", "komeans", "trees", "unfolding")},
+}
+MOST_MODULES = 15
+# The interfaces of NamedTuple and of NumPyro's distributions.
+PRIVATE_IN_NAME_ONLY = {"_replace", "_fields", "_asdict", "_batch_shape"}
+
+PATHS = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+    if path.parent != PACKAGE or not path.stem.startswith("__")
+}
+TREES = {module: ast.parse(path.read_text("utf-8")) for module, path in PATHS.items()}
 
 
-def imported(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+def imported_names(tree):
+    """Every dotted name that is imported, inside functions and for the type checker too."""
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, path
+            assert node.level == 0, node.module
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def imported_modules(tree):
+    for name in imported_names(tree):
+        if name.startswith("rankmix.") and name != "rankmix.__version__":
+            name = name.removeprefix("rankmix.")
+            module = name if name in PATHS else name.rpartition(".")[0]
+            assert module in PATHS, f"import {name} from the module that defines it"
+            yield module
+
+
+IMPORTS = {module: set(imported_modules(tree)) for module, tree in TREES.items()}
+
+
 def test_imports_point_only_downward():
-    for height, layer in enumerate(LAYERS):
-        for path in (PACKAGE / layer).rglob("*.py"):
-            for name in imported(path):
-                parts = name.split(".")
-                if parts[0] == "rankmix" and layer != "cli" and parts[1:] != ["__version__"]:
-                    assert parts[1] in LAYERS[: height + 1], (path, name)
-                assert layer != "data" or parts[0] not in ("jax", "numpyro"), (path, name)
+    def height(module):
+        return LAYERS.index(module.split(".")[0])
+
+    upward = {(a, b) for a, imports in IMPORTS.items() for b in imports if height(b) > height(a)}
+    assert upward == UPWARD
+
+
+def test_no_module_is_in_an_import_circle():
+    assert len(list(TopologicalSorter(IMPORTS).static_order())) == len(
+        IMPORTS
+    )  # a circle raises, and is named
+
+
+def test_a_method_imports_only_the_folders_that_it_builds_on():
+    def folder(module):
+        parts = module.split(".")
+        return parts[1] if parts[0] == "inference" and PATHS[module].parent != PACKAGE / "inference" else None
+
+    for module, imports in IMPORTS.items():
+        if module.startswith("inference."):
+            allowed = {None, folder(module), *(METHODS[folder(module)] if folder(module) else ())}
+            assert {other for other in imports if folder(other) not in allowed} == set(), module
+
+
+def test_data_and_files_need_no_jax():
+    for module, tree in TREES.items():
+        if module.split(".")[0] in ("data", "io"):
+            assert not {name.split(".")[0] for name in imported_names(tree)} & {"jax", "numpyro"}, module
+
+
+def test_no_folder_is_crowded():
+    for package in PACKAGE.rglob("__init__.py"):
+        assert len(list(package.parent.glob("[!_]*.py"))) <= MOST_MODULES, package.parent
+
+
+def test_no_module_reaches_into_the_private_names_of_another():
+    def is_private(name):
+        return name.startswith("_") and not name.startswith("__") and name not in PRIVATE_IN_NAME_ONLY
+
+    for module, tree in TREES.items():
+        nodes = list(ast.walk(tree))
+        attributes = [node for node in nodes if isinstance(node, ast.Attribute)]
+        defined = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        defined |= {
+            node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+        }
+        inherited = {
+            node.attr for node in attributes if ast.unparse(node.value) in ("self", "cls", "super()")
+        }
+        used = {node.attr for node in attributes} - defined - inherited
+        used |= {name.rpartition(".")[2] for name in imported_names(tree) if name.startswith("rankmix.")}
+        assert not set(filter(is_private, used)), module
+
+
+def test_costs_stand_only_in_the_planner():
+    figure = re.compile(r"nanosecond|^\w*(_COST|_BUDGET) =", re.M)
+    with_costs = {module for module, path in PATHS.items() if figure.search(path.read_text("utf-8"))}
+    assert {module for module in with_costs if not module.startswith("planning")} == {"inference.em.search"}
+
+
+def test_the_tests_mirror_the_package():
+    folders = {path.parent.relative_to(TESTS) for path in TESTS.rglob("test_*.py")}
+    assert {str(folder) for folder in folders if not (PACKAGE / folder).is_dir()} == {
+        "benchmarks",
+        "released",
+    }
 
 
 def test_no_algorithm_asks_which_family_it_has():

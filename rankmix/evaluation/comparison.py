@@ -44,8 +44,12 @@ class Comparison(Displayed):
     fits: tuple[Any, ...]
     criterion: str
     notes: tuple[str, ...]
-    internal_names: tuple[str, ...]
+    _names: tuple[str, ...]
     _scores: dict[str, np.ndarray]  # on the scale of a log-likelihood, for ArviZ
+
+    @property
+    def internal_best_name(self) -> str:
+        return self._names[0]
 
     @property
     def best(self) -> Any:
@@ -57,7 +61,7 @@ class Comparison(Displayed):
         Under LOO and held-out scores, ``weight`` is that of stacking, as in `arviz.compare`. Under an
         information criterion it is proportional to exp(-criterion / 2).
         """
-        return comparison_table(list(self.internal_names), self._scores, self.criterion)
+        return comparison_table(list(self._names), self._scores, self.criterion)
 
     def to_dict(self) -> dict[str, Any]:
         """The best model's figures, with the comparison beside them, in plain Python types."""
@@ -73,7 +77,7 @@ class Comparison(Displayed):
         hidden = len(self.table) - len(shown)
         more = [f"... and {hidden} more, in the table."] if hidden else []
         label = "held-out log-likelihood" if self.criterion == "heldout" else self.criterion.upper()
-        return [f"Best by {label}: {self.internal_names[0]}.", shown, *more, *self.notes]
+        return [f"Best by {label}: {self._names[0]}.", shown, *more, *self.notes]
 
 
 def compare(fits: Iterable[Any] | Mapping[str, Any], *, criterion: str | None = None) -> Comparison:

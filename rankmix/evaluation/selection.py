@@ -95,7 +95,7 @@ def select(
         fits, criterion, heldout=heldout, notes=notes, may_grow=asked == max(s.k for s in shapes)
     )
     for message in chosen.best.warnings:
-        warn(f"{chosen.internal_names[0]}: {message}")
+        warn(f"{chosen.internal_best_name}: {message}")
     return chosen
 
 

@@ -108,6 +108,7 @@ class RankingDistribution(Distribution):
     """The base of the distributions over rank vectors. A vector outside the support has probability 0."""
 
     pytree_aux_fields = ("family", "_axes")
+    _axes: tuple[_Axes, ...] = ()  # a pickle from 0.1.0 has none
 
     def __init__(self, family: Family, arguments: dict[str, Any], validate_args: bool | None) -> None:
         self.family = family
@@ -150,8 +151,7 @@ class RankingDistribution(Distribution):
         """The arguments, in shapes that broadcast even after `scan` or `vmap` has stacked them all."""
         arrays = self._stored()
         gains = {np.ndim(arrays[name]) - batch - event for name, batch, event in self._axes}
-        gained = gains.pop()
-        if gains or gained <= 0:
+        if len(gains) != 1 or (gained := gains.pop()) <= 0:
             return arrays
         widest = max(axes.batch for axes in self._axes)
         return {

@@ -19,7 +19,8 @@ from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
 from rankmix.evaluation.censoring import censor
 from rankmix.inference.result import Result
-from rankmix.kernels import distances, weak_order_draws
+from rankmix.kernels import distances
+from rankmix.kernels.weak_orders import draws as weak_order_draws
 
 __all__ = [
     "censor",

@@ -22,7 +22,7 @@ from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.kernels.pair_signs import signs_of
 from rankmix.kernels.stages import draw_by_stages, log_geometric_sums
 from rankmix.kernels.subsets import item_bits
-from rankmix.kernels.weak_orders import distance_counts, shape_code
+from rankmix.kernels.weak_orders.counts import distance_counts, shape_code
 from rankmix.models.bases.mallows import MallowsFamily
 from rankmix.models.families.kendall import typical_kendall_theta
 from rankmix.models.likelihoods.base import Likelihood

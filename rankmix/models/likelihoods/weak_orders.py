@@ -23,7 +23,7 @@ from rankmix.kernels.arrays import choose, constant
 from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
 from rankmix.kernels.pair_signs import pair_matrix, signs_of
 from rankmix.kernels.permutations import all_weak_orders
-from rankmix.kernels.weak_orders import distance_counts, shape_code
+from rankmix.kernels.weak_orders.counts import distance_counts, shape_code
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import ROUNDING, Likelihood, Route, Weights
 from rankmix.models.likelihoods.pairwise import draw_by_margin, median

@@ -1,0 +1,1 @@
+"""Rankings with ties: their numbers by distance, and exact draws."""

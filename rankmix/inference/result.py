@@ -10,6 +10,6 @@ from rankmix.data.display import Displayed
 class Result(Displayed):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the result to one file, which `rankmix.load` opens."""
-        from rankmix.io.storage import save
+        from rankmix.io.saved.archive import save
 
         save(self, path)

@@ -14,11 +14,15 @@ from rankmix.data import cleaning
 from rankmix.data.errors import DataError, warn
 from rankmix.data.frames import to_pandas
 from rankmix.data.rankings import Rankings, meaning_of_unranked
+from rankmix.io import content as decoding
 from rankmix.io.files import FilePath
-from rankmix.io.readers import ballot_files, decoding, delimited, grids, tables, workbook
-from rankmix.io.readers.options import Options, listed, short
-from rankmix.io.readers.question import Question
-from rankmix.io.readers.tables import Reading, Survey
+from rankmix.io.formats import delimited, workbook
+from rankmix.io.formats import numbered_ballots as ballot_files
+from rankmix.io.layouts import answers as tables
+from rankmix.io.layouts.answers import Reading, Survey
+from rankmix.io.tables import building as grids
+from rankmix.io.values.options import Options, listed, short
+from rankmix.io.values.question import Question
 
 # The last stands for the frames of other libraries, which share no type.
 Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame | Any

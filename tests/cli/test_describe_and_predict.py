@@ -12,7 +12,7 @@ import rankmix as rm
 from rankmix.cli import source
 from rankmix.cli.main import run
 from rankmix.cli.output import check_outputs
-from rankmix.io.readers.options import CHOICES, Options
+from rankmix.io.values.options import CHOICES, Options
 from tests.make_saved import FOLDER, ITEMS, NEW
 
 SAVED = FOLDER / rm.__version__

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import rankmix as rm
 from rankmix.evaluation.simulate import Simulation
-from rankmix.io import storage
+from rankmix.io.saved import archive as storage
 from tests.make_saved import FOLDER, behaviour
 
 FIXTURES = sorted(FOLDER.glob("*/*.rankmix"))

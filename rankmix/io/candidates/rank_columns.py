@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankmix.io.readers import cells, rank_blocks
-from rankmix.io.readers.options import listed
-from rankmix.io.readers.question import ASKS_FOR_RANKING, Question
-from rankmix.io.readers.table import Column, Table
+from rankmix.io.evidence import rankings as rank_blocks
+from rankmix.io.notation import cells
+from rankmix.io.values.options import listed
+from rankmix.io.values.question import ASKS_FOR_RANKING, Question
+from rankmix.io.values.table import Column, Table
 
 FILLER_CODES = (77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9999, 99999)
 _FEW_ROWS = 10  # With fewer, chance makes rankings out of parts of a ranking.

@@ -12,10 +12,11 @@ import pandas as pd
 
 from rankmix.data import limits
 from rankmix.data.errors import DataError
-from rankmix.io.readers import cells, grids
-from rankmix.io.readers.headers import Row, find_header
-from rankmix.io.readers.options import Account, Options
-from rankmix.io.readers.table import Column, Table
+from rankmix.io.notation import cells
+from rankmix.io.tables import building as grids
+from rankmix.io.tables.headers import Row, find_header
+from rankmix.io.values.options import Account, Options
+from rankmix.io.values.table import Column, Table
 
 HEAD_RECORDS = 1000  # Longer files go through the parser of pandas.
 _SNIFFED_RECORDS = 60

@@ -9,10 +9,11 @@ import pandas as pd
 
 from rankmix.data import limits
 from rankmix.data.errors import DataError
-from rankmix.io.readers import cells, headers
-from rankmix.io.readers.headers import Header, Row
-from rankmix.io.readers.options import Account, Options
-from rankmix.io.readers.table import Column, Heading, Table, without_filler
+from rankmix.io.notation import cells
+from rankmix.io.tables import headers
+from rankmix.io.tables.headers import Header, Row
+from rankmix.io.values.options import Account, Options
+from rankmix.io.values.table import Column, Heading, Table, without_filler
 
 
 def columns_of(records: Sequence[Row]) -> list[Column]:

@@ -11,11 +11,11 @@ import numpy as np
 from rankmix.data import cleaning, limits
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
+from rankmix.io.ballot_rules import Rules, apply_rules
 from rankmix.io.csv_output import tidied
-from rankmix.io.readers.ballots import Rules, apply_rules
-from rankmix.io.readers.options import Account, Options, listed
-from rankmix.io.readers.question import Answers
-from rankmix.io.readers.tables import Reading
+from rankmix.io.layouts.answers import Reading
+from rankmix.io.values.options import Account, Options, listed
+from rankmix.io.values.question import Answers
 
 PREFLIB_TYPES = ("soc", "soi", "toc", "toi")
 # PrefLib has no field for the meaning of an unranked item, so the writer says it in the description.

@@ -12,12 +12,13 @@ import pandas as pd
 
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
-from rankmix.io.readers import cells, names
-from rankmix.io.readers.ballots import Rules, apply_rules
-from rankmix.io.readers.options import Account, Options, listed, short
-from rankmix.io.readers.orderings import TIE, guess
-from rankmix.io.readers.question import ASKS_FOR_RANKING, Answers, Question
-from rankmix.io.readers.table import Column, Table
+from rankmix.io.ballot_rules import Rules, apply_rules
+from rankmix.io.candidates.place_columns import TIE, guess
+from rankmix.io.layouts import item_names as names
+from rankmix.io.notation import cells
+from rankmix.io.values.options import Account, Options, listed, short
+from rankmix.io.values.question import ASKS_FOR_RANKING, Answers, Question
+from rankmix.io.values.table import Column, Table
 
 _SEPARATORS = (cells.LIST_SEPARATOR, "->", "\u2192", "\u227b", ">", ";", "|", "\n", ",")
 _ORDER_SIGNS = _SEPARATORS[1:5]

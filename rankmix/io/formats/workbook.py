@@ -9,10 +9,11 @@ from typing import Any
 
 from rankmix.data import limits
 from rankmix.data.errors import DataError
-from rankmix.io.readers import cells, grids
-from rankmix.io.readers.headers import Row, find_header
-from rankmix.io.readers.options import Account, Options, listed
-from rankmix.io.readers.table import Table
+from rankmix.io.notation import cells
+from rankmix.io.tables import building as grids
+from rankmix.io.tables.headers import Row, find_header
+from rankmix.io.values.options import Account, Options, listed
+from rankmix.io.values.table import Table
 
 _LAST_ROW = 1_048_576
 _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")

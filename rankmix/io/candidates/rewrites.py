@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from rankmix.data.text import counted
-from rankmix.io.readers import cells, rank_blocks
-from rankmix.io.readers.options import Account, Options, listed, short
-from rankmix.io.readers.table import Column, Heading, Table
+from rankmix.io.evidence import rankings as rank_blocks
+from rankmix.io.notation import cells
+from rankmix.io.values.options import Account, Options, listed, short
+from rankmix.io.values.table import Column, Heading, Table
 
 _HART = re.compile(
     r"Choice_\d+_\d+:(?P<question>.+):(?P<place>\d{1,3}):Number of Winners \d+:(?P<item>.+):[^:]*"

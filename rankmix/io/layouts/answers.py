@@ -12,21 +12,17 @@ from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
-from rankmix.io.readers import (
-    cells,
-    grids,
-    long_form,
-    ordering_cells,
-    orderings,
-    rank_blocks,
-    rank_search,
-    ranks,
-    rewrites,
-    search,
-)
-from rankmix.io.readers.options import Account, Options, listed
-from rankmix.io.readers.question import Answers, Question
-from rankmix.io.readers.table import CellError, Table
+from rankmix.io.candidates import ordering_column as ordering_cells
+from rankmix.io.candidates import place_columns as orderings
+from rankmix.io.candidates import rank_columns as rank_search
+from rankmix.io.candidates import rewrites, search
+from rankmix.io.evidence import rankings as rank_blocks
+from rankmix.io.layouts import long_form, ranks
+from rankmix.io.notation import cells
+from rankmix.io.tables import building as grids
+from rankmix.io.values.options import Account, Options, listed
+from rankmix.io.values.question import Answers, Question
+from rankmix.io.values.table import CellError, Table
 
 _READERS = {
     "ranks": ranks.read_ranks,

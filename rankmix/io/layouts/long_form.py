@@ -11,12 +11,14 @@ import pandas as pd
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
-from rankmix.io.readers import cells, names, ranks
-from rankmix.io.readers.ballots import Rules, apply_rules, slots_of_ranks
-from rankmix.io.readers.options import RULES, Account, Options, listed
-from rankmix.io.readers.orderings import holds_numbers
-from rankmix.io.readers.question import Answers, Question
-from rankmix.io.readers.table import Column, Table
+from rankmix.io.ballot_rules import Rules, apply_rules, slots_of_ranks
+from rankmix.io.candidates.place_columns import holds_numbers
+from rankmix.io.layouts import item_names as names
+from rankmix.io.layouts import ranks
+from rankmix.io.notation import cells
+from rankmix.io.values.options import RULES, Account, Options, listed
+from rankmix.io.values.question import Answers, Question
+from rankmix.io.values.table import Column, Table
 
 _ITEM = re.compile(
     r"(?:item|candidate|option|alternative|choice|product|object|stimulus|sample|brand|variable|label|title)"

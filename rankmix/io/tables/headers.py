@@ -9,9 +9,9 @@ from typing import NamedTuple
 from rankmix.data.errors import DataError
 from rankmix.data.text import counted
 from rankmix.io.csv_output import unguarded
-from rankmix.io.readers import cells
-from rankmix.io.readers.options import Account, Options
-from rankmix.io.readers.table import Heading
+from rankmix.io.notation import cells
+from rankmix.io.values.options import Account, Options
+from rankmix.io.values.table import Heading
 
 Row = list[str]
 

@@ -9,9 +9,9 @@ import numpy as np
 from rankmix.data import cleaning, limits
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
-from rankmix.io.readers import cells
-from rankmix.io.readers.ballots import OVERVOTE
-from rankmix.io.readers.options import Account, Options, listed
+from rankmix.io.ballot_rules import OVERVOTE
+from rankmix.io.notation import cells
+from rankmix.io.values.options import Account, Options, listed
 
 _BLANK = -2
 _UNKNOWN = -3

@@ -8,10 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from rankmix.data.errors import DataError
-from rankmix.io.readers import cells, long_form, ordering_cells, orderings, rank_blocks, rank_search
-from rankmix.io.readers.options import Options, listed, short
-from rankmix.io.readers.question import Question
-from rankmix.io.readers.table import Table
+from rankmix.io.candidates import ordering_column as ordering_cells
+from rankmix.io.candidates import place_columns as orderings
+from rankmix.io.candidates import rank_columns as rank_search
+from rankmix.io.evidence import rankings as rank_blocks
+from rankmix.io.layouts import long_form
+from rankmix.io.notation import cells
+from rankmix.io.values.options import Options, listed, short
+from rankmix.io.values.question import Question
+from rankmix.io.values.table import Table
 
 _FORMS = {
     None: ("ranks", "numbers", "places", "cell", "long"),

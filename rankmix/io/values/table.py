@@ -12,8 +12,8 @@ import pandas as pd
 from rankmix.data.errors import DataError
 from rankmix.data.text import counted
 from rankmix.io.csv_output import unguarded
-from rankmix.io.readers import cells
-from rankmix.io.readers.options import Account, listed
+from rankmix.io.notation import cells
+from rankmix.io.values.options import Account, listed
 
 _SAMPLE_ROWS = 400
 _FOOTER = re.compile(

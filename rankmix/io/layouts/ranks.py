@@ -7,12 +7,12 @@ import numpy as np
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
-from rankmix.io.readers import cells
-from rankmix.io.readers.ballots import Rules, apply_rules, slots_of_ranks
-from rankmix.io.readers.options import RULES, Account, Options, listed
-from rankmix.io.readers.question import Answers, Question
-from rankmix.io.readers.rank_search import FILLER_CODES
-from rankmix.io.readers.table import Column, Table
+from rankmix.io.ballot_rules import Rules, apply_rules, slots_of_ranks
+from rankmix.io.candidates.rank_columns import FILLER_CODES
+from rankmix.io.notation import cells
+from rankmix.io.values.options import RULES, Account, Options, listed
+from rankmix.io.values.question import Answers, Question
+from rankmix.io.values.table import Column, Table
 
 _ONE_IS_WORST = re.compile(
     r"\b1\W{0,3}(?:is|being|as|for|means)? ?(?:the |your )?(?:least|worst|lowest)\b", re.IGNORECASE

@@ -6,11 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from rankmix.data.sparse import SparseRows
-from rankmix.io.readers import cells, names
-from rankmix.io.readers.ballots import Rules, apply_rules
-from rankmix.io.readers.options import Account, Options, listed
-from rankmix.io.readers.question import Answers, Question
-from rankmix.io.readers.table import Column, Table
+from rankmix.io.ballot_rules import Rules, apply_rules
+from rankmix.io.layouts import item_names as names
+from rankmix.io.notation import cells
+from rankmix.io.values.options import Account, Options, listed
+from rankmix.io.values.question import Answers, Question
+from rankmix.io.values.table import Column, Table
 
 TIE = r" [=~] "
 

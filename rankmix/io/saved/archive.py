@@ -16,9 +16,9 @@ from rankmix import __version__
 from rankmix.data import limits
 from rankmix.data.errors import DataError
 from rankmix.inference.result import Result
+from rankmix.io.content import ZIP_FAULTS
 from rankmix.io.files import FilePath, replacing
-from rankmix.io.readers.decoding import ZIP_FAULTS
-from rankmix.io.serial import Decoder, Encoder
+from rankmix.io.saved.serial import Decoder, Encoder
 
 FORMAT_VERSION = 1
 # Files name these kinds and never a class, so a class may move but a kind keeps its name for ever.

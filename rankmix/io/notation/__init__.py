@@ -1,0 +1,1 @@
+"""What people mean by the text in a cell or a heading."""

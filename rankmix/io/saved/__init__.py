@@ -1,0 +1,1 @@
+"""The archive format of saved results. See docs/saving.md."""

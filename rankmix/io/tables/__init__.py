@@ -1,0 +1,1 @@
+"""From records of cells to a Table, for the formats that hold one."""

@@ -1,0 +1,1 @@
+"""What the stages of reading hand on to one another."""

@@ -9,7 +9,8 @@ from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
-from rankmix.io.values.options import RULES, Account, Options
+from rankmix.io.values.account import Account
+from rankmix.io.values.options import RULES, Options
 
 OVERVOTE = -1  # In place of an item: several were marked, and the file does not say which.
 

@@ -14,15 +14,18 @@ from rankmix.data import cleaning
 from rankmix.data.errors import DataError, warn
 from rankmix.data.frames import to_pandas
 from rankmix.data.rankings import Rankings, meaning_of_unranked
-from rankmix.io import content as decoding
+from rankmix.io.candidates.search import survey_of
+from rankmix.io.decoding import as_utf8, content
 from rankmix.io.files import FilePath
-from rankmix.io.formats import delimited, workbook
-from rankmix.io.formats import numbered_ballots as ballot_files
-from rankmix.io.layouts import answers as tables
-from rankmix.io.layouts.answers import Reading, Survey
-from rankmix.io.tables import building as grids
-from rankmix.io.values.options import Options, listed, short
-from rankmix.io.values.question import Question
+from rankmix.io.formats.delimited import delimited_table
+from rankmix.io.formats.frame import frame_table
+from rankmix.io.formats.parsing import format_of, read_ballot_file
+from rankmix.io.formats.workbook import read_sheets, sheet_table
+from rankmix.io.layouts.answers import read_question
+from rankmix.io.values.account import listed, short
+from rankmix.io.values.answers import Reading
+from rankmix.io.values.options import Options
+from rankmix.io.values.question import Question, Survey
 
 # The last stands for the frames of other libraries, which share no type.
 Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame | Any
@@ -209,21 +212,21 @@ def _rankings(reading: Reading, options: Options) -> Rankings:
 
 def _readings(source: Readable, options: Options, choose: _Choice) -> dict[str, Reading]:
     if isinstance(source, pd.DataFrame):
-        return _answered(tables.survey_of(grids.frame_table(source, options), options), choose)
-    raw, suffix = decoding.content(source)
+        return _answered(survey_of(frame_table(source, options), options), choose)
+    raw, suffix = content(source)
     if raw.startswith(b"PK\x03\x04"):
         return _answered(_survey_in_workbook(raw, options), choose)
     if suffix in (".xlsx", ".xlsm") and raw.startswith(b"PK"):
         raise DataError("the workbook is damaged")
     options.refuse("a text file", "sheet")
-    text, guessed = decoding.as_utf8(raw, options.encoding)
+    text, guessed = as_utf8(raw, options.encoding)
     del raw
-    if kind := ballot_files.format_of(text, suffix):
-        readings = {"ranking": ballot_files.read_ballot_file(text.decode(), kind, suffix, options)}
+    if kind := format_of(text, suffix):
+        readings = {"ranking": read_ballot_file(text.decode(), kind, suffix, options)}
     else:
-        table = delimited.delimited_table(text, options)
+        table = delimited_table(text, options)
         del text
-        readings = _answered(tables.survey_of(table, options), choose)
+        readings = _answered(survey_of(table, options), choose)
     for reading in readings.values() if guessed else ():
         affected = [item for item in reading.answers.items if not item.isascii()]
         sentence = "The file is not UTF-8, and was read as Windows-1252"
@@ -239,17 +242,17 @@ def _answered(survey: Survey, choose: _Choice) -> dict[str, Reading]:
     readings: dict[str, Reading] = {}
     for question in questions:
         name = question.name if question.name not in readings else f"{question.name} ({len(readings) + 1})"
-        readings[name] = tables.read_question(survey, question, questions)
+        readings[name] = read_question(survey, question, questions)
     return readings
 
 
 def _survey_in_workbook(raw: bytes, options: Options) -> Survey:
     """The one sheet that holds rankings."""
     surveys, errors = {}, []
-    sheets = workbook.sheets(raw, options)
+    sheets = read_sheets(raw, options)
     for name in sorted(sheets, key=lambda name: -len(sheets[name])):
         try:
-            surveys[name] = tables.survey_of(workbook.sheet_table(name, sheets[name], options), options)
+            surveys[name] = survey_of(sheet_table(name, sheets[name], options), options)
         except DataError as error:
             errors.append(DataError(f"sheet {name!r}: {error.cause}", row=error.row, column=error.column))
     recognised = [name for name, survey in surveys.items() if survey.questions[0].form != "unlike ranks"]

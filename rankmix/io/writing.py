@@ -14,7 +14,7 @@ from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.io.csv_output import csv_text, write_csv_text
 from rankmix.io.files import FilePath, write_text
-from rankmix.io.formats.numbered_ballots import PARTIAL_SENTENCES, PREFLIB_TYPES
+from rankmix.io.formats.preflib import PARTIAL_SENTENCES, PREFLIB_TYPES
 from rankmix.io.reading import read
 
 

@@ -1,24 +1,22 @@
-"""Orderings in a table with a column per place."""
+"""Find the questions that have a column per place."""
 
 from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
-from rankmix.data.sparse import SparseRows
-from rankmix.io.ballot_rules import Rules, apply_rules
-from rankmix.io.layouts import item_names as names
+from rankmix.data.text import folded
+from rankmix.io.evidence.numbers import holds_numbers
 from rankmix.io.notation import cells
-from rankmix.io.values.options import Account, Options, listed
-from rankmix.io.values.question import Answers, Question
+from rankmix.io.notation.headings import heading_place
+from rankmix.io.values.account import listed
+from rankmix.io.values.question import Question
 from rankmix.io.values.table import Column, Table
-
-TIE = r" [=~] "
 
 
 def place_of(column: Column) -> tuple[tuple[str | None, str], int, bool] | None:
     """What a numbered column shares with its fellows, its number, and whether that is called a place."""
-    found = cells.heading_place(column.heading.item or column.name)
+    found = heading_place(column.heading.item or column.name)
     return found and ((column.heading.question, found[0]), found[1], found[2])
 
 
@@ -54,14 +52,9 @@ def _numbered_groups(table: Table, free: Sequence[int]) -> list[tuple[list[int],
 
 def _keys(column: Column) -> np.ndarray:
     """Each row's folded name, and "" where it has none."""
-    keys = map(cells.folded, column.texts)
+    keys = map(folded, column.texts)
     skipped = cells.BLANKS | cells.OVERVOTES | column.missing | {"0"}
     return np.array(["" if key in skipped else key for key in keys], object)[column.codes]
-
-
-def holds_numbers(columns: Sequence[Column]) -> bool:
-    numbers = sum(int(column.tally[np.isfinite(column.numbers)].sum()) for column in columns)
-    return numbers > sum(int(column.tally[np.isinf(column.numbers)].sum()) for column in columns)
 
 
 def _distinct_share(keys: np.ndarray) -> float:
@@ -134,7 +127,7 @@ def unnumbered_places(table: Table, free: Sequence[int]) -> list[Question]:
             continue
         # Where the columns are items, the cells are places in words, whose order is not known.
         worded = (key for key in set(grid.ravel()) if not key[-1:].isdigit())
-        if not any(cells.extreme(key, within=True) or cells.heading_place(key) for key in worded):
+        if not any(cells.extreme(key, within=True) or heading_place(key) for key in worded):
             name, doubts = _group_name(table, group), (guess(table, group),)
             questions.append(Question(name, "places", tuple(group), sure=False, doubts=doubts))
     return questions
@@ -163,29 +156,3 @@ def in_place_order(table: Table, chosen: Sequence[int]) -> tuple[tuple[int, ...]
     if len(set(numbers)) < len(chosen):
         return tuple(chosen), False
     return tuple(j for _, j in sorted(zip(numbers, chosen, strict=True))), True
-
-
-def read_places(
-    table: Table, question: Question, options: Options, counts: np.ndarray, account: Account
-) -> Answers:
-    columns = [table.columns[j] for j in question.columns]
-    account.note(
-        f"Layout: a column per place, holding item names ({listed(table.names(question.columns), 4)})."
-    )
-    n, width = len(table), len(columns)
-    spellings: dict[str, int] = {}
-    grid = np.empty((width, n), np.int32)
-    for place, column in enumerate(columns):
-        index = [spellings.setdefault(text, len(spellings)) for text in column.texts]
-        grid[place] = np.array(index, np.int32)[column.codes]
-    slots = np.tile(np.arange(1, width + 1, dtype=np.int32), n)
-    marks = SparseRows(np.arange(n + 1) * width, grid.T.ravel(), slots, len(spellings))
-    del grid
-    marks, texts = names.split_shared_places(
-        marks, list(spellings), rf"(?<! )\||{TIE}", "[;,/=|]", options.items or ()
-    )
-    marks, items = names.resolve(marks, texts, options, account)
-    ballots = names.has_ballot_words(texts)
-    ties = not ballots and any("=" in text for text in spellings)
-    rules = Rules(overvote="tie" if ties else "stop").changed_by(options)
-    return Answers(apply_rules(marks, items, rules, counts, account), items, "top" if ballots else None)

@@ -1,49 +1,27 @@
 """Find the questions that have a column of ranks per item."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from rankmix.io.evidence import rankings as rank_blocks
+from rankmix.io.evidence.labels import (
+    _common_label,
+    _is_joint,
+    _is_trait,
+    _split_name,
+    labelled_groups,
+    named,
+)
+from rankmix.io.evidence.numbers import _stated, sample_ranks
+from rankmix.io.evidence.rankings import Evidence, best_stretches, collisions, evidence, is_ranking
 from rankmix.io.notation import cells
-from rankmix.io.values.options import listed
-from rankmix.io.values.question import ASKS_FOR_RANKING, Question
-from rankmix.io.values.table import Column, Table
+from rankmix.io.notation.headings import ASKS_FOR_RANKING, COUNT, JUDGE, MAYBE_COUNT, REMARK, TRAIT
+from rankmix.io.values.account import listed
+from rankmix.io.values.question import Question
+from rankmix.io.values.table import Table
 
-FILLER_CODES = (77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9999, 99999)
 _FEW_ROWS = 10  # With fewer, chance makes rankings out of parts of a ranking.
 _CLOSE_GAIN = 4.0  # Nats by which one reading must beat another to leave no doubt.
-_COLON = re.compile(r"([^:]+):(?!//)(.+)", re.DOTALL)
-_PREFIXES = (_COLON, re.compile(r"(.+) - (.+)"), re.compile(r"([^_.]+)[_.](.+)"), re.compile(r"(\D+)(\d+)"))
-
-
-def _split_name(column: Column) -> tuple[str, str] | None:
-    """The question and the item that a heading seems to name."""
-    if column.heading.question:
-        return column.heading.question, column.heading.item or column.name
-    match = next(filter(None, (pattern.fullmatch(column.name) for pattern in _PREFIXES)), None)
-    return match and (match[1].strip(), match[2].strip())
-
-
-def labelled_groups(table: Table, among: Sequence[int]) -> dict[str, list[int]]:
-    groups: dict[str, list[int]] = {}
-    for j in among:
-        if parts := _split_name(table.columns[j]):
-            groups.setdefault(parts[0], []).append(j)
-    return {label: group for label, group in groups.items() if len(group) > 1}
-
-
-def _is_trait(column: Column) -> bool:
-    return bool(cells.TRAIT.fullmatch(column.words) or cells.MAYBE_COUNT.fullmatch(column.words))
-
-
-def _stated(column: Column, width: int) -> np.ndarray:
-    """Each label as a rank, with 0 for whatever cannot be one."""
-    numbers = np.nan_to_num(column.numbers, nan=0, posinf=0, neginf=0)
-    filler = np.isin(numbers, FILLER_CODES) & (numbers > width)
-    return np.where((numbers >= 1) & (numbers < 1e9) & (numbers % 0.5 == 0) & ~filler, numbers, 0)
 
 
 def _could_hold_ranks(table: Table, j: int) -> bool:
@@ -53,13 +31,7 @@ def _could_hold_ranks(table: Table, j: int) -> bool:
     ranks = column.tally[(stated > 0) & (stated <= max(width + 2, 10))].sum()
     others = (stated == 0) & (np.isinf(column.numbers) | (np.nan_to_num(column.numbers, posinf=0) % 1 != 0))
     faults = column.tally[others | (stated > max(width + 2, 10))].sum()
-    return 2 * ranks >= faults if ranks else not faults and not cells.REMARK.fullmatch(column.words)
-
-
-def sample_ranks(table: Table, chosen: Sequence[int]) -> np.ndarray:
-    columns = [table.sample.columns[j] for j in chosen]
-    values = np.column_stack([_stated(column, len(chosen))[column.codes] for column in columns])
-    return values[:: 1 + values.size // 40_000 if len(values) > 40 else 1][: max(40, 40_000 // len(chosen))]
+    return 2 * ranks >= faults if ranks else not faults and not REMARK.fullmatch(column.words)
 
 
 def rank_questions(table: Table, free: Sequence[int]) -> list[Question]:
@@ -84,7 +56,7 @@ def rank_questions(table: Table, free: Sequence[int]) -> list[Question]:
 
 def _blocks_of_question(table: Table, group: list[int]) -> list[list[int]]:
     group = _without_intruder(table, group)
-    return [group] if rank_blocks.is_ranking(rank_blocks.evidence(sample_ranks(table, group))) else []
+    return [group] if is_ranking(evidence(sample_ranks(table, group))) else []
 
 
 def _blocks(table: Table, candidates: list[int], free: Sequence[int]) -> list[list[int]]:
@@ -98,12 +70,12 @@ def _blocks(table: Table, candidates: list[int], free: Sequence[int]) -> list[li
     traits = np.array([_is_trait(table.columns[j]) for j in candidates])
     position = {j: i for i, j in enumerate(candidates)}
     stretches = [(position[group[0]], position[group[-1]] + 1) for group in groups.values()]
-    found = rank_blocks.best_stretches(values, stretches, breaks, traits)
+    found = best_stretches(values, stretches, breaks, traits)
     blocks = [candidates[a:b] for a, b in found][::-1]
     # A few rows, or rows that tie nearly everything, can be rankings and still gain nothing.
     plain = [j for j, trait in zip(candidates, traits, strict=True) if not trait]
     if len(plain) > 1 and (not blocks or len(values) < _FEW_ROWS):
-        whole = rank_blocks.evidence(sample_ranks(table, plain))
+        whole = evidence(sample_ranks(table, plain))
         if (
             whole.valid == 1
             and (not blocks or (whole.strict == 1 and len(groups) < 2))
@@ -116,26 +88,18 @@ def _blocks(table: Table, candidates: list[int], free: Sequence[int]) -> list[li
     return [_extended(table, _without_intruder(table, block), spare, alone) for block in blocks]
 
 
-def _is_joint(table: Table, group: Sequence[int]) -> bool:
-    matches = [_COLON.fullmatch(table.columns[j].name) for j in group]
-    return all(
-        match and not match[2].startswith(" ") and not table.columns[j].heading.question
-        for match, j in zip(matches, group, strict=True)
-    )
-
-
 def _without_intruder(table: Table, block: list[int]) -> list[int]:
     """Drop a covariate that stands among the items, and shows itself by the ties that it makes."""
     values = sample_ranks(table, block)
-    whole = rank_blocks.evidence(values)
+    whole = evidence(values)
     if len(block) < 3 or whole.strict > 0.5:
         return block
     suspects = [
         i for i, j in enumerate(block) if _is_trait(table.columns[j]) and len(table.columns[j].name) > 1
     ]
-    colliding = rank_blocks.collisions(values)
+    colliding = collisions(values)
     for i in {*suspects[:3], int(colliding.argmax())}:
-        rest = rank_blocks.evidence(np.delete(values, i, axis=1))
+        rest = evidence(np.delete(values, i, axis=1))
         at_end = i in suspects and i in (0, len(block) - 1) and rest.valid >= max(whole.valid, 0.95)
         inside = rest.perfect >= 0.98 and whole.dense > 0.2 and (len(values) >= _FEW_ROWS or i in suspects)
         if at_end or inside:
@@ -154,7 +118,7 @@ def _extended(table: Table, block: list[int], spare: set[int], alone: bool) -> l
                 both = sample_ranks(table, [*block, j])
                 own, ranked = both[:, -1], (both > 0).sum(axis=1)
                 follows = (own == ranked)[own > 0].sum() >= (own > 0).sum() / 2
-                belongs = follows and rank_blocks.collisions(both)[-1] == 0
+                belongs = follows and collisions(both)[-1] == 0
             else:
                 belongs = top_k or alone or bool(_stated(table.columns[j], len(block)).any())
             if not belongs:
@@ -166,7 +130,7 @@ def _extended(table: Table, block: list[int], spare: set[int], alone: bool) -> l
 
 def _judged(table: Table, block: list[int], left_out: list[int]) -> Question | None:
     values = sample_ranks(table, block)
-    found, m = rank_blocks.evidence(values), len(block)
+    found, m = evidence(values), len(block)
     label = _common_label(table, block)
     asked = bool(label and ASKS_FOR_RANKING.search(cells.words(label))) or _is_joint(table, block)
     lengths = (values > 0).sum(axis=1)
@@ -191,13 +155,11 @@ def _judged(table: Table, block: list[int], left_out: list[int]) -> Question | N
     return Question("", "ranks", tuple(block), sure=sure, doubts=tuple(doubts))
 
 
-def _edge_doubts(
-    table: Table, block: list[int], left_out: list[int], found: rank_blocks.Evidence
-) -> list[str]:
+def _edge_doubts(table: Table, block: list[int], left_out: list[int], found: Evidence) -> list[str]:
     """The columns at a block's edges that would fit nearly as well on the other side."""
 
     def rivals(other: list[int]) -> bool:
-        rival = rank_blocks.evidence(sample_ranks(table, other))
+        rival = evidence(sample_ranks(table, other))
         return bool(
             rival.valid >= min(float(found.valid), 0.9) - 0.1 and rival.gain > found.gain - _CLOSE_GAIN
         )
@@ -212,7 +174,7 @@ def _edge_doubts(
             doubts.append(
                 f"The column {column.name!r} was read as a covariate, but could be an item; {remedy}"
             )
-    known = (cells.JUDGE, cells.COUNT)
+    known = (JUDGE, COUNT)
     unexplained = sum(not any(kind.fullmatch(column.words) for kind in known) for column in table.columns)
     others = unexplained > len(block)
     # A small table of nothing but ranks shows no sign of having covariates.
@@ -232,32 +194,8 @@ def _edge_doubts(
 
 def _has_numeric_neighbour(table: Table, block: list[int]) -> bool:
     neighbours = [table.columns[j] for j in (block[0] - 1, block[-1] + 1) if 0 <= j < len(table.columns)]
-    known = (cells.JUDGE, cells.COUNT, cells.MAYBE_COUNT, cells.TRAIT)
+    known = (JUDGE, COUNT, MAYBE_COUNT, TRAIT)
     return any(
         np.isfinite(column.numbers).any() and not any(kind.fullmatch(column.words) for kind in known)
         for column in neighbours
     )
-
-
-def _common_label(table: Table, block: Sequence[int]) -> str | None:
-    groups = labelled_groups(table, block)
-    return next((label for label, group in groups.items() if len(group) == len(block)), None)
-
-
-def named(table: Table, question: Question, several: bool) -> Question:
-    """Name a question and its items. A shared prefix is cut only where it surely is no part of them."""
-    columns = [table.columns[j] for j in question.columns]
-    label, joint = _common_label(table, question.columns), _is_joint(table, question.columns)
-    items = [column.heading.item or column.name for column in columns]
-    if not table.has_header:
-        label, items = None, [f"item{i + 1}" for i in range(len(columns))]
-    elif label:
-        parts = [split[1] for column in columns if (split := _split_name(column))]
-        worded = " " in label and bool(ASKS_FOR_RANKING.search(label) or "?" in label)
-        if joint or worded or (several and not all(part.isdecimal() for part in parts)):
-            items = parts
-    elif len(set(items)) < len(items) or len({column.heading.question for column in columns}) > 1:
-        items = [column.name for column in columns]
-    colon = all(_COLON.fullmatch(column.name) and not column.heading.question for column in columns)
-    name = label or f"{columns[0].name}..{columns[-1].name}"
-    return replace(question, name=name, items=tuple(items), joint=bool(label) and colon)

@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from rankmix.data.text import counted
-from rankmix.io.evidence import rankings as rank_blocks
+from rankmix.io.evidence.rankings import evidence
 from rankmix.io.notation import cells
-from rankmix.io.values.options import Account, Options, listed, short
+from rankmix.io.values.account import Account, listed, short
+from rankmix.io.values.options import Options
 from rankmix.io.values.table import Column, Heading, Table
 
 _HART = re.compile(
@@ -128,7 +129,7 @@ def _are_ranks(columns: Sequence[Column]) -> bool:
     values = np.column_stack(
         [np.nan_to_num(column.numbers, posinf=0)[column.codes[:400]] for column in columns]
     )
-    return bool(rank_blocks.evidence(values.clip(0, 1e6)).strict >= 0.6)
+    return bool(evidence(values.clip(0, 1e6)).strict >= 0.6)
 
 
 def _with_first_of_several(question: str, columns: list[Column], account: Account) -> list[Column] | None:

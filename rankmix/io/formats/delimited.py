@@ -13,9 +13,11 @@ import pandas as pd
 from rankmix.data import limits
 from rankmix.data.errors import DataError
 from rankmix.io.notation import cells
-from rankmix.io.tables import building as grids
-from rankmix.io.tables.headers import Row, find_header
-from rankmix.io.values.options import Account, Options
+from rankmix.io.tables.building import columns_of, file_table
+from rankmix.io.tables.first_rows import Row
+from rankmix.io.tables.headers import find_header
+from rankmix.io.values.account import Account
+from rankmix.io.values.options import Options
 from rankmix.io.values.table import Column, Table
 
 HEAD_RECORDS = 1000  # Longer files go through the parser of pandas.
@@ -45,9 +47,9 @@ def delimited_table(text: bytes, options: Options) -> Table:
     if columns is None:
         body += records
         _check_quotes(text, delimiter, head + body)
-        columns = grids.columns_of(body)
+        columns = columns_of(body)
     empty_is_record = b"\n" + delimiter.encode() * (len(columns) - 1) + b"\n" in text and len(columns) > 1
-    return grids.file_table(header, columns, options, account, empty_is_record)
+    return file_table(header, columns, options, account, empty_is_record)
 
 
 def _records(stream: io.BytesIO, delimiter: str, strict: bool = False) -> Iterator[Row]:

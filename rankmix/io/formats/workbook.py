@@ -9,17 +9,20 @@ from typing import Any
 
 from rankmix.data import limits
 from rankmix.data.errors import DataError
+from rankmix.data.text import folded
 from rankmix.io.notation import cells
-from rankmix.io.tables import building as grids
-from rankmix.io.tables.headers import Row, find_header
-from rankmix.io.values.options import Account, Options, listed
+from rankmix.io.tables.building import columns_of, file_table
+from rankmix.io.tables.first_rows import Row
+from rankmix.io.tables.headers import find_header
+from rankmix.io.values.account import Account, listed
+from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
 
 _LAST_ROW = 1_048_576
 _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
 
-def sheets(raw: bytes, options: Options) -> dict[str, list[Row]]:
+def read_sheets(raw: bytes, options: Options) -> dict[str, list[Row]]:
     """The records of the chosen sheet, or of every visible sheet that holds anything."""
     options.refuse("a workbook", "delimiter", "encoding")
     try:
@@ -44,8 +47,8 @@ def sheets(raw: bytes, options: Options) -> dict[str, list[Row]]:
 def sheet_table(name: str, records: list[Row], options: Options) -> Table:
     account = Account([f"Read the sheet {name!r}."])
     header = find_header(records[: 1000 + (options.skip_rows or 0)], options, account)
-    columns = grids.columns_of(records[header.body_start :])
-    return grids.file_table(header, columns, options, account, empty_is_record=False)
+    columns = columns_of(records[header.body_start :])
+    return file_table(header, columns, options, account, empty_is_record=False)
 
 
 def _read(raw: bytes, wanted: str | None, values: bool) -> dict[str, list[Row]]:
@@ -55,7 +58,7 @@ def _read(raw: bytes, wanted: str | None, values: bool) -> dict[str, list[Row]]:
     try:
         chosen = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         if wanted is not None:
-            chosen = [s for s in book.worksheets if cells.folded(s.title) == cells.folded(str(wanted))]
+            chosen = [s for s in book.worksheets if folded(s.title) == folded(str(wanted))]
             if not chosen:
                 raise DataError(f"there is no sheet {wanted!r}; the sheets are {listed(book.sheetnames)}")
         return {sheet.title: _records(sheet) for sheet in chosen}

@@ -1,116 +1,33 @@
-"""From a table's questions to Rankings: counts, covariates, and errors in the file's own row numbers."""
+"""Read a question's answers, with their counts and covariates."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
-from rankmix.io.candidates import ordering_column as ordering_cells
-from rankmix.io.candidates import place_columns as orderings
-from rankmix.io.candidates import rank_columns as rank_search
-from rankmix.io.candidates import rewrites, search
-from rankmix.io.evidence import rankings as rank_blocks
-from rankmix.io.layouts import long_form, ranks
+from rankmix.io.choice import settled
+from rankmix.io.evidence.counts import _count_column, _likely_count_column
+from rankmix.io.layouts.checks import _numbered_as_in, check_labels
+from rankmix.io.layouts.long_form import judge_table, read_long
+from rankmix.io.layouts.ordering_cells import read_cells
+from rankmix.io.layouts.places import read_places
+from rankmix.io.layouts.ranks import SCORES_HINT, read_ranks, read_scores
 from rankmix.io.notation import cells
-from rankmix.io.tables import building as grids
-from rankmix.io.values.options import Account, Options, listed
-from rankmix.io.values.question import Answers, Question
-from rankmix.io.values.table import CellError, Table
+from rankmix.io.values.account import Account, listed
+from rankmix.io.values.answers import Reading
+from rankmix.io.values.options import Options
+from rankmix.io.values.question import Question, Survey
+from rankmix.io.values.table import Table
 
 _READERS = {
-    "ranks": ranks.read_ranks,
-    "scores": ranks.read_scores,
-    "places": orderings.read_places,
-    "cell": ordering_cells.read_cells,
+    "ranks": read_ranks,
+    "scores": read_scores,
+    "places": read_places,
+    "cell": read_cells,
 }
-
-
-class Reading(NamedTuple):
-    """Everything that was read for one question."""
-
-    answers: Answers
-    counts: np.ndarray
-    covariates: pd.DataFrame | None
-    account: Account
-
-
-class Survey(NamedTuple):
-    """A table with the questions found in it, and the options as they then stand."""
-
-    table: Table
-    questions: list[Question]
-    options: Options
-
-
-def survey_of(table: Table, options: Options) -> Survey:
-    if options.layout is None and options.columns is None and search.looks_transposed(table):
-        table.account.doubt(
-            'Each column is a ranking, and was read as a judge; to confirm, pass layout="transposed".'
-        )
-        options = replace(options, layout="transposed")
-    if options.layout == "transposed":
-        layout = "ranks" if orderings.holds_numbers(table.columns[1:]) else "orderings"
-        layout = layout if options.higher_is_better is None else "scores"
-        table, options = grids.transposed(table), replace(options, layout=layout)
-        options = replace(options, columns=options.columns or table.names(range(1, len(table.columns))))
-    if options.layout is None and options.higher_is_better is not None:
-        options = replace(options, layout="scores")
-    if options.layout in ("ranks", "orderings"):
-        options.refuse(options.layout, "higher_is_better")
-    table = rewrites.rewritten(table, options)
-    return Survey(table, search.find_questions(table, options, _count_column(table, options)), options)
-
-
-def _count_column(table: Table, options: Options) -> int | None:
-    """The column that `counts` names, or that is plainly called a count."""
-    if options.counts is False:
-        return None
-    if options.counts is not None:
-        if (j := table.find(options.counts)) is None:
-            known = listed(table.names(range(len(table.columns))), 20)
-            raise DataError(f"there is no such column of counts among {known}", column=options.counts)
-        return j
-    named = [j for j, column in enumerate(table.columns) if cells.COUNT.fullmatch(column.words)]
-    named = [j for j in named if table.columns[j].name not in (options.columns or ())]
-    named = [j for j in named if not _completes_ranking(table, j)]
-    if len(named) > 1:
-        raise DataError(f"{listed(table.names(named))} could each be the count; name one in counts")
-    return named[0] if named else None
-
-
-def _completes_ranking(table: Table, j: int) -> bool:
-    """Whether "count" is an item, as shown by its filling the place that each row's other items leave."""
-    numeric = [i for i, column in enumerate(table.sample.columns) if orderings.holds_numbers([column])]
-    if len(table) < 5 or len(numeric) < 3 or j not in numeric:
-        return False
-    values = rank_search.sample_ranks(table, numeric)
-    return bool(values.all() and rank_blocks.evidence(values).perfect == 1)
-
-
-def _likely_count_column(table: Table, rest: Sequence[int], account: Account) -> int | None:
-    """A column such as ``n`` or ``weight`` is a count only in a table without other covariates."""
-    numeric = [j for j in rest if np.isfinite(table.sample.columns[j].numbers).all()]
-    named = [j for j in numeric if cells.MAYBE_COUNT.fullmatch(table.columns[j].words)]
-    others = [j for j in rest if j not in named and table.columns[j].name != "row"]
-    if (
-        len(named) == 1
-        and not others
-        and (np.nan_to_num(table.columns[named[0]].numbers, posinf=0) % 1 == 0).all()
-    ):
-        return named[0]
-    for j in named if table.has_header else numeric[:1]:
-        name = table.columns[j].name
-        account.doubt(
-            f'The column {name!r} was kept as a covariate; if it counts judges, pass counts="{name}".'
-        )
-    return None
 
 
 def _counts(
@@ -129,33 +46,20 @@ def _counts(
             plain = cells.without_thousands_marks(text)
             numbers[i] = np.nan if (number := cells.plain_number(plain)) is None else number
     bad = ~((numbers >= 0) & (numbers <= 2**53) & (np.floor(numbers) == numbers)) & (column.tally > 0)
-    ranks.check_labels(
-        table, {j: bad}, "is not a whole number of judges; if this is no count, pass counts=False"
-    )
+    check_labels(table, {j: bad}, "is not a whole number of judges; if this is no count, pass counts=False")
     account.note(f"The column {column.name!r} counts the judges of each row.")
     return cleaning.whole_counts(numbers[column.codes], len(table)), [i for i in rest if i != j]
-
-
-@contextmanager
-def _numbered_as_in(table: Table) -> Iterator[None]:
-    """Turn the positions in errors from the shared code into the row numbers of the file."""
-    try:
-        yield
-    except DataError as error:
-        if error.row is None or isinstance(error, CellError):
-            raise
-        raise DataError(error.cause, row=int(table.row_numbers[error.row - 1]), column=error.column) from None
 
 
 def read_question(survey: Survey, question: Question, others: Sequence[Question] = ()) -> Reading:
     """Read one question. The columns of the `others` that are read beside it are no covariates."""
     table, _, options = survey
-    question, account = search.settled(table, question, options), Account()
+    question, account = settled(table, question, options), Account()
     if question.form == "long":
-        judged, judges = long_form.judge_table(table, question, account)
+        judged, judges = judge_table(table, question, account)
         counts, rest = _counts(judged, list(range(len(judged.columns))), options, account)
         with _numbered_as_in(judged):
-            answers = long_form.read_long(table, question, judges, options, counts, account)
+            answers = read_long(table, question, judges, options, counts, account)
     else:
         used = set(question.columns).union(*(other.columns for other in others))
         judged = table
@@ -182,12 +86,12 @@ def _refuse_unlike_ranks(table: Table, question: Question, options: Options, cou
     )
     try:
         with _numbered_as_in(table):
-            ranks.read_ranks(table, question, options, counts, Account())
+            read_ranks(table, question, options, counts, Account())
     except DataError as error:
         raise DataError(f"{error.cause}; {remedy}", row=error.row, column=error.column) from None
     raise DataError(
         f'the rows do not run 1, 2, 3; if they are ranks with 1 best, pass layout="ranks"; '
-        f"{ranks.SCORES_HINT}; {remedy}"
+        f"{SCORES_HINT}; {remedy}"
     )
 
 

@@ -9,9 +9,11 @@ import numpy as np
 from rankmix.data import cleaning, limits
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
+from rankmix.data.text import folded
 from rankmix.io.ballot_rules import OVERVOTE
 from rankmix.io.notation import cells
-from rankmix.io.values.options import Account, Options, listed
+from rankmix.io.values.account import Account, listed
+from rankmix.io.values.options import Options
 
 _BLANK = -2
 _UNKNOWN = -3
@@ -19,7 +21,7 @@ _UNKNOWN = -3
 
 def has_ballot_words(spellings: Sequence[str]) -> bool:
     """Whether these come from a cast vote record, whose unranked candidates come last."""
-    return any(cells.folded(text) in cells.OVERVOTES | cells.UNDERVOTES for text in spellings)
+    return any(folded(text) in cells.OVERVOTES | cells.UNDERVOTES for text in spellings)
 
 
 def split_shared_places(
@@ -36,16 +38,16 @@ def split_shared_places(
     times: dict[str, int] = {}
     for text, count in zip(spellings, np.bincount(marks.items, minlength=len(spellings)), strict=True):
         for part in re.split(always, text):
-            times[cells.folded(part)] = times.get(cells.folded(part), 0) + int(count)
+            times[folded(part)] = times.get(folded(part), 0) + int(count)
     parts = [[text] for text in spellings]
     for i in suspects:
-        if spellings[i] in whole or cells.folded(spellings[i]) in cells.BLANKS:
+        if spellings[i] in whole or folded(spellings[i]) in cells.BLANKS:
             continue
         parts[i] = []
         for piece in re.split(always, spellings[i]):
             inner = re.split(if_known, piece)
-            alone = [times.get(cells.folded(part), 0) for part in inner]
-            separate = min(alone) > times[cells.folded(piece)] or (min(alone) > 0 and "=" in piece)
+            alone = [times.get(folded(part), 0) for part in inner]
+            separate = min(alone) > times[folded(piece)] or (min(alone) > 0 and "=" in piece)
             parts[i] += [part.strip() for part in inner] if separate else [piece.strip()]
         parts[i] = list(dict.fromkeys(filter(None, parts[i]))) or [""]
     flat = [part for several in parts for part in several]
@@ -92,7 +94,7 @@ def resolve(
 
 
 def _key(text: str) -> str:
-    return re.sub(r"^(\d+)[.,]0$", r"\1", cells.folded(text))
+    return re.sub(r"^(\d+)[.,]0$", r"\1", folded(text))
 
 
 def _without_identifiers(keys: list[str], options: Options) -> list[str]:

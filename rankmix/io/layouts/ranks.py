@@ -1,17 +1,19 @@
 """Tables with a column per item, holding ranks or scores."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.io.ballot_rules import Rules, apply_rules, slots_of_ranks
-from rankmix.io.candidates.rank_columns import FILLER_CODES
+from rankmix.io.evidence.numbers import FILLER_CODES
+from rankmix.io.layouts.checks import check_labels, check_numbers, check_scores, not_ranks
 from rankmix.io.notation import cells
-from rankmix.io.values.options import RULES, Account, Options, listed
-from rankmix.io.values.question import Answers, Question
+from rankmix.io.values.account import Account, listed
+from rankmix.io.values.answers import Answers
+from rankmix.io.values.options import RULES, Options
+from rankmix.io.values.question import Question
 from rankmix.io.values.table import Column, Table
 
 _ONE_IS_WORST = re.compile(
@@ -20,28 +22,6 @@ _ONE_IS_WORST = re.compile(
 SCORES_HINT = (
     'for ratings, points or times pass layout="scores", which reads them as Rankings.from_scores does'
 )
-
-
-def check_labels(table: Table, faults: dict[int, np.ndarray], cause: str) -> None:
-    """Raise for the first row that holds a flagged label. `faults` has the flags of each column."""
-    rows = [(int(flags[table.columns[j].codes].argmax()), j) for j, flags in faults.items() if flags.any()]
-    if rows:
-        row, j = min(rows)
-        raise table.fault(f"{table.columns[j].text_at(row)!r} {cause}", row, j)
-
-
-def check_numbers(table: Table, chosen: Sequence[int], kind: str) -> None:
-    faults = {j: np.isinf(table.columns[j].numbers) for j in chosen}
-    check_labels(table, faults, f"is not a {kind}; if it stands for no answer, name it in missing")
-
-
-def not_ranks(numbers: np.ndarray, m: float) -> np.ndarray:
-    return (
-        (numbers < 0)
-        | (numbers > m)
-        | ((numbers > 0) & (numbers < 1))
-        | (np.floor(2 * numbers) < 2 * numbers)
-    )
 
 
 def _items(table: Table, question: Question, options: Options) -> tuple[list[int], tuple[str, ...]]:
@@ -132,19 +112,6 @@ def _code_for_last(columns: list[Column], numbers: list[np.ndarray], beyond: set
 def _counts_from_zero(columns: list[Column], grid: np.ndarray) -> bool:
     written = all(not np.isnan(column.numbers).any() for column in columns)
     return written and bool((np.sort(grid[:1000], axis=1) == np.arange(len(columns))).all())
-
-
-def check_scores(table: Table, chosen: Sequence[int]) -> None:
-    check_numbers(table, chosen, "number")
-    texts = {j: table.columns[j].texts for j in chosen if table.columns[j].labels.dtype == object}
-    faults = {
-        j: np.array([bool(re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", t)) for t in ts]) for j, ts in texts.items()
-    }
-    numbers = [text for labels in texts.values() for text in labels if cells.plain_number(text) is not None]
-    if sum("," in text for text in numbers) == sum(flags.sum() for flags in faults.values()) < len(numbers):
-        check_labels(
-            table, faults, "could have a decimal comma or a thousands mark; write it without the comma"
-        )
 
 
 def direction(options: Options, account: Account) -> int:

@@ -1,4 +1,4 @@
-"""What the text of one cell or one heading means."""
+"""What the text of one cell means."""
 
 import math
 import re
@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankmix.data.text import folded as folded
+from rankmix.data.text import folded
 
 NOT_A_NUMBER = math.inf
 LIST_SEPARATOR = "\x1f"
-
 NO_VALUE = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>"])
 UNDERVOTES = frozenset(["undervote", "under vote", "undervoted", "skipped", "$undervote"])
 OVERVOTES = frozenset(["overvote", "over vote", "overvoted", "$overvote"])
@@ -22,7 +21,6 @@ BLANKS = (
     | {"unranked", "not ranked", "no answer", "not applicable", "missing", "blank", "(blank)"}
     | {"no selection", "no choice", "no preference", "no vote", "no response"}
 )
-
 _ORDINALS = (  # noqa: SIM905
     "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
     "fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth twentieth"
@@ -32,19 +30,13 @@ _PLACE_WORD = (
     r"(?:rank(?:ed|ing)?|choice|pref(?:erence)?|place|pos(?:ition)?|pick|priority|rang|platz|wahl|choix)"
 )
 _EXTREME = r"(?:most|least|best|worst|top|highest|lowest|last|favou?rite)"
-_TOP, _BOTTOM = "(?:most|best|top|highest|favou?rite)", "(?:least|worst|last|lowest)"
+_TOP = "(?:most|best|top|highest|favou?rite)"
+_BOTTOM = "(?:least|worst|last|lowest)"
 _RANK_CELL = re.compile(
     rf"(?:{_PLACE_WORD} ?|no\. ?)?[#=t]? ?({_ORDINAL}|\d{{1,6}})(?:[.)=\u00ba\u00aa\u00b0]|er|re|e|\u00e8me)?"
     rf"(?: {_PLACE_WORD})?(?: ?\(\D+\)| ?[=:] ?[^\W\d]\D*| [-\u2013] \D+|[ -]{_EXTREME}\b\D*)?"
 )
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?")
-_NAMED_PLACES = [
-    re.compile(rf"(?<![a-z\d])({_ORDINAL}|\d{{1,6}})\.? ?{_PLACE_WORD}(?![a-z])"),
-    re.compile(rf"(?<![a-z]){_PLACE_WORD} ?[#.\[(]? ?(\d{{1,6}})(?!\d| ?[-.]? ?\d| to )"),
-    re.compile(rf"(?<![a-z\d])({_ORDINAL})(?![a-z])"),
-    re.compile(rf"^#?(\d{{1,6}})\.?(?:$|(?= ?[-=:(] ?{_EXTREME}\b))"),
-]
-_LAST_NUMBER = re.compile(r"(?<!\d)(\d{1,6})(?=\D*$)")
 
 
 def words(heading: str) -> str:
@@ -110,41 +102,3 @@ def extreme(text: str, within: bool = False) -> int:
 
 def _place_number(text: str) -> int:
     return _ORDINALS.index(text) + 1 if text in _ORDINALS else int(re.sub(r"\D", "", text))
-
-
-def heading_place(heading: str) -> tuple[str, int, bool] | None:
-    """For a numbered heading: the text around the number, the number, and whether it is called a place."""
-    text = words(heading)
-    if text.startswith("click to write"):  # An item that kept the name which Qualtrics gave it.
-        return None
-    for pattern in (*_NAMED_PLACES, _LAST_NUMBER):
-        matches = list(pattern.finditer(text))
-        if matches:
-            start, stop = matches[-1].span(1)
-            # Cast vote records end each heading with a different identifier.
-            stem = text[:start] + "#" + re.sub(r"\(\d+\)", "", text[stop:])
-            stem = "#" if pattern is _NAMED_PLACES[-1] else stem
-            return stem.replace(" ", ""), _place_number(matches[-1][1]), pattern is not _LAST_NUMBER
-    return None
-
-
-def _any_of(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?:{pattern})")
-
-
-# These match the whole of `words(heading)`.
-_PERSON = (
-    "judge|respondent|response|voter|ballot|user|participant|subject|rater|ranker|assessor|panell?ist|person"
-    "|student|customer|reviewer|annotator|expert|taster|resp|case|record|cvr|cast vote record"
-)
-JUDGE = _any_of(rf"(?:{_PERSON})(?: ?(?:id|no\.?|nr|number|name|code))?|[pus]?id|row|index|no\.|nr\.?|#")
-COUNT = _any_of(r"counts?|(?:ballot|vote|voter) count|multiplicity")
-MAYBE_COUNT = _any_of(
-    r"n|num|number|freq|frequency|weights?|anzahl|effectif"
-    r"|(?:(?:n|num|no\.?|number|#)(?: of)? ?)?(?:judges|voters|votes|ballots|respondents|responses|people)"
-)
-TRAIT = _any_of(
-    r"age(?: group)?|sex|gender|female|male|group|class|cluster|segment|condition|treatment|wave|year|grade"
-    r"|region|country|ward|precinct|district|education|educ?|income|status|version|session|cohort|site|batch"
-)
-REMARK = _any_of(r".*\b(?:comments?|notes?|remarks?|feedback|e-?mail|text|specify)\b.*|name|.* time")

@@ -1,8 +1,8 @@
-"""What the user says about a file, and what the reader says back."""
+"""What the user says about a file."""
 
 import codecs
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from rankmix.data.errors import check_choice, check_whole
@@ -72,33 +72,3 @@ class Options:
         """No option is ignored silently."""
         for name in self.given(*names):
             raise ValueError(f"the option {name} does not apply to {subject}")
-
-
-@dataclass
-class Account:
-    """Sentences on how a file was read. The doubts among them become warnings once it has been read."""
-
-    notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
-
-    def note(self, sentence: str) -> None:
-        self.notes.append(sentence)
-
-    def doubt(self, sentence: str) -> None:
-        self.notes.append(sentence)
-        self.doubts.append(sentence)
-
-    def __add__(self, other: "Account") -> "Account":
-        return Account(self.notes + other.notes, self.doubts + other.doubts)
-
-
-def short(text: str, length: int = 60) -> str:
-    text = " ".join(text.split())
-    return text if len(text) <= length else text[: length - 3] + "..."
-
-
-def listed(names: Iterable[str], limit: int = 8) -> str:
-    """A few quoted names, for a message."""
-    names = list(names)
-    rest = f" and {len(names) - limit:,} more" if len(names) > limit else ""
-    return ", ".join(repr(short(name)) for name in names[:limit]) + rest

@@ -1,16 +1,12 @@
-"""A ranking question found in a table, and what reading it gives."""
+"""A ranking question found in a table."""
 
-import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from rankmix.data.sparse import SparseRows
-
-ASKS_FOR_RANKING = re.compile(
-    r"\brank|\border(ing)?\b(?! (id|no|number|date))|prefer|priorit|\bballot|\bvote\b", re.I
-)
+from rankmix.io.values.options import Options
+from rankmix.io.values.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +28,9 @@ class Question:
     rows: np.ndarray | None = None  # In long form, a mask of the rows that belong to this question.
 
 
-class Answers(NamedTuple):
-    rows: SparseRows
-    items: tuple[str, ...]
-    partial: str | None = None  # Where the format says what an unranked item means.
+class Survey(NamedTuple):
+    """A table with the questions found in it, and the options as they then stand."""
+
+    table: Table
+    questions: list[Question]
+    options: Options

@@ -12,7 +12,7 @@ from typing import Any
 
 from rankmix.data import limits
 from rankmix.data.errors import DataError
-from rankmix.io.values.options import listed
+from rankmix.io.values.account import listed
 
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 

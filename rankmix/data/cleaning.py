@@ -11,6 +11,7 @@ from rankmix.data.errors import DataError
 from rankmix.data.frames import to_pandas
 from rankmix.data.sparse import SparseRows
 
+MAX_EXACT_WHOLE = 2**53  # Floats hold every whole number up to this one.
 # Parquet files give pandas their inner lists as arrays.
 _TIES = (set, frozenset, list, tuple, np.ndarray)
 
@@ -176,6 +177,10 @@ def stated_places(rows: SparseRows, names: Sequence[str]) -> SparseRows:
     return SparseRows(rows.indptr, rows.items, ranks, rows.n_items)
 
 
+def are_counts(values: np.ndarray) -> np.ndarray:
+    return (values >= 0) & (values <= MAX_EXACT_WHOLE) & (np.floor(values) == values)
+
+
 def whole_counts(counts: Any, n: int) -> np.ndarray:
     if counts is None:
         return np.ones(n, dtype=np.int64)
@@ -184,12 +189,12 @@ def whole_counts(counts: Any, n: int) -> np.ndarray:
         raise DataError(f"counts must hold one number for each of the {n} rows, not the shape {values.shape}")
     if values.dtype.kind not in "iuf":
         values = _numbers(values, "count")
-    bad = ~((values >= 0) & (values <= 2**53) & (np.floor(values) == values))
+    bad = ~are_counts(values)
     if bad.any():
         row = int(np.argmax(bad))
         fault = "is negative" if values[row] < 0 else "is not a whole number of judges"
         raise DataError(f"the count {values[row]:g} {fault}", row=row + 1, column="count")
-    if values.sum(dtype=float) > 2**53:
+    if values.sum(dtype=float) > MAX_EXACT_WHOLE:
         raise DataError("the counts add up to more judges than can be counted exactly", column="count")
     return values.astype(np.int64)
 

@@ -9,12 +9,20 @@ import pandas as pd
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError, check_choice, check_flag, warn
 from rankmix.data.frames import as_table, to_pandas
+from rankmix.data.paths import FilePath
+from rankmix.data.plain import PlainRankings
 from rankmix.data.sparse import SparseRows
-from rankmix.data.text import counted, folded, ordering_text
-from rankmix.io.files import FilePath
+from rankmix.data.text import counted, folded
 
 if TYPE_CHECKING:
     from rankmix.data.measures.description import Description
+
+ASSUMING_TOP = (
+    'some items are unranked; assuming partial="top": stated ranks are true places, and the unranked '
+    'items fill the free ones. Pass partial="subset" if only the order of the ranked items is known'
+)
+_SHOWN_ROWS = 5  # In the repr.
+_SHOWN_ITEMS = 12  # In a message.
 
 
 class Rankings:
@@ -154,8 +162,11 @@ class Rankings:
             covariates = pd.DataFrame(as_table(covariates)).reset_index(drop=True).copy()
             if len(covariates) != len(rows):
                 raise DataError(f"the covariates have {len(covariates)} rows, and the rankings {len(rows)}")
-        self._rows, self._items, self._partial = rows, items, partial
-        self._covariates, self._notes = covariates, notes
+        self._rows = rows
+        self._items = items
+        self._partial = partial
+        self._covariates = covariates
+        self._notes = notes
         self._counts = cleaning.whole_counts(counts, len(rows))
         self._counts.flags.writeable = False
 
@@ -189,12 +200,12 @@ class Rankings:
     @property
     def n_judges(self) -> int:
         """The sum of the counts of the rows that rank something."""
-        return int(self.internal_judge_counts.sum())
+        return self.internal_plain.n_judges
 
     @property
     def internal_judge_counts(self) -> np.ndarray:
         """Each row's count, or 0 where it ranks nothing."""
-        return self._counts * (self._rows.lengths > 0)
+        return self.internal_plain.judge_counts
 
     @property
     def internal_rows(self) -> SparseRows:
@@ -209,6 +220,13 @@ class Rankings:
     def internal_notes(self) -> tuple[str, ...]:
         """Where the data came from, and what the reader assumed."""
         return self._notes
+
+    @property
+    def internal_plain(self) -> PlainRankings:
+        """All the parts without a copy, so they must not be changed."""
+        return PlainRankings(
+            self._rows, self._items, self._counts, self._partial, self._covariates, self._notes
+        )
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -235,24 +253,22 @@ class Rankings:
     __hash__ = None  # type: ignore[assignment]
 
     def __repr__(self) -> str:
-        shown = self[:5]
+        shown = self[:_SHOWN_ROWS]
         lines = [f"  {count} x {text}" for count, text in zip(shown.counts, shown.orderings(), strict=True)]
         sizes = counted(self.n_judges, "judge"), counted(self.n_items, "item"), counted(len(self), "row")
         head = f"Rankings: {', '.join(sizes)}"
         meaning = f", partial={self._partial!r}" if self._rows.short.any() else ""
-        return "\n".join([head + meaning, *lines, *(["  ..."] if len(self) > 5 else [])])
+        if len(self) > _SHOWN_ROWS:
+            lines.append("  ...")
+        return "\n".join([head + meaning, *lines])
 
     def orderings(self) -> list[str]:
         """Each row as text, best first: ``C > A = B``. A ``?`` is a place left free."""
-        rows = self._rows
-        return [
-            ordering_text(rows.ranks[start:stop], [self._items[j] for j in rows.items[start:stop]])
-            for start, stop in zip(rows.indptr[:-1], rows.indptr[1:], strict=True)
-        ]
+        return self.internal_plain.orderings()
 
     def to_frame(self) -> pd.DataFrame:
         """The ranks with a column per item, and 0 for unranked."""
-        return pd.DataFrame(self._rows.dense(), columns=list(self._items))
+        return self.internal_plain.to_frame()
 
     def to_csv(self, path: FilePath, *, layout: str = "ranks") -> None:
         """Write the rows with their counts and covariates. CSV does not record ``partial``.
@@ -277,7 +293,7 @@ class Rankings:
         """The kinds of row, mean ranks, first choices, pair matrix and modal ranking."""
         from rankmix.data.measures.description import describe
 
-        return describe(self)
+        return describe(self.internal_plain)
 
     def internal_aligned(self, items: Sequence[str]) -> "Rankings":
         """The same rows over `items`, matched by name. Items that this data lacks are unranked."""
@@ -290,18 +306,18 @@ class Rankings:
             keys = [folded(item) for item in self._items]
             index = loose.get_indexer(keys) if loose.is_unique and len(set(keys)) == len(keys) else index
         if (index < 0).any():
-            known = ", ".join(items[:12]) + (", ..." if len(items) > 12 else "")
+            known = ", ".join(items[:_SHOWN_ITEMS]) + (", ..." if len(items) > _SHOWN_ITEMS else "")
             raise DataError(
                 f"this item is not among those fitted ({known})", column=self._items[index.argmin()]
             )
-        rows, partial = self._rows.relabel(index, len(items)), self._partial
-        if self.n_items < len(items) and partial == "top":
-            absent = [items[j] for j in np.setdiff1d(np.arange(len(items)), index)[:12]]
+        rows = self._rows.relabel(index, len(items))
+        if self.n_items < len(items) and self._partial == "top":
+            absent = [items[j] for j in np.setdiff1d(np.arange(len(items)), index)[:_SHOWN_ITEMS]]
             warn(
                 f"the data lack the items {', '.join(absent)}, which are read as unranked, filling the "
                 'free places; pass partial="subset" if they could stand anywhere'
             )
-        return self.internal_from_rows(rows, items, self._counts, partial, self._covariates)
+        return self.internal_from_rows(rows, items, self._counts, self._partial, self._covariates)
 
 
 def has_item_names(data: Any) -> bool:
@@ -322,6 +338,7 @@ def as_rankings(data: Any, items: Sequence[str] | None = None, partial: str | No
 
 
 def _split_counts(table: Any, items: Any, counts: Any) -> tuple[Any, Any]:
+    """A frame without its column of counts, and those counts. Anything else is returned as it is."""
     if not isinstance(table, pd.DataFrame):
         return table, counts
     if counts is None and items is None and "count" in table.columns:
@@ -334,11 +351,9 @@ def _split_counts(table: Any, items: Any, counts: Any) -> tuple[Any, Any]:
 
 
 def meaning_of_unranked(rows: SparseRows, partial: str | None) -> str:
+    """The checked `partial`, or else "top", with a warning if that decides anything."""
     if partial is not None:
         return check_choice("partial", partial, ("top", "subset"))
     if rows.short.any():
-        warn(
-            'some items are unranked; assuming partial="top": stated ranks are true places, and the unranked '
-            'items fill the free ones. Pass partial="subset" if only the order of the ranked items is known'
-        )
+        warn(ASSUMING_TOP)
     return "top"

@@ -9,10 +9,12 @@ import pandas as pd
 from rankmix.data.display import Block, Displayed, plain
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.positions import entry_midranks
-from rankmix.data.rankings import Rankings
+from rankmix.data.plain import PlainRankings
 from rankmix.data.text import ordering_text
 
-MAX_PAIR_ITEMS = 2000
+MAX_PAIR_ITEMS = 2000  # Past this, the (items, items) matrix of pairs is not made.
+# How much a summary shows:
+_FIRST_ROWS = 5
 _SHOWN_ITEMS = 20
 _SHOWN_PAIR_ITEMS = 12
 
@@ -71,9 +73,10 @@ class Description(Displayed):
             f"{self.n_judges:,} judges rank {m:,} items "
             f"({self.n_rows:,} rows, {self.n_distinct:,} distinct).",
             f"Kinds of row: {kinds}.",
-            *([f"Covariates: {', '.join(self.covariates)}."] if self.covariates else []),
-            *self.notes,
         ]
+        if self.covariates:
+            facts.append(f"Covariates: {', '.join(self.covariates)}.")
+        facts += self.notes
         table = pd.DataFrame(
             {
                 "mean rank": self.mean_ranks,
@@ -96,39 +99,47 @@ class Description(Displayed):
         return [*blocks, f"Modal ranking ({self.modal_count:,} of the judges): {modal}"]
 
 
-def describe(data: Rankings) -> Description:
-    rows, counts, m = data.internal_rows, data.counts, data.n_items
-    weights, sizes = np.repeat(counts, rows.lengths), rows.block_sizes()
-    times_ranked = np.bincount(rows.items, weights, m)
-    rank_sums = np.bincount(rows.items, weights * entry_midranks(rows), m)
+def describe(data: PlainRankings) -> Description:
+    rows, counts = data.rows, data.counts
+    m = len(data.items)
+    entry_counts = np.repeat(counts, rows.lengths)
+    times_ranked = np.bincount(rows.items, entry_counts, m)
+    rank_sums = np.bincount(rows.items, entry_counts * entry_midranks(rows), m)
     first, inverse = rows.distinct()
     frequency = np.bincount(inverse, counts) * (rows.lengths[first] > 0)
+    head = rows.take(np.arange(min(_FIRST_ROWS, len(rows)))).dense()
+    pairs = None
+    if m <= MAX_PAIR_ITEMS:
+        ahead, _ = pair_counts(rows, counts, data.partial)
+        pairs = ahead.astype(np.int64)
+    return Description(
+        items=data.items,
+        n_judges=data.n_judges,
+        n_rows=len(rows),
+        n_distinct=int((frequency > 0).sum()),
+        partial=data.partial,
+        kinds=_judges_by_kind(data),
+        times_ranked=times_ranked.astype(np.int64),
+        mean_ranks=rank_sums / np.where(times_ranked > 0, times_ranked, np.nan),
+        first_choices=np.bincount(rows.items, entry_counts * (rows.ranks == 1) / rows.block_sizes(), m),
+        pairs=pairs,
+        modal_ranking=rows.take(first[[frequency.argmax()]]).dense()[0],
+        modal_count=int(frequency.max()),
+        first_rows=tuple(ordering_text(row, data.items, _SHOWN_ITEMS) or "(nothing ranked)" for row in head),
+        covariates=() if data.covariates is None else tuple(map(str, data.covariates.columns)),
+        notes=data.notes,
+    )
+
+
+def _judges_by_kind(data: PlainRankings) -> dict[str, int]:
+    rows = data.rows
     top = data.partial == "top"
     kinds = {
-        "full": rows.lengths == m,
+        "full": rows.lengths == rows.n_items,
         "top_k": rows.short & top & ~rows.gapped,
         "gapped": rows.gapped,
         "subset": rows.short & (not top),
         "tied": rows.tied,
         "empty": rows.lengths == 0,
     }
-    head = rows.take(np.arange(min(5, len(rows)))).dense()
-    return Description(
-        items=data.items,
-        n_judges=data.n_judges,
-        n_rows=len(data),
-        n_distinct=int((frequency > 0).sum()),
-        partial=data.partial,
-        kinds={kind: int(counts[mask].sum()) for kind, mask in kinds.items()},
-        times_ranked=times_ranked.astype(np.int64),
-        mean_ranks=rank_sums / np.where(times_ranked > 0, times_ranked, np.nan),
-        first_choices=np.bincount(rows.items, weights * (rows.ranks == 1) / sizes, m),
-        pairs=pair_counts(rows, counts, data.partial)[0].astype(np.int64) if m <= MAX_PAIR_ITEMS else None,
-        modal_ranking=rows.take(first[[frequency.argmax()]]).dense()[0],
-        modal_count=int(frequency.max()),
-        first_rows=tuple(ordering_text(row, data.items, _SHOWN_ITEMS) or "(nothing ranked)" for row in head),
-        covariates=()
-        if data.internal_covariates is None
-        else tuple(map(str, data.internal_covariates.columns)),
-        notes=data.internal_notes,
-    )
+    return {kind: int(data.counts[mask].sum()) for kind, mask in kinds.items()}

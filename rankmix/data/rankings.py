@@ -281,13 +281,13 @@ class Rankings:
         """
         from rankmix.io.writing import write_table
 
-        write_table(self, path, layout)
+        write_table(self.internal_plain, path, layout)
 
     def to_preflib(self, path: FilePath) -> None:
         """Write a PrefLib file, with equal rows merged. The suffix must fit: soc, soi, toc or toi."""
         from rankmix.io.writing import write_preflib
 
-        write_preflib(self, path)
+        write_preflib(self.internal_plain, path)
 
     def describe(self) -> "Description":
         """The kinds of row, mean ranks, first choices, pair matrix and modal ranking."""

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankmix.io.files import FilePath, write_text
+from rankmix.data.paths import FilePath
+from rankmix.io.files import write_text
 
 _FORMULA_STARTS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
@@ -41,7 +42,8 @@ def _guarded_cell(cell: Any) -> Any:
 def csv_text(frame: pd.DataFrame) -> str:
     """A table as CSV, without its index."""
     header = [guarded(str(name)) for name in frame.columns]
-    columns, texts = {}, list(header)
+    columns = {}
+    texts = list(header)
     for j in range(frame.shape[1]):
         column = frame.iloc[:, j].reset_index(drop=True)
         if column.dtype.kind == "O":

@@ -1,14 +1,19 @@
-"""Writing a file so that a failure leaves the old one as it was."""
+"""What can go wrong with a file: a damaged archive, and a failure that must leave the old file as it was."""
 
 import os
 import secrets
 import shutil
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO
 
-FilePath: TypeAlias = str | os.PathLike[str]
+from rankmix.data.paths import FilePath
+
+# What the standard library raises for a damaged gzip or zip file.
+ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 
 
 @contextmanager

@@ -1,8 +1,22 @@
-"""Read rankings from files and frames as people have them."""
+"""Read rankings from files and frames as people have them.
+
+A file's way in is a line, which `_readings` and `_read` follow from top to bottom:
+
+1. `decoding` unpacks and decodes the bytes, and gives a `Content`.
+2. `formats` gives a `Table` or a `Workbook`, with the help of `tables`. A ballot file says what it holds,
+   so it gives its `Reading` at once.
+3. `candidates` lists the questions that a table could hold, each with its doubts: `Candidates`.
+4. `choice` makes one `Choice` among them.
+5. `layouts` reads the answers to each chosen question: a `Reading`.
+6. Each reading becomes `Rankings`, and its doubts become warnings.
+
+No stage imports another. They share the `values` that they hand on, the `notation` of cells and headings,
+the `evidence` about a table's columns, and the `ballot_rules`.
+"""
 
 import io
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from inspect import signature
@@ -10,26 +24,23 @@ from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from rankmix.data import cleaning
 from rankmix.data.errors import DataError, warn
 from rankmix.data.frames import to_pandas
-from rankmix.data.rankings import Rankings, meaning_of_unranked
-from rankmix.io.candidates.search import survey_of
-from rankmix.io.decoding import as_utf8, content
-from rankmix.io.files import FilePath
-from rankmix.io.formats.delimited import delimited_table
-from rankmix.io.formats.frame import frame_table
-from rankmix.io.formats.parsing import format_of, read_ballot_file
-from rankmix.io.formats.workbook import read_sheets, sheet_table
-from rankmix.io.layouts.answers import read_question
-from rankmix.io.values.account import listed, short
+from rankmix.data.paths import FilePath
+from rankmix.data.rankings import ASSUMING_TOP, Rankings
+from rankmix.io.candidates.search import find_candidates
+from rankmix.io.choice import Selector, choose, only_question
+from rankmix.io.decoding import decode
+from rankmix.io.formats.parsing import parse
+from rankmix.io.layouts.answers import read_choice
+from rankmix.io.values.account import listed
 from rankmix.io.values.answers import Reading
+from rankmix.io.values.content import Content
 from rankmix.io.values.options import Options
-from rankmix.io.values.question import Question, Survey
+from rankmix.io.values.question import Question
 
 # The last stands for the frames of other libraries, which share no type.
 Readable: TypeAlias = FilePath | IO[Any] | pd.DataFrame | Any
-_Choice: TypeAlias = Callable[[list[Question]], list[Question]]
 
 
 def read(
@@ -105,8 +116,7 @@ def read(
            [1, 2, 2]])
     """
     options = Options(**{name: value for name, value in locals().items() if name != "path"})
-    (data,) = _read(path, options, _only).values()
-    return data
+    return _single(_read(path, options, only_question))
 
 
 def read_questions(path: Readable, **options: Any) -> dict[str, Rankings]:
@@ -120,7 +130,7 @@ def read_questions(path: Readable, **options: Any) -> dict[str, Rankings]:
     >>> read_questions(frame)["cake"].orderings()
     ['lemon > plum']
     """
-    return _read(path, Options(**options), list)
+    return _read(path, Options(**options), select=list)
 
 
 # So that help and editors list the options.
@@ -131,10 +141,12 @@ read_questions.__signature__ = signature(read).replace(  # type: ignore[attr-def
 
 def read_joint(path: Readable, **options: Any) -> Rankings | dict[str, Rankings]:
     """Several questions where the table or `columns` names them as belonging together, and else one."""
-    found = _read(
-        path, Options(**options), lambda found: found if all(q.joint for q in found) else _only(found)
-    )
-    return found if len(found) > 1 else next(iter(found.values()))
+
+    def joint_or_only(questions: list[Question]) -> list[Question]:
+        return questions if all(question.joint for question in questions) else only_question(questions)
+
+    by_name = _read(path, Options(**options), joint_or_only)
+    return by_name if len(by_name) > 1 else _single(by_name)
 
 
 def read_like(
@@ -142,127 +154,88 @@ def read_like(
 ) -> Rankings | dict[str, Rankings]:
     """Read the questions that were fitted. `assumed` is `partial` where neither file nor option says it."""
     given = Options(**options)
+
+    def with_fitted_names(questions: list[Question]) -> list[Question]:
+        return [question for question in questions if question.name in fitted] or questions
+
     if len(fitted) > 1:
-        return _read(path, given, lambda found: [q for q in found if q.name in fitted] or found, assumed)
+        return _read(path, given, with_fitted_names, assumed)
     (items,) = fitted.values()
+
+    def with_fitted_items(questions: list[Question]) -> list[Question]:
+        matching = [question for question in questions if set(question.items) == set(items)]
+        return only_question(matching or questions)
+
     path = to_pandas(path)
     if not isinstance(path, str | os.PathLike | pd.DataFrame):
-        path = io.BytesIO(path.read())
+        path = io.BytesIO(path.read())  # It may have to be read twice.
     if given.columns is None and given.layout in (None, "ranks", "scores"):
         # Columns named after the items settle what a few rows could not.
         with suppress(ValueError):
-            return next(iter(_read(path, replace(given, columns=items), _only, assumed).values()))
+            return _single(_read(path, replace(given, columns=items), only_question, assumed))
     if isinstance(path, io.BytesIO):
         path.seek(0)
-
-    def matching(questions: list[Question]) -> list[Question]:
-        named = [question for question in questions if set(question.items) == set(items)]
-        return _only(named or questions)
-
-    return next(iter(_read(path, given, matching, assumed).values()))
+    return _single(_read(path, given, with_fitted_items, assumed))
 
 
-def _only(questions: list[Question]) -> list[Question]:
-    if len(questions) > 1:
-        names = [question.name for question in questions]
-        raise DataError(
-            f"there are {len(names)} ranking questions, {listed(names, 12)}; choose one, as with "
-            f'columns="{short(names[0])}", or read them all with rankmix.read_questions'
-        )
-    return questions
+def _readings(source: Readable, options: Options, select: Selector) -> dict[str, Reading]:
+    """Stages 1 to 5."""
+    content = source if isinstance(source, pd.DataFrame) else decode(source, options)
+    encoding_guessed = isinstance(content, Content) and content.encoding_guessed
+    parsed = parse(content, options)
+    del content  # A large file's bytes are not kept beside its table.
+    if isinstance(parsed, Reading):
+        readings = {"ranking": parsed}
+    else:
+        candidates = find_candidates(parsed, options)
+        choice = choose(candidates, select)
+        readings = read_choice(choice)
+    if encoding_guessed:
+        for reading in readings.values():
+            _note_guessed_encoding(reading)
+    return readings
 
 
 def _read(
-    source: Readable, options: Options, choose: _Choice, assumed: str | None = None
+    source: Readable, options: Options, select: Selector, assumed: str | None = None
 ) -> dict[str, Rankings]:
+    """The whole line, with the file's name on its errors."""
     source = to_pandas(source)
     if not isinstance(source, str | os.PathLike | pd.DataFrame) and not hasattr(source, "read"):
         raise TypeError(f"expected a path, an open file or a DataFrame, not {type(source).__name__}")
-    file = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     try:
-        readings = _readings(source, options, choose)
-        for name, reading in readings.items():
-            answers = reading.answers._replace(partial=reading.answers.partial or assumed)
-            readings[name] = reading._replace(answers=answers)
-        # Questions that are read together share one warning about their unranked items.
-        unsaid = [reading.answers.rows for reading in readings.values() if reading.answers.partial is None]
-        data = {name: _rankings(reading, options) for name, reading in readings.items()}
+        readings = _readings(source, options, select)
+        readings = {name: reading.assuming(assumed) for name, reading in readings.items()}
+        by_name = {
+            name: Rankings.internal_from_rows(*reading.as_plain(options.partial))
+            for name, reading in readings.items()
+        }
     except DataError as error:
+        file = os.fspath(source) if isinstance(source, str | os.PathLike) else None
         raise DataError(error.cause, file=file, row=error.row, column=error.column) from None
-    for doubt in dict.fromkeys(doubt for reading in readings.values() for doubt in reading.account.doubts):
-        warn(doubt)
-    for rows in [rows for rows in unsaid if rows.short.any()][:1]:
-        meaning_of_unranked(rows, options.partial)
-    return data
+    _warn_of_doubts(list(readings.values()), options)
+    return by_name
 
 
-def _rankings(reading: Reading, options: Options) -> Rankings:
-    rows, items, stated = reading.answers
-    if len(items) >= 2 and not len(rows.items):
-        raise DataError("no row ranks anything")
-    partial, notes = options.partial or stated or "top", reading.account.notes
-    if partial == "subset" and rows.gapped.any():
-        rows = cleaning.close_up(rows)
-    if rows.short.any():
-        meaning = "could stand anywhere" if partial == "subset" else "fill the free places"
-        source = "given" if options.partial else "from the format" if stated else "assumed"
-        notes = [*notes, f'Unranked items {meaning} (partial="{partial}", {source}).']
-    return Rankings.internal_from_rows(rows, items, reading.counts, partial, reading.covariates, notes)
-
-
-def _readings(source: Readable, options: Options, choose: _Choice) -> dict[str, Reading]:
-    if isinstance(source, pd.DataFrame):
-        return _answered(survey_of(frame_table(source, options), options), choose)
-    raw, suffix = content(source)
-    if raw.startswith(b"PK\x03\x04"):
-        return _answered(_survey_in_workbook(raw, options), choose)
-    if suffix in (".xlsx", ".xlsm") and raw.startswith(b"PK"):
-        raise DataError("the workbook is damaged")
-    options.refuse("a text file", "sheet")
-    text, guessed = as_utf8(raw, options.encoding)
-    del raw
-    if kind := format_of(text, suffix):
-        readings = {"ranking": read_ballot_file(text.decode(), kind, suffix, options)}
+def _note_guessed_encoding(reading: Reading) -> None:
+    """The guess is a doubt only if an item's name depends on it."""
+    affected = [item for item in reading.answers.items if not item.isascii()]
+    sentence = "The file is not UTF-8, and was read as Windows-1252"
+    if affected:
+        reading.account.doubt(f"{sentence}; if {listed(affected, 3)} is misspelled, name the encoding.")
     else:
-        table = delimited_table(text, options)
-        del text
-        readings = _answered(survey_of(table, options), choose)
-    for reading in readings.values() if guessed else ():
-        affected = [item for item in reading.answers.items if not item.isascii()]
-        sentence = "The file is not UTF-8, and was read as Windows-1252"
-        if affected:
-            reading.account.doubt(f"{sentence}; if {listed(affected, 3)} is misspelled, name the encoding.")
-        else:
-            reading.account.note(f"{sentence}.")
-    return readings
+        reading.account.note(f"{sentence}.")
 
 
-def _answered(survey: Survey, choose: _Choice) -> dict[str, Reading]:
-    questions = choose(survey.questions)
-    readings: dict[str, Reading] = {}
-    for question in questions:
-        name = question.name if question.name not in readings else f"{question.name} ({len(readings) + 1})"
-        readings[name] = read_question(survey, question, questions)
-    return readings
+def _warn_of_doubts(readings: list[Reading], options: Options) -> None:
+    """Questions that are read together share their warnings, that about unranked items too."""
+    for doubt in dict.fromkeys(doubt for reading in readings for doubt in reading.account.doubts):
+        warn(doubt)
+    unexplained = (reading.answers.rows for reading in readings if reading.answers.partial is None)
+    if options.partial is None and any(rows.short.any() for rows in unexplained):
+        warn(ASSUMING_TOP)
 
 
-def _survey_in_workbook(raw: bytes, options: Options) -> Survey:
-    """The one sheet that holds rankings."""
-    surveys, errors = {}, []
-    sheets = read_sheets(raw, options)
-    for name in sorted(sheets, key=lambda name: -len(sheets[name])):
-        try:
-            surveys[name] = survey_of(sheet_table(name, sheets[name], options), options)
-        except DataError as error:
-            errors.append(DataError(f"sheet {name!r}: {error.cause}", row=error.row, column=error.column))
-    recognised = [name for name, survey in surveys.items() if survey.questions[0].form != "unlike ranks"]
-    if len(recognised) > 1:
-        raise DataError(
-            f'the sheets {listed(recognised)} hold rankings; choose one, as with sheet="{recognised[0]}"'
-        )
-    if not surveys:
-        raise errors[0]
-    name = (recognised or list(surveys))[0]
-    if len(sheets) > 1:
-        surveys[name].table.account.note(f"No ranking was found on {listed(set(sheets) - {name})}.")
-    return surveys[name]
+def _single(by_name: dict[str, Rankings]) -> Rankings:
+    (data,) = by_name.values()
+    return data

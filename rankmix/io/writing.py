@@ -1,44 +1,68 @@
-"""Write Rankings as CSV and PrefLib."""
+"""Write rankings as CSV and PrefLib."""
+
+from __future__ import annotations
 
 import io
 import warnings
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rankmix.data.errors import DataError, check_choice, warn
-from rankmix.data.rankings import Rankings
+from rankmix.data.paths import FilePath
+from rankmix.data.plain import PlainRankings
 from rankmix.data.sparse import SparseRows
+from rankmix.io.candidates.search import find_candidates
+from rankmix.io.choice import choose, only_question
 from rankmix.io.csv_output import csv_text, write_csv_text
-from rankmix.io.files import FilePath, write_text
+from rankmix.io.decoding import decode
+from rankmix.io.files import write_text
+from rankmix.io.formats.parsing import parse
 from rankmix.io.formats.preflib import PARTIAL_SENTENCES, PREFLIB_TYPES
-from rankmix.io.reading import read
+from rankmix.io.layouts.answers import read_choice
+from rankmix.io.values.answers import Reading
+from rankmix.io.values.options import Options
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
 
 
-def write_table(data: Rankings, path: FilePath, layout: str) -> None:
+class _Laid(NamedTuple):
+    """Rankings in one layout."""
+
+    table: pd.DataFrame
+    sources: Int[np.ndarray, " table_rows"]  # The row of the rankings that each row of the table is from.
+
+
+def write_table(data: PlainRankings, path: FilePath, layout: str) -> None:
+    """Write CSV. It is read back first, to warn of the options that it will need."""
     check_choice("layout", layout, _LAYOUTS)
-    table, judges = _LAYOUTS[layout](data)
-    options: dict[str, Any] = {"layout": layout, "columns": list(table.columns), "counts": False}
+    table, sources = _LAYOUTS[layout](data)
+    columns = list(table.columns)
+    count_name: str | bool = False
     if (data.counts != 1).any():
-        options["counts"] = _unused("count", table)
-        table[options["counts"]] = data.counts[judges]
-    for name, column in (
-        () if data.internal_covariates is None else data.internal_covariates.iloc[judges].items()
-    ):
-        table[_unused(str(name), table)] = column.reset_index(drop=True)
+        count_name = _unused("count", table)
+        table[count_name] = data.counts[sources]
+    if data.covariates is not None:
+        for name, column in data.covariates.iloc[sources].items():
+            table[_unused(str(name), table)] = column.reset_index(drop=True)
     text = csv_text(table)
-    if not _reads_back(text, data):
-        if layout != "ranks" and not _reads_back(text, data, items=data.items, **options):
+
+    if not _reads_back(text, data, Options(partial=data.partial)):
+        explicit = Options(
+            partial=data.partial, items=data.items, layout=layout, columns=columns, counts=count_name
+        )
+        if layout != "ranks" and not _reads_back(text, data, explicit):
             raise DataError(
                 f'the item names would not read back from the layout {layout!r}; use layout="ranks"'
             )
-        columns = "the item names" if layout == "ranks" else f"{options['columns']} and items"
+        shown = "the item names" if layout == "ranks" else f"{columns} and items"
         warn(
             f'to read {path} back as it is, pass layout="{layout}", header=True, '
-            f"counts={options['counts']!r}, columns={columns}"
+            f"counts={count_name!r}, columns={shown}"
         )
     write_csv_text(text, path)
 
@@ -49,86 +73,117 @@ def _unused(name: str, table: pd.DataFrame) -> str:
     return name
 
 
-def _reads_back(text: str, data: Rankings, **options: Any) -> bool:
+def _reads_back(text: str, data: PlainRankings, options: Options) -> bool:
     """Whether the reader finds the same rows, though perhaps with the items in another order."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            again = read(io.StringIO(text), partial=data.partial, **options)
+            again = _reading_of(text, options).as_plain(options.partial)
         except DataError:
             return False
-    return set(again.items) == set(data.items) and again.internal_aligned(data.items) == data
+    if set(again.items) != set(data.items):
+        return False
+    rows = again.rows
+    if again.items != data.items:
+        rows = rows.relabel(pd.Index(data.items).get_indexer(list(again.items)), len(data.items))
+    return rows.equals(data.rows) and np.array_equal(again.counts, data.counts)
 
 
-def _ranks(data: Rankings) -> tuple[pd.DataFrame, np.ndarray]:
+def _reading_of(text: str, options: Options) -> Reading:
+    """The stages of `rankmix.read`, short of the last one, which makes Rankings."""
+    parsed = parse(decode(io.StringIO(text), options), options)
+    if isinstance(parsed, Reading):
+        return parsed
+    (reading,) = read_choice(choose(find_candidates(parsed, options), only_question)).values()
+    return reading
+
+
+def _ranks(data: PlainRankings) -> _Laid:
     table = data.to_frame()
-    if (data.internal_rows.lengths < data.n_items).any():
+    lengths = data.rows.lengths
+    if (lengths < len(data.items)).any():
         # A row of nothing but blanks would pass for an empty line, so it keeps its zeros.
-        table = table.astype("Int64").mask(
-            (table == 0).to_numpy() & (data.internal_rows.lengths > 0)[:, None]
-        )
-    return table, np.arange(len(data))
+        table = table.astype("Int64").mask((table == 0).to_numpy() & (lengths > 0)[:, None])
+    return _Laid(table, np.arange(len(data.rows)))
 
 
-def _orderings(data: Rankings) -> tuple[pd.DataFrame, np.ndarray]:
-    return pd.DataFrame({"ordering": [text or "-" for text in data.orderings()]}), np.arange(len(data))
+def _orderings(data: PlainRankings) -> _Laid:
+    table = pd.DataFrame({"ordering": [text or "-" for text in data.orderings()]})
+    return _Laid(table, np.arange(len(data.rows)))
 
 
-def _long(data: Rankings) -> tuple[pd.DataFrame, np.ndarray]:
+def _long(data: PlainRankings) -> _Laid:
     """A judge who ranks nothing, and an item that nobody ranks, each get one row without a rank."""
-    rows = data.internal_rows
-    idle, unseen = np.flatnonzero(rows.lengths == 0), np.setdiff1d(np.arange(data.n_items), rows.items)
-    judges = np.concatenate([rows.row_of_entry(), idle, np.zeros(len(unseen), int)])
-    items = np.concatenate([rows.items, np.full(len(idle), rows.items[0] if len(rows.items) else 0), unseen])
+    rows = data.rows
+    idle_judges = np.flatnonzero(rows.lengths == 0)
+    unseen_items = np.setdiff1d(np.arange(len(data.items)), rows.items)
+    any_item = rows.items[0] if len(rows.items) else 0
+    judges = np.concatenate([rows.row_of_entry(), idle_judges, np.zeros(len(unseen_items), int)])
+    items = np.concatenate([rows.items, np.full(len(idle_judges), any_item), unseen_items])
     ranks = pd.Series(rows.ranks, dtype="Int64").reindex(range(len(judges)))
     table = pd.DataFrame({"judge": judges + 1, "item": np.array(data.items, object)[items], "rank": ranks})
     order = np.argsort(judges, kind="stable")
-    return table.iloc[order].reset_index(drop=True), judges[order]
+    return _Laid(table.iloc[order].reset_index(drop=True), judges[order])
 
 
 _LAYOUTS = {"ranks": _ranks, "orderings": _orderings, "long": _long}
 
 
-def write_preflib(data: Rankings, path: FilePath) -> None:
-    rows, name = data.internal_rows, Path(path).name
-    if rows.gapped.any():
-        cause = "PrefLib cannot hold a place that is left free; write CSV"
-        raise DataError(cause, row=int(rows.gapped.argmax()) + 1)
-    for item in data.items:
-        if item != item.strip() or len(item.splitlines()) != 1:
-            raise DataError(
-                f"PrefLib cannot hold the name {item!r}, with its outer spaces or lines; write CSV"
-            )
-    first, inverse = rows.distinct()
-    counts = np.bincount(inverse, data.counts).astype(np.int64)
-    kept = np.flatnonzero((counts > 0) & (rows.lengths[first] > 0))
-    if not len(kept):
-        raise DataError("no judge ranks anything")
-    kept = kept[np.lexsort((first[kept], -counts[kept]))]
-    orders = rows.take(first[kept])
-    if blank := int(data.counts.sum()) - data.n_judges:
-        warn(f"PrefLib holds no empty ballots, so {blank:,} are left out of {name}")
+def write_preflib(data: PlainRankings, path: FilePath) -> None:
+    _check_fits_preflib(data)
+    orders, counts = _commonest_first(data)
+    file = Path(path)
+    if n_empty := int(data.counts.sum()) - data.n_judges:
+        warn(f"PrefLib holds no empty ballots, so {n_empty:,} are left out of {file.name}")
     fields = {
-        "FILE NAME": name,
-        "TITLE": Path(path).stem,
+        "FILE NAME": file.name,
+        "TITLE": file.stem,
         "DESCRIPTION": PARTIAL_SENTENCES[data.partial] if orders.short.any() else "",
-        "DATA TYPE": _preflib_type(orders, Path(path).suffix[1:].lower()),
+        "DATA TYPE": _preflib_type(orders, file.suffix.removeprefix(".").lower()),
         "MODIFICATION TYPE": "original",
         **dict.fromkeys(("RELATES TO", "RELATED FILES", "PUBLICATION DATE", "MODIFICATION DATE"), ""),
-        "NUMBER ALTERNATIVES": data.n_items,
+        "NUMBER ALTERNATIVES": len(data.items),
         "NUMBER VOTERS": data.n_judges,
         "NUMBER UNIQUE ORDERS": len(orders),
         **{f"ALTERNATIVE NAME {number}": item for number, item in enumerate(data.items, 1)},
     }
     lines = [f"# {key}: {value}" for key, value in fields.items()]
-    lines += [f"{count}: {order}" for count, order in zip(counts[kept], _order_texts(orders), strict=True)]
+    lines += [f"{count}: {order}" for count, order in zip(counts, _order_texts(orders), strict=True)]
     write_text("\n".join(lines) + "\n", path)
 
 
+def _check_fits_preflib(data: PlainRankings) -> None:
+    if data.rows.gapped.any():
+        cause = "PrefLib cannot hold a place that is left free; write CSV"
+        raise DataError(cause, row=int(data.rows.gapped.argmax()) + 1)
+    for item in data.items:
+        if item != item.strip() or len(item.splitlines()) != 1:
+            raise DataError(
+                f"PrefLib cannot hold the name {item!r}, with its outer spaces or lines; write CSV"
+            )
+
+
+def _commonest_first(data: PlainRankings) -> tuple[SparseRows, Int[np.ndarray, " orders"]]:
+    """The distinct rows that rank something and have a judge, and their counts."""
+    first, inverse = data.rows.distinct()
+    counts = np.bincount(inverse, data.counts).astype(np.int64)
+    kept = np.flatnonzero((counts > 0) & (data.rows.lengths[first] > 0))
+    if not len(kept):
+        raise DataError("no judge ranks anything")
+    kept = kept[np.lexsort((first[kept], -counts[kept]))]
+    return data.rows.take(first[kept]), counts[kept]
+
+
 def _preflib_type(orders: SparseRows, suffix: str) -> str:
-    """The type that the suffix names, if it can hold these orders."""
-    needed = ("t" if orders.tied.any() else "s") + "o" + ("i" if orders.short.any() else "c")
-    if suffix not in PREFLIB_TYPES or needed[0] + suffix[0] == "ts" or needed[2] + suffix[2] == "ic":
+    """The type that the suffix names, if it can hold these orders: strict or tied, complete or incomplete."""
+    tied = orders.tied.any()
+    incomplete = orders.short.any()
+    if (
+        suffix not in PREFLIB_TYPES
+        or (tied and suffix.startswith("s"))
+        or (incomplete and suffix.endswith("c"))
+    ):
+        needed = ("t" if tied else "s") + "o" + ("i" if incomplete else "c")
         raise ValueError(
             f"the name of a PrefLib file ends in its type, which for these rankings is .{needed}"
         )
@@ -136,10 +191,12 @@ def _preflib_type(orders: SparseRows, suffix: str) -> str:
 
 
 def _order_texts(orders: SparseRows) -> list[str]:
-    opens, tied = orders.opens_block(), orders.block_sizes() > 1
-    before, after = np.where(tied & opens, "{", ""), np.where(tied & np.roll(opens, -1), "}", "")
+    opens = orders.opens_block()
+    tied = orders.block_sizes() > 1
+    openings = np.where(tied & opens, "{", "").tolist()
+    closings = np.where(tied & np.roll(opens, -1), "}", "").tolist()
     marks = [
-        f"{a}{j + 1}{b}"
-        for a, j, b in zip(before.tolist(), orders.items.tolist(), after.tolist(), strict=True)
+        f"{opening}{item + 1}{closing}"
+        for opening, item, closing in zip(openings, orders.items.tolist(), closings, strict=True)
     ]
     return [",".join(marks[start:stop]) for start, stop in pairwise(orders.indptr)]

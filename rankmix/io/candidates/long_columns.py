@@ -2,88 +2,117 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rankmix.io.evidence.numbers import holds_numbers
-from rankmix.io.notation.headings import _ITEM, _QUESTION, _RANK, _SCORE, JUDGE
+from rankmix.io.evidence.labels import is_called
+from rankmix.io.evidence.numbers import holds_numbers, numeric_columns
+from rankmix.io.notation.headings import ITEM, JUDGE, QUESTION, RANK, SCORE
 from rankmix.io.values.options import Options
 from rankmix.io.values.question import Question
 from rankmix.io.values.table import Column, Table
 
-_PEEK_ROWS = 3000
+_PEEK_ROWS = 3000  # The first rows, which unlike a sample keep each judge's rows together.
+_TRIED_COLUMNS = 12  # Where no heading names the judge or the item, this many columns are tried.
+_MAX_REPEATED_PAIRS = 0.1  # The share of rows that may then repeat a judge and an item.
+_SMALL_TABLE = 50  # Up to this many rows, a column of distinct cells still counts among those tried.
+
+_MAX_CONTESTS = 100  # A column with more distinct cells names no questions.
+# Shares of repeated rows, by which a column of any name shows that it names the questions:
+_CROWDED_RANKS = 0.3  # A judge gives the same rank again,
+_MIN_REPEATED_CONTESTS = 0.5  # has several rows in each question,
+_MAX_SLIPS = 0.02  # and within one hardly repeats a rank or an item.
 
 
-def _collisions(*columns: Column) -> float:
-    """The share of the rows that repeat an earlier row in all these columns."""
-    return float(pd.DataFrame({i: column.codes for i, column in enumerate(columns)}).duplicated().mean())
+class _Roles(NamedTuple):
+    """Two columns tried as the judge and the item, with the shares of rows that repeat within a judge."""
+
+    judge: int
+    item: int
+    repeated_items: float
+    repeated_values: float
 
 
 def long_questions(table: Table, among: Sequence[int], options: Options) -> list[Question]:
     """The questions of a table in long form, or none if it is not."""
-    insisted = options.layout == "long"
-    if len(among) < 3:
+    value = _value_column(table, among, options) if len(among) >= 3 else None
+    if value is None:
         return []
-    valued = [j for j in among if _RANK.fullmatch(table.columns[j].words)]
-    scored = [j for j in among if _SCORE.fullmatch(table.columns[j].words)]
-    valued = scored if scored and options.higher_is_better is not None else valued or scored
-    valued = valued or [
-        j for j in among if table.columns[j].words == "value" or (insisted and j == among[-1])
-    ]
-    valued = [j for j in valued if holds_numbers([table.sample.columns[j]])]
-    if len(valued) != 1:
-        return []
-    (value,), peek = valued, table.take(np.arange(min(len(table), _PEEK_ROWS)))
+    peek = table.take(np.arange(min(len(table), _PEEK_ROWS)))
     others = [j for j in among if j != value]
-    whole = [j for j in others if len(table.columns[j].labels) < len(table) or len(table) <= 50]
-    judges = [
-        j
-        for j in whole
-        if JUDGE.fullmatch(table.columns[j].words) and len(table.columns[j].labels) < len(table)
-    ]
-    items = [j for j in others if _ITEM.fullmatch(table.columns[j].words)]
-    items.sort(key=lambda j: holds_numbers([peek.columns[j]]))
-    contest = [peek.columns[j] for j in others if _QUESTION.fullmatch(table.columns[j].words)][:1]
-    scores = [
-        (
-            _collisions(peek.columns[a], peek.columns[b], *contest),
-            _collisions(peek.columns[a], peek.columns[value], *contest),
-            a,
-            b,
+    repeating = [j for j in others if len(table.columns[j].labels) < len(table)]
+    called_judge = [j for j in repeating if is_called(table.columns[j], JUDGE)]
+    called_item = [j for j in others if is_called(table.columns[j], ITEM)]
+    called_item.sort(key=lambda j: holds_numbers([peek.columns[j]]))  # Names before numbers.
+    contest = [peek.columns[j] for j in others if is_called(table.columns[j], QUESTION)][:1]
+
+    first_columns = (others if len(table) <= _SMALL_TABLE else repeating)[:_TRIED_COLUMNS]
+    tried = [
+        _Roles(
+            judge,
+            item,
+            repeated_items=_repeated_share(peek.columns[judge], peek.columns[item], *contest),
+            repeated_values=_repeated_share(peek.columns[judge], peek.columns[value], *contest),
         )
-        for a in (judges or whole[:12])
-        for b in (items or others[:12])
-        if a != b and len(table.columns[a].labels) < len(table)
+        for judge in called_judge or first_columns
+        for item in called_item or others[:_TRIED_COLUMNS]
+        if judge != item and judge in repeating
     ]
-    named = bool(judges and items)
-    fitting = [score for score in scores if named or score[0] <= 0.1]
+    sure = bool(called_judge and called_item)
+    fitting = [roles for roles in tried if sure or roles.repeated_items <= _MAX_REPEATED_PAIRS]
     if not fitting:
         return []
     # Within one judge, ranks seldom repeat. Scores say nothing of which column is the judge.
-    by_rank = value not in scored and options.higher_is_better is None
-    _, _, judge, item = min(fitting, key=lambda score: (round(score[0], 1), round(score[1], 1) * by_rank))
+    holds_ranks = not is_called(table.columns[value], SCORE) and options.higher_is_better is None
+    best = min(
+        fitting,
+        key=lambda roles: (
+            round(roles.repeated_items, 1),
+            round(roles.repeated_values, 1) if holds_ranks else 0,
+        ),
+    )
+
+    columns = (best.judge, best.item, value)
+    judge_name, item_name, value_name = table.names(columns)
     guess = (
-        f"Guessed that {table.columns[judge].name!r} is the judge and {table.columns[item].name!r} the item; "
+        f"Guessed that {judge_name!r} is the judge and {item_name!r} the item; "
         "if not, name the judge, the item and the value in columns."
     )
-    doubts = () if judges or items else (guess,)
-    question = Question(table.columns[value].name, "long", (judge, item, value), sure=named, doubts=doubts)
-    return by_contest(table, question)
+    doubts = () if called_judge or called_item else (guess,)
+    return by_contest(table, Question(value_name, "long", columns, sure=sure, doubts=doubts))
+
+
+def _value_column(table: Table, among: Sequence[int], options: Options) -> int | None:
+    """The one column of numbers that is called a rank, or else a score, or else a value."""
+    called_rank = [j for j in among if is_called(table.columns[j], RANK)]
+    called_score = [j for j in among if is_called(table.columns[j], SCORE)]
+    if called_score and (options.higher_is_better is not None or not called_rank):
+        called = called_score
+    elif called_rank:
+        called = called_rank
+    else:
+        called = [
+            j
+            for j in among
+            if table.columns[j].words == "value" or (options.layout == "long" and j == among[-1])
+        ]
+    numeric = numeric_columns(table, called)
+    return numeric[0] if len(numeric) == 1 else None
 
 
 def by_contest(table: Table, question: Question) -> list[Question]:
     """Split long form at a column that names the question, or within which each judge's ranks start anew."""
     judge, item, value = (table.columns[j] for j in question.columns)
-    crowded = None
+    crowded = None  # Worked out only when it is needed, since it takes the whole table.
     for j, column in enumerate(table.columns):
-        if j in question.columns or not 1 < len(column.labels) <= 100:
+        if j in question.columns or not 1 < len(column.labels) <= _MAX_CONTESTS:
             continue
-        if not _QUESTION.fullmatch(column.words):
-            crowded = _collisions(judge, value) > 0.3 if crowded is None else crowded
-            if not (crowded and _RANK.fullmatch(value.words) and _collisions(judge, column) >= 0.5):
-                continue
-            if _collisions(judge, column, value) > 0.02 or _collisions(judge, column, item) > 0.02:
+        if not is_called(column, QUESTION):
+            if crowded is None:
+                crowded = is_called(value, RANK) and _repeated_share(judge, value) > _CROWDED_RANKS
+            if not crowded or not _restarts_ranks(column, judge, item, value):
                 continue
         columns = (*question.columns, j)
         return [
@@ -91,3 +120,16 @@ def by_contest(table: Table, question: Question) -> list[Question]:
             for code, name in enumerate(column.texts)
         ]
     return [question]
+
+
+def _restarts_ranks(contest: Column, judge: Column, item: Column, value: Column) -> bool:
+    return (
+        _repeated_share(judge, contest) >= _MIN_REPEATED_CONTESTS
+        and _repeated_share(judge, contest, value) <= _MAX_SLIPS
+        and _repeated_share(judge, contest, item) <= _MAX_SLIPS
+    )
+
+
+def _repeated_share(*columns: Column) -> float:
+    """The share of the rows that repeat an earlier row in all these columns."""
+    return float(pd.DataFrame({i: column.codes for i, column in enumerate(columns)}).duplicated().mean())

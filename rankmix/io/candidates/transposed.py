@@ -8,10 +8,36 @@ import numpy as np
 from rankmix.data import limits
 from rankmix.data.errors import DataError
 from rankmix.data.text import folded
-from rankmix.io.evidence.numbers import holds_numbers
+from rankmix.io.evidence.labels import is_called
+from rankmix.io.evidence.numbers import first_numbers, holds_numbers
 from rankmix.io.evidence.rankings import evidence
 from rankmix.io.notation.headings import JUDGE
+from rankmix.io.values.options import Options
 from rankmix.io.values.table import Column, Heading, Table
+
+_MAX_ITEMS = 5000  # A table with more rows is not taken for a transposed one.
+# Of a wide table, this many columns are checked for what they hold, and this many weighed as rankings.
+_CHECKED_JUDGES = 50
+_WEIGHED_JUDGES = 200
+_MIN_PERFECT_COLUMNS = 0.8  # The share of the columns that must run 1, 2, 3.
+_MAX_STRICT_ROWS = 0.5  # The rows must not be rankings too.
+
+
+def upright(table: Table, options: Options) -> tuple[Table, Options]:
+    """The table with a row per judge, and the options for reading it so."""
+    if options.layout is None and options.columns is None and (_lists_places(table) or _ranks_down(table)):
+        table.account.doubt(
+            'Each column is a ranking, and was read as a judge; to confirm, pass layout="transposed".'
+        )
+    elif options.layout != "transposed":
+        return table, options
+    if options.higher_is_better is not None:
+        layout = "scores"
+    else:
+        layout = "ranks" if holds_numbers(table.columns[1:]) else "orderings"
+    table = _transposed(table)
+    columns = options.columns or table.names(range(1, len(table.columns)))
+    return table, replace(options, layout=layout, columns=columns)
 
 
 def _lists_places(table: Table) -> bool:
@@ -21,28 +47,32 @@ def _lists_places(table: Table) -> bool:
         return False
     if not np.array_equal(first.numbers[first.codes], np.arange(1, len(table) + 1)):
         return False
-    lists = [[key for code in c.codes if (key := folded(c.texts[code]))] for c in rest[:50]]
-    distinct = all(len(set(keys)) == len(keys) for keys in lists) and not holds_numbers(rest[:50])
-    return distinct and 3 * len(set().union(*lists)) <= 2 * sum(map(len, lists))
+    judges = rest[:_CHECKED_JUDGES]
+    lists = [[key for code in judge.codes if (key := folded(judge.texts[code]))] for judge in judges]
+    if any(len(set(keys)) < len(keys) for keys in lists) or holds_numbers(judges):
+        return False
+    n_names = len(set().union(*lists))
+    return 3 * n_names <= 2 * sum(map(len, lists))  # On average, a name stands in one and a half lists.
 
 
-def looks_transposed(table: Table) -> bool:
+def _ranks_down(table: Table) -> bool:
     """Whether the first column names items, and each other column, unlike the rows, is a ranking of them."""
     first, *rest = table.columns
-    if _lists_places(table):
-        return True
-    if not (3 <= len(table) == len(first.labels) <= 5000 and len(rest) >= 2) or holds_numbers([first]):
+    if len(rest) < 2 or not 3 <= len(table) <= _MAX_ITEMS:
         return False
-    if JUDGE.fullmatch(first.words) and first.name != "row":
+    if len(first.labels) != len(table) or holds_numbers([first]):
         return False
-    if not all(holds_numbers([column]) for column in rest[:50]):
+    if is_called(first, JUDGE) and first.name != "row":
         return False
-    values = np.column_stack([np.nan_to_num(column.numbers, posinf=0)[column.codes] for column in rest[:200]])
-    down, across = evidence(values.T.clip(0, 1e6)), evidence(values.clip(0, 1e6))
-    return bool(down.perfect >= 0.8 and down.valid == 1 and across.strict < 0.5)
+    if not all(holds_numbers([column]) for column in rest[:_CHECKED_JUDGES]):
+        return False
+    numbers = first_numbers(rest[:_WEIGHED_JUDGES])
+    down = evidence(numbers.T)
+    across = evidence(numbers)
+    return bool(down.perfect >= _MIN_PERFECT_COLUMNS and down.valid == 1 and across.strict < _MAX_STRICT_ROWS)
 
 
-def transposed(table: Table) -> Table:
+def _transposed(table: Table) -> Table:
     """Turn a table with a row per item, named in its first column, into one with a row per judge."""
     first, *judges = table.columns
     if not judges:

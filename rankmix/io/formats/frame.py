@@ -1,4 +1,4 @@
-"""DataFrames."""
+"""DataFrames. All their rows stay, but for the further header rows of a survey export."""
 
 from dataclasses import replace
 
@@ -8,38 +8,52 @@ import pandas as pd
 from rankmix.data import limits
 from rankmix.data.errors import DataError
 from rankmix.io.notation import cells
-from rankmix.io.tables.building import _with_headings
-from rankmix.io.tables.exports import heading, spanning_headings, survey_headings
+from rankmix.io.tables.building import with_headings
+from rankmix.io.tables.exports import HeaderRows, parse_heading, spanning_headings, survey_headings
 from rankmix.io.values.account import Account
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Column, Heading, Table
 
+_HEAD_ROWS = 20  # Searched for those header rows.
+
 
 def frame_table(frame: pd.DataFrame, options: Options) -> Table:
-    """A frame's rows all stay, but for the further header rows of a survey export."""
     options.refuse("a DataFrame", "sheet", "header", "skip_rows", "delimiter", "encoding")
     limits.check_table(*frame.shape)
-    account, depth = Account(), 1
-    labels = [[cells.as_text(part) for part in frame.columns.get_level_values(0)]]
+    account = Account()
     if frame.columns.nlevels > 1:
-        levels = [map(cells.as_text, frame.columns.get_level_values(i)) for i in range(frame.columns.nlevels)]
-        labels = [[heading(cell).name for cell in level] for level in levels]
-        survey = survey_headings(labels, account) if len(labels) > 2 else None
-        headings = survey[0] if survey else spanning_headings(*labels[-2:])
+        headings, depth = _headings_of_levels(frame.columns, account)
     else:
-        headings = [heading(cell) for cell in labels[0]]
-        head = [[cells.as_text(cell).strip() for cell in row] for row in frame.head(20).to_numpy(object)]
-        if headings and (survey := survey_headings([[h.name for h in headings], *head], account)):
-            headings, depth = survey
+        headings, depth = _headings_of_labels(frame, account)
     frame = frame.iloc[depth - 1 :]
     if frame.empty:
         raise DataError("the frame has no rows or no columns")
+
     series = [frame.iloc[:, j] for j in range(frame.shape[1])]
-    unnamed = isinstance(frame.columns, pd.RangeIndex) and frame.columns.start == 0
-    if not unnamed and (any(frame.index.names) or frame.index.dtype.kind == "O"):
+    has_header = not (isinstance(frame.columns, pd.RangeIndex) and frame.columns.start == 0)
+    if has_header and (any(frame.index.names) or frame.index.dtype.kind == "O"):
         index = frame.index.to_frame(index=False, allow_duplicates=True)
         series = [index.iloc[:, j] for j in range(index.shape[1])] + series
         headings = [Heading(cells.as_text(name)) for name in frame.index.names] + headings
+    # Header rows among the cells have made text of every column, so its own type is not worth keeping.
     columns = [replace(Column.of(values), original=values if depth == 1 else None) for values in series]
-    table = Table(columns, np.arange(len(frame)) + depth, account, not unnamed)
-    return _with_headings(table, [] if unnamed else headings, options)
+    table = Table(columns, np.arange(len(frame)) + depth, account, has_header)
+    return with_headings(table, headings if has_header else [], options)
+
+
+def _headings_of_levels(labels: pd.MultiIndex, account: Account) -> HeaderRows:
+    """The levels hold the whole header, so it takes none of the frame's rows."""
+    levels = [
+        [parse_heading(cells.as_text(label)).name for label in labels.get_level_values(level)]
+        for level in range(labels.nlevels)
+    ]
+    export = survey_headings(levels, account) if len(levels) > 2 else None
+    return HeaderRows(export.headings if export else spanning_headings(*levels[-2:]), 1)
+
+
+def _headings_of_labels(frame: pd.DataFrame, account: Account) -> HeaderRows:
+    headings = [parse_heading(cells.as_text(label)) for label in frame.columns.get_level_values(0)]
+    names = [heading.name for heading in headings]
+    head = [[cells.as_text(cell).strip() for cell in row] for row in frame.head(_HEAD_ROWS).to_numpy(object)]
+    export = survey_headings([names, *head], account) if headings else None
+    return export or HeaderRows(headings, 1)

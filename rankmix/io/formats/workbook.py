@@ -1,57 +1,71 @@
 """Excel workbooks."""
 
+from __future__ import annotations
+
 import io
 import re
 import warnings
 import zipfile
 from itertools import zip_longest
-from typing import Any
+from typing import TYPE_CHECKING
 
 from rankmix.data import limits
 from rankmix.data.errors import DataError
 from rankmix.data.text import folded
 from rankmix.io.notation import cells
 from rankmix.io.tables.building import columns_of, file_table
-from rankmix.io.tables.first_rows import Row
-from rankmix.io.tables.headers import find_header
+from rankmix.io.tables.headers import HEAD_RECORDS, find_header
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.options import Options
-from rankmix.io.values.table import Table
+from rankmix.io.values.table import Record, Table, Workbook
 
-_LAST_ROW = 1_048_576
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+_LAST_ROW = 1_048_576  # Of a sheet in Excel.
 _UNCALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 
 
-def read_sheets(raw: bytes, options: Options) -> dict[str, list[Row]]:
-    """The records of the chosen sheet, or of every visible sheet that holds anything."""
+def read_workbook(raw: bytes, options: Options) -> Workbook:
+    """The tables on the chosen sheet, or on every visible sheet that holds anything."""
     options.refuse("a workbook", "delimiter", "encoding")
+    records = _filled_sheets(raw, options.sheet)
+    sheets: dict[str, Table | DataError] = {}
+    for name in sorted(records, key=lambda name: -len(records[name])):
+        try:
+            sheets[name] = _sheet_table(name, records[name], options)
+        except DataError as error:
+            sheets[name] = error.with_traceback(None)  # The traceback would keep all the records alive.
+    return Workbook(sheets)
+
+
+def _filled_sheets(raw: bytes, wanted: str | None) -> dict[str, list[Record]]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions.
-            found = _read(raw, options.sheet, values=True)
+            sheets = _read(raw, wanted, values=True)
             if _has_uncalculated(raw):
                 # Such a formula has no value, and must not pass for an unranked item.
-                for name, formulas in _read(raw, options.sheet, values=False).items():
-                    rows: Any = zip_longest(found[name], formulas, fillvalue=[])
-                    found[name] = [_fill_in(values, texts) for values, texts in rows]
+                for name, formulas in _read(raw, wanted, values=False).items():
+                    sheets[name] = _filled_in(sheets[name], formulas)
     except (DataError, MemoryError):
         raise
     except Exception as error:  # openpyxl lets through whatever its parsers raise.
         raise DataError(f"this is not an xlsx workbook, or it is damaged ({error})") from None
-    found = {name: records for name, records in found.items() if any(records)}
-    if not found:
-        raise DataError("the workbook is empty" if options.sheet is None else "the sheet is empty")
-    return found
+    sheets = {name: records for name, records in sheets.items() if any(records)}
+    if not sheets:
+        raise DataError("the workbook is empty" if wanted is None else "the sheet is empty")
+    return sheets
 
 
-def sheet_table(name: str, records: list[Row], options: Options) -> Table:
+def _sheet_table(name: str, records: list[Record], options: Options) -> Table:
     account = Account([f"Read the sheet {name!r}."])
-    header = find_header(records[: 1000 + (options.skip_rows or 0)], options, account)
+    header = find_header(records[: HEAD_RECORDS + (options.skip_rows or 0)], options, account)
     columns = columns_of(records[header.body_start :])
     return file_table(header, columns, options, account, empty_is_record=False)
 
 
-def _read(raw: bytes, wanted: str | None, values: bool) -> dict[str, list[Row]]:
+def _read(raw: bytes, wanted: str | None, values: bool) -> dict[str, list[Record]]:
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=values)
@@ -66,9 +80,10 @@ def _read(raw: bytes, wanted: str | None, values: bool) -> dict[str, list[Row]]:
         book.close()
 
 
-def _records(sheet: Any) -> list[Row]:
+def _records(sheet: ReadOnlyWorksheet) -> list[Record]:
+    """The cells as text, without the empty rows and columns at the end."""
     sheet.reset_dimensions()  # The size that a sheet declares is often wrong.
-    records: list[Row] = []
+    records: list[Record] = []
     width = 0
     for row in sheet.iter_rows(values_only=True):
         record = [cells.as_text(value) for value in row]
@@ -87,10 +102,16 @@ def _records(sheet: Any) -> list[Row]:
 
 
 def _has_uncalculated(raw: bytes) -> bool:
+    """Whether any formula was saved without its value."""
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         parts = (archive.read(name) for name in archive.namelist() if "/worksheets/" in name)
         return any(_UNCALCULATED.search(re.sub(rb'<c [^>]*t="str".*?</c>', b"", part)) for part in parts)
 
 
-def _fill_in(values: Row, formulas: Row) -> Row:
-    return [value or formula for value, formula in zip_longest(values, formulas, fillvalue="")]
+def _filled_in(values: list[Record], formulas: list[Record]) -> list[Record]:
+    """Each cell's value, or its formula where it has none."""
+    no_cells: Record = []
+    return [
+        [value or formula for value, formula in zip_longest(value_row, formula_row, fillvalue="")]
+        for value_row, formula_row in zip_longest(values, formulas, fillvalue=no_cells)
+    ]

@@ -1,6 +1,8 @@
-"""Read a question's answers, with their counts and covariates."""
+"""The way into this stage: read each chosen question, with its counts and covariates."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -8,10 +10,9 @@ from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
-from rankmix.io.choice import settled
-from rankmix.io.evidence.counts import _count_column, _likely_count_column
-from rankmix.io.layouts.checks import _numbered_as_in, check_labels
-from rankmix.io.layouts.long_form import judge_table, read_long
+from rankmix.io.evidence.counts import count_column, likely_count_column
+from rankmix.io.layouts.checks import check_labels, numbered_as_in
+from rankmix.io.layouts.long_form import find_judges, read_long
 from rankmix.io.layouts.ordering_cells import read_cells
 from rankmix.io.layouts.places import read_places
 from rankmix.io.layouts.ranks import SCORES_HINT, read_ranks, read_scores
@@ -19,8 +20,11 @@ from rankmix.io.notation import cells
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.answers import Reading
 from rankmix.io.values.options import Options
-from rankmix.io.values.question import Question, Survey
+from rankmix.io.values.question import Choice, Question
 from rankmix.io.values.table import Table
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
 
 _READERS = {
     "ranks": read_ranks,
@@ -28,81 +32,106 @@ _READERS = {
     "places": read_places,
     "cell": read_cells,
 }
+_TRIAL_STATUSES = ("Survey Preview", "Survey Test", "Spam")  # As Qualtrics writes them.
 
 
-def _counts(
-    table: Table, rest: list[int], options: Options, account: Account
-) -> tuple[np.ndarray, list[int]]:
-    """The counts, and the columns that remain."""
-    j = _count_column(table, options)
-    if j is None and options.counts is None:
-        j = _likely_count_column(table, rest, account)
-    if j is None:
-        return np.ones(len(table), np.int64), rest
-    column = table.columns[j]
-    numbers = column.numbers.copy()
-    if column.labels.dtype == object:
-        for i, text in enumerate(column.texts):
-            plain = cells.without_thousands_marks(text)
-            numbers[i] = np.nan if (number := cells.plain_number(plain)) is None else number
-    bad = ~((numbers >= 0) & (numbers <= 2**53) & (np.floor(numbers) == numbers)) & (column.tally > 0)
-    check_labels(table, {j: bad}, "is not a whole number of judges; if this is no count, pass counts=False")
-    account.note(f"The column {column.name!r} counts the judges of each row.")
-    return cleaning.whole_counts(numbers[column.codes], len(table)), [i for i in rest if i != j]
+def read_choice(choice: Choice) -> dict[str, Reading]:
+    return {name: _read_question(choice, question) for name, question in choice.questions.items()}
 
 
-def read_question(survey: Survey, question: Question, others: Sequence[Question] = ()) -> Reading:
-    """Read one question. The columns of the `others` that are read beside it are no covariates."""
-    table, _, options = survey
-    question, account = settled(table, question, options), Account()
+def _read_question(choice: Choice, question: Question) -> Reading:
+    table, options = choice.table, choice.options
+    if question.form == "numbers":
+        raise _ranks_or_orderings_error(table, question)
+    account = Account()
     if question.form == "long":
-        judged, judges = judge_table(table, question, account)
-        counts, rest = _counts(judged, list(range(len(judged.columns))), options, account)
-        with _numbered_as_in(judged):
-            answers = read_long(table, question, judges, options, counts, account)
+        by_judge, judge_of_row = find_judges(table, question, account)
+        counts, rest = _counts(by_judge, list(range(len(by_judge.columns))), options, account)
+        with numbered_as_in(by_judge):
+            answers = read_long(table, question, judge_of_row, options, counts, account)
     else:
-        used = set(question.columns).union(*(other.columns for other in others))
-        judged = table
+        by_judge = table
+        # The columns of the questions that are read beside this one are no covariates.
+        used = {j for chosen in choice.questions.values() for j in chosen.columns}
         counts, rest = _counts(
             table, [j for j in range(len(table.columns)) if j not in used], options, account
         )
         if question.form == "unlike ranks":
-            _refuse_unlike_ranks(table, question, options, counts)
-        with _numbered_as_in(table):
+            raise _unlike_ranks_error(table, question, options, counts)
+        with numbered_as_in(table):
             answers = _READERS[question.form](table, question, options, counts, account)
     for doubt in question.doubts:
         account.doubt(doubt)
-    _note_previews(judged, account)
-    reading = Reading(answers, counts, judged.covariates(rest), table.account + account)
+    _doubt_trial_rows(by_judge, account)
+    reading = Reading(answers, counts, by_judge.covariates(rest), choice.account + account)
     if len(table.empty_records) and len(question.columns) == len(table.columns) and question.form != "long":
         return _with_empty_records(reading, table)
     return reading
 
 
-def _refuse_unlike_ranks(table: Table, question: Question, options: Options, counts: np.ndarray) -> None:
-    """Point to the first cell that is no rank, if there is one."""
+def _counts(
+    table: Table, rest: list[int], options: Options, account: Account
+) -> tuple[Int[np.ndarray, " rows"], list[int]]:
+    """The counts, and the columns that remain."""
+    j = count_column(table, options)
+    if j is None and options.counts is None:
+        j = likely_count_column(table, rest, account)
+    if j is None:
+        return np.ones(len(table), np.int64), rest
+    column = table.columns[j]
+    numbers = column.numbers.copy()
+    if column.holds_text:
+        for i, text in enumerate(column.texts):
+            number = cells.plain_number(cells.without_thousands_marks(text))
+            numbers[i] = np.nan if number is None else number
+    faults = ~cleaning.are_counts(numbers) & (column.tally > 0)
+    check_labels(
+        table, {j: faults}, "is not a whole number of judges; if this is no count, pass counts=False"
+    )
+    account.note(f"The column {column.name!r} counts the judges of each row.")
+    return cleaning.whole_counts(numbers[column.codes], len(table)), [i for i in rest if i != j]
+
+
+def _ranks_or_orderings_error(table: Table, question: Question) -> DataError:
+    doubt = f"the numbers in {listed(table.names(question.columns), 3)} could be ranks or orderings"
+    if len(question.columns) == 1:
+        return DataError(
+            f'{doubt}; pass layout="orderings" if they are the '
+            "items' numbers, best first, and for ranks give each item a column"
+        )
+    return DataError(
+        f'{doubt}; pass layout="ranks" if each column is an item '
+        'and holds its rank, or layout="orderings" if each is a place and holds the number of an item'
+    )
+
+
+def _unlike_ranks_error(
+    table: Table, question: Question, options: Options, counts: Int[np.ndarray, " rows"]
+) -> DataError:
+    """It points to the first cell that is no rank, if there is one."""
     remedy = (
         f"if the ranking is not all of {listed(table.names(question.columns))}, name its columns in columns"
     )
     try:
-        with _numbered_as_in(table):
+        with numbered_as_in(table):
             read_ranks(table, question, options, counts, Account())
     except DataError as error:
-        raise DataError(f"{error.cause}; {remedy}", row=error.row, column=error.column) from None
-    raise DataError(
+        return DataError(f"{error.cause}; {remedy}", row=error.row, column=error.column)
+    return DataError(
         f'the rows do not run 1, 2, 3; if they are ranks with 1 best, pass layout="ranks"; '
         f"{SCORES_HINT}; {remedy}"
     )
 
 
-def _note_previews(table: Table, account: Account) -> None:
+def _doubt_trial_rows(table: Table, account: Account) -> None:
     j = table.find("Status")
-    if j is not None and table.columns[j].labels.dtype == object:
-        trials = np.isin(table.columns[j].labels, ("Survey Preview", "Survey Test", "Spam"))
-        if rows := int(table.columns[j].tally[trials].sum()):
-            account.doubt(
-                f"Kept {counted(rows, 'row')} that the column 'Status' calls a preview, a test or spam."
-            )
+    if j is None or not table.columns[j].holds_text:
+        return
+    status = table.columns[j]
+    if n_trials := int(status.tally[np.isin(status.labels, _TRIAL_STATUSES)].sum()):
+        account.doubt(
+            f"Kept {counted(n_trials, 'row')} that the column 'Status' calls a preview, a test or spam."
+        )
 
 
 def _with_empty_records(reading: Reading, table: Table) -> Reading:

@@ -1,6 +1,9 @@
 """Long form: a row for each judge and item, with a rank or a score."""
 
+from __future__ import annotations
+
 from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
@@ -10,117 +13,151 @@ from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
 from rankmix.io.ballot_rules import Rules, apply_rules, slots_of_ranks
+from rankmix.io.evidence.labels import is_called
 from rankmix.io.layouts.checks import check_labels, check_numbers, check_scores, not_ranks
-from rankmix.io.layouts.item_names import has_ballot_words, resolve
-from rankmix.io.layouts.ranks import direction
+from rankmix.io.layouts.item_names import has_ballot_words, resolve_items
+from rankmix.io.layouts.ranks import score_sign
 from rankmix.io.notation import cells
-from rankmix.io.notation.headings import _RANK, _SCORE, COUNT
+from rankmix.io.notation.headings import COUNT, RANK, SCORE
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.answers import Answers
 from rankmix.io.values.options import RULES, Options
 from rankmix.io.values.question import Question
 from rankmix.io.values.table import Column, Table
 
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
 
-def judges_of(table: Table, question: Question) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's judge, numbered in order of appearance, and the first row of each judge."""
-    column = table.columns[question.columns[0]]
-    check_labels(table, {question.columns[0]: column.empty & (column.tally > 0)}, "names no judge")
-    codes = column.codes
-    if column.labels.dtype == object:
-        codes = pd.factorize(
-            np.array([normalize("NFKC", text).removesuffix(".0") for text in column.texts], object)
-        )[0][codes]
-    judges = pd.factorize(codes)[0]
-    return judges, np.flatnonzero(np.diff(np.maximum.accumulate(judges), prepend=-1))
+_MAX_RANK = 2**30  # Ranks are held in 32 bits.
 
 
-def judge_table(table: Table, question: Question, account: Account) -> tuple[Table, np.ndarray]:
-    """A table with a row per judge, of the columns that say one thing about each, and each row's judge."""
-    judges, first = judges_of(table, question)
-    judge = table.columns[question.columns[0]]
-    if judge.labels.dtype == object and (nameless := [t for t in judge.texts if t.lower() in cells.NO_VALUE]):
-        account.doubt(f"The rows whose {judge.name!r} is {nameless[0]!r} were read as one judge's.")
-    kept: list[Column] = []
+class Judges(NamedTuple):
+    table: Table  # A row per judge, of the columns that say one thing about each.
+    of_row: Int[np.ndarray, " rows"]  # The judge of each row of the long table, in order of appearance.
+
+
+def find_judges(table: Table, question: Question, account: Account) -> Judges:
+    judge_column, *answer_columns = question.columns
+    of_row = _judge_of_row(table, judge_column, account)
+    first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(of_row), prepend=-1))
+    constant: list[Column] = []
     varying: list[Column] = []
     for j, column in enumerate(table.columns):
-        if j not in question.columns[1:]:
-            constant = j == question.columns[0] or np.array_equal(column.codes[first][judges], column.codes)
-            (kept if constant else varying).append(column)
-    for column in varying:
-        if COUNT.fullmatch(column.words):
+        if j in answer_columns:
+            continue
+        if j == judge_column or np.array_equal(column.codes[first_rows][of_row], column.codes):
+            constant.append(column)
+        elif is_called(column, COUNT):
             raise DataError("the count varies within one judge", column=column.name)
+        else:
+            varying.append(column)
     if varying:
-        account.note(f"Not kept, because they vary within a judge: {listed(c.name for c in varying)}.")
-    return replace(table, columns=kept).take(first), judges
+        account.note(
+            f"Not kept, because they vary within a judge: {listed(column.name for column in varying)}."
+        )
+    return Judges(replace(table, columns=constant).take(first_rows), of_row)
+
+
+def _judge_of_row(table: Table, j: int, account: Account) -> Int[np.ndarray, " rows"]:
+    column = table.columns[j]
+    check_labels(table, {j: column.empty & (column.tally > 0)}, "names no judge")
+    codes = column.codes
+    if column.holds_text:
+        names = [normalize("NFKC", text).removesuffix(".0") for text in column.texts]
+        name_of_label, _ = pd.factorize(np.array(names, object))
+        codes = name_of_label[codes]
+        if nameless := [text for text in column.texts if text.lower() in cells.NO_VALUE]:
+            account.doubt(f"The rows whose {column.name!r} is {nameless[0]!r} were read as one judge's.")
+    judges, _ = pd.factorize(codes)
+    return judges
 
 
 def read_long(
     table: Table,
     question: Question,
-    judges: np.ndarray,
+    judge_of_row: Int[np.ndarray, " rows"],
     options: Options,
-    counts: np.ndarray,
+    counts: Int[np.ndarray, " judges"],
     account: Account,
 ) -> Answers:
     if question.rows is not None:
-        table, judges = table.take(np.flatnonzero(question.rows)), judges[question.rows]
+        table = table.take(np.flatnonzero(question.rows))
+        judge_of_row = judge_of_row[question.rows]
     judge, item, value = (table.columns[j] for j in question.columns[:3])
-    scores = _holds_scores(table, question.columns[2], options, account)
+    value_column = question.columns[2]
+    holds_scores = _holds_scores(table, value_column, options, account)
     account.note(
         f"Layout: long form, with the judge in {judge.name!r}, the item in {item.name!r} and the "
-        f"{'score' if scores else 'rank'} in {value.name!r}."
+        f"{'score' if holds_scores else 'rank'} in {value.name!r}."
     )
-    numbers = (
-        value.numbers * direction(options, account)
-        if scores
-        else np.where(value.numbers == 0, np.nan, value.numbers)
-    )
-    levels, level_of = np.unique(numbers, return_inverse=True)
-    order = np.argsort(judges * len(levels) + level_of[value.codes], kind="stable")
-    indptr = np.concatenate([[0], np.cumsum(np.bincount(judges, minlength=len(counts)))])
+    if holds_scores:
+        numbers = value.numbers * score_sign(options, account)
+    else:
+        numbers = np.where(value.numbers == 0, np.nan, value.numbers)
+
     # Items are named before the unranked are dropped, so that an item which nobody ranks stays.
-    marks = SparseRows(
-        indptr, item.codes[order].astype(np.int32), numbers[value.codes][order], len(item.labels)
-    )
-    marks, items = resolve(marks, item.texts, options, account)
+    marks = _sorted_marks(judge_of_row, len(counts), item, value, numbers)
+    marks, items = resolve_items(marks, item.texts, options, account)
     if not items:
         raise DataError("no row names an item", column=item.name)
     marks = marks.keep(~np.isnan(marks.ranks))
 
-    ballots = has_ballot_words(item.texts)
-    rules = (Rules() if ballots else Rules("error", "keep", "tie")).changed_by(options)
-    if scores:
+    is_vote_record = has_ballot_words(item.texts)
+    rules = Rules() if is_vote_record else Rules(repeated="error", skipped="keep", overvote="tie")
+    rules = rules.changed_by(options)
+    if holds_scores:
         options.refuse("scores", "skipped")
         marks = slots_of_ranks(cleaning.close_up(marks))
-    elif ballots or options.given(*RULES):
+        return Answers(apply_rules(marks, items, rules, counts, account), items, "subset")
+    if is_vote_record or options.given(*RULES):
         marks = slots_of_ranks(replace(marks, ranks=marks.ranks.astype(np.int32)))
-    else:
-        apply_rules(slots_of_ranks(cleaning.close_up(marks)), items, rules, counts, account)
-        if options.partial != "subset":
-            faults = {question.columns[2]: (numbers > len(items)) & (value.tally > 0)}
-            cause = f'is not a rank of {len(items)} items; pass partial="subset" to keep only the order'
-            check_labels(table, faults, cause)
-        rows = (
-            cleaning.close_up(marks) if options.partial == "subset" else cleaning.stated_places(marks, items)
+        return Answers(
+            apply_rules(marks, items, rules, counts, account), items, "top" if is_vote_record else None
         )
-        return Answers(rows.relabel(np.arange(len(items)), len(items)), items)
-    partial = "subset" if scores else "top" if ballots else None
-    return Answers(apply_rules(marks, items, rules, counts, account), items, partial)
+
+    # Plain ranks are true places, and the rules serve only to refuse a repeated item.
+    apply_rules(slots_of_ranks(cleaning.close_up(marks)), items, rules, counts, account)
+    if options.partial == "subset":
+        rows = cleaning.close_up(marks)
+    else:
+        cause = f'is not a rank of {len(items)} items; pass partial="subset" to keep only the order'
+        check_labels(table, {value_column: (numbers > len(items)) & (value.tally > 0)}, cause)
+        rows = cleaning.stated_places(marks, items)
+    return Answers(rows.relabel(np.arange(len(items)), len(items)), items)
+
+
+def _sorted_marks(
+    judge_of_row: Int[np.ndarray, " rows"],
+    n_judges: int,
+    item: Column,
+    value: Column,
+    numbers: Float[np.ndarray, " labels"],
+) -> SparseRows:
+    """Each judge's marks, lowest number first. They point to the labels of `item`, and hold the numbers."""
+    levels, level_of_label = np.unique(numbers, return_inverse=True)
+    order = np.argsort(judge_of_row * len(levels) + level_of_label[value.codes], kind="stable")
+    indptr = np.concatenate([[0], np.cumsum(np.bincount(judge_of_row, minlength=n_judges))])
+    return SparseRows(
+        indptr, item.codes[order].astype(np.int32), numbers[value.codes][order], len(item.labels)
+    )
 
 
 def _holds_scores(table: Table, j: int, options: Options, account: Account) -> bool:
+    """Whether the values are scores or ranks. They are checked as what they are taken for."""
     column = table.columns[j]
-    if options.higher_is_better is not None or options.layout == "scores" or _SCORE.fullmatch(column.words):
+    given_as_scores = options.higher_is_better is not None or options.layout == "scores"
+    if given_as_scores or is_called(column, SCORE):
         check_scores(table, [j])
-        if options.higher_is_better is None and options.layout != "scores":
+        if not given_as_scores:
             account.doubt(
                 f"Assumed that a higher {column.name!r} is better; pass higher_is_better to settle it."
             )
         return True
     check_numbers(table, [j], "rank")
     hint = "for scores pass higher_is_better=True or higher_is_better=False"
-    check_labels(table, {j: not_ranks(column.numbers, 2**30) & (column.tally > 0)}, f"is not a rank; {hint}")
-    if not _RANK.fullmatch(column.words):
+    check_labels(
+        table, {j: not_ranks(column.numbers, _MAX_RANK) & (column.tally > 0)}, f"is not a rank; {hint}"
+    )
+    if not is_called(column, RANK):
         account.doubt(f"Assumed that {column.name!r} holds ranks, with 1 best; {hint}.")
     return False

@@ -10,7 +10,8 @@ import pandas as pd
 from rankmix.data.text import folded
 
 NOT_A_NUMBER = math.inf
-LIST_SEPARATOR = "\x1f"
+MISSING_CODES = (-99, -999)  # Numbers that stand for a blank.
+LIST_SEPARATOR = "\x1f"  # Between the places of a cell that was a list in a frame.
 NO_VALUE = frozenset(["", "na", "n/a", "nan", "null", "#n/a", "<na>"])
 UNDERVOTES = frozenset(["undervote", "under vote", "undervoted", "skipped", "$undervote"])
 OVERVOTES = frozenset(["overvote", "over vote", "overvoted", "$overvote"])
@@ -25,16 +26,16 @@ _ORDINALS = (  # noqa: SIM905
     "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth thirteenth "
     "fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth twentieth"
 ).split()
-_ORDINAL = rf"(?:\d{{1,6}} ?(?:st|nd|rd|th)|{'|'.join(_ORDINALS)})"
-_PLACE_WORD = (
+ORDINAL = rf"(?:\d{{1,6}} ?(?:st|nd|rd|th)|{'|'.join(_ORDINALS)})"
+PLACE_WORD = (
     r"(?:rank(?:ed|ing)?|choice|pref(?:erence)?|place|pos(?:ition)?|pick|priority|rang|platz|wahl|choix)"
 )
-_EXTREME = r"(?:most|least|best|worst|top|highest|lowest|last|favou?rite)"
+EXTREME = r"(?:most|least|best|worst|top|highest|lowest|last|favou?rite)"
 _TOP = "(?:most|best|top|highest|favou?rite)"
 _BOTTOM = "(?:least|worst|last|lowest)"
 _RANK_CELL = re.compile(
-    rf"(?:{_PLACE_WORD} ?|no\. ?)?[#=t]? ?({_ORDINAL}|\d{{1,6}})(?:[.)=\u00ba\u00aa\u00b0]|er|re|e|\u00e8me)?"
-    rf"(?: {_PLACE_WORD})?(?: ?\(\D+\)| ?[=:] ?[^\W\d]\D*| [-\u2013] \D+|[ -]{_EXTREME}\b\D*)?"
+    rf"(?:{PLACE_WORD} ?|no\. ?)?[#=t]? ?({ORDINAL}|\d{{1,6}})(?:[.)=\u00ba\u00aa\u00b0]|er|re|e|\u00e8me)?"
+    rf"(?: {PLACE_WORD})?(?: ?\(\D+\)| ?[=:] ?[^\W\d]\D*| [-\u2013] \D+|[ -]{EXTREME}\b\D*)?"
 )
 _NUMBER = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?")
 
@@ -53,11 +54,14 @@ def as_text(value: Any) -> str:
     if value is None or value is pd.NA or value is pd.NaT:
         return ""
     if isinstance(value, float | np.floating):
-        return "" if value != value else str(int(value)) if float(value).is_integer() else str(value)
+        if math.isnan(value):
+            return ""
+        return str(int(value)) if float(value).is_integer() else str(value)
     return str(value)
 
 
 def _place_text(value: Any) -> str:
+    """One place of a list: a name, a tie, or ``?`` for a free place."""
     if isinstance(value, set | frozenset | list | tuple | np.ndarray):
         return " = ".join(filter(None, map(as_text, value)))
     return as_text(value) or "?"
@@ -82,23 +86,27 @@ def cell_number(text: str) -> float:
         return math.nan
     number = plain_number(text)
     if number is not None:
-        return math.nan if number in (-99, -999) else number
+        return math.nan if number in MISSING_CODES else number
     match = _RANK_CELL.fullmatch(text)
-    return _place_number(match[1]) if match else NOT_A_NUMBER
+    return place_number(match[1]) if match else NOT_A_NUMBER
 
 
 def extreme(text: str, within: bool = False) -> int:
-    """1 for words such as ``Most important`` or ``Top choice``, -1 for ``Least important``, and else 0."""
+    """1 for words such as ``Most important`` or ``Top choice``, -1 for ``Least important``, and else 0.
+
+    With `within`, the words may stand anywhere in a longer text.
+    """
     text = words(text)
     for end, pattern in ((-1, _BOTTOM), (1, _TOP)):
-        if (
-            re.search(rf"\b{pattern}\b", text)
-            if within
-            else re.fullmatch(rf"(?:my |the )?{pattern}(?: [a-z]+){{0,2}}", text)
-        ):
+        if within:
+            match = re.search(rf"\b{pattern}\b", text)
+        else:
+            match = re.fullmatch(rf"(?:my |the )?{pattern}(?: [a-z]+){{0,2}}", text)
+        if match:
             return end
     return 0
 
 
-def _place_number(text: str) -> int:
+def place_number(text: str) -> int:
+    """The number in ``2``, ``2nd`` or ``second``."""
     return _ORDINALS.index(text) + 1 if text in _ORDINALS else int(re.sub(r"\D", "", text))

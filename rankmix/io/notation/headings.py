@@ -1,31 +1,42 @@
 """What the text of one heading means."""
 
 import re
+from typing import NamedTuple
 
-from rankmix.io.notation.cells import _EXTREME, _ORDINAL, _PLACE_WORD, _place_number, words
+from rankmix.io.notation import cells
 
 _NAMED_PLACES = [
-    re.compile(rf"(?<![a-z\d])({_ORDINAL}|\d{{1,6}})\.? ?{_PLACE_WORD}(?![a-z])"),
-    re.compile(rf"(?<![a-z]){_PLACE_WORD} ?[#.\[(]? ?(\d{{1,6}})(?!\d| ?[-.]? ?\d| to )"),
-    re.compile(rf"(?<![a-z\d])({_ORDINAL})(?![a-z])"),
-    re.compile(rf"^#?(\d{{1,6}})\.?(?:$|(?= ?[-=:(] ?{_EXTREME}\b))"),
+    re.compile(rf"(?<![a-z\d])({cells.ORDINAL}|\d{{1,6}})\.? ?{cells.PLACE_WORD}(?![a-z])"),
+    re.compile(rf"(?<![a-z]){cells.PLACE_WORD} ?[#.\[(]? ?(\d{{1,6}})(?!\d| ?[-.]? ?\d| to )"),
+    re.compile(rf"(?<![a-z\d])({cells.ORDINAL})(?![a-z])"),
+    re.compile(rf"^#?(\d{{1,6}})\.?(?:$|(?= ?[-=:(] ?{cells.EXTREME}\b))"),
 ]
 _LAST_NUMBER = re.compile(r"(?<!\d)(\d{1,6})(?=\D*$)")
 
 
-def heading_place(heading: str) -> tuple[str, int, bool] | None:
-    """For a numbered heading: the text around the number, the number, and whether it is called a place."""
-    text = words(heading)
+class HeadingPlace(NamedTuple):
+    """The number in a heading such as ``Choice 2`` or ``Q1_2``."""
+
+    stem: str  # The text around the number, which the columns of one question share.
+    number: int
+    called_place: bool  # Whether the heading says that the number is a place.
+
+
+def heading_place(heading: str) -> HeadingPlace | None:
+    text = cells.words(heading)
     if text.startswith("click to write"):  # An item that kept the name which Qualtrics gave it.
         return None
     for pattern in (*_NAMED_PLACES, _LAST_NUMBER):
-        matches = list(pattern.finditer(text))
-        if matches:
-            start, stop = matches[-1].span(1)
-            # Cast vote records end each heading with a different identifier.
-            stem = text[:start] + "#" + re.sub(r"\(\d+\)", "", text[stop:])
-            stem = "#" if pattern is _NAMED_PLACES[-1] else stem
-            return stem.replace(" ", ""), _place_number(matches[-1][1]), pattern is not _LAST_NUMBER
+        if matches := list(pattern.finditer(text)):
+            match = matches[-1]
+            if pattern is _NAMED_PLACES[-1]:
+                stem = "#"
+            else:
+                # Cast vote records end each heading with a different identifier.
+                stem = text[: match.start(1)] + "#" + re.sub(r"\(\d+\)", "", text[match.end(1) :])
+            return HeadingPlace(
+                stem.replace(" ", ""), cells.place_number(match[1]), pattern is not _LAST_NUMBER
+            )
     return None
 
 
@@ -33,7 +44,7 @@ def _any_of(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"(?:{pattern})")
 
 
-# These match the whole of `words(heading)`.
+# These match the whole of `cells.words(heading)`.
 _PERSON = (
     "judge|respondent|response|voter|ballot|user|participant|subject|rater|ranker|assessor|panell?ist|person"
     "|student|customer|reviewer|annotator|expert|taster|resp|case|record|cvr|cast vote record"
@@ -49,15 +60,17 @@ TRAIT = _any_of(
     r"|region|country|ward|precinct|district|education|educ?|income|status|version|session|cohort|site|batch"
 )
 REMARK = _any_of(r".*\b(?:comments?|notes?|remarks?|feedback|e-?mail|text|specify)\b.*|name|.* time")
-ASKS_FOR_RANKING = re.compile(
-    r"\brank|\border(ing)?\b(?! (id|no|number|date))|prefer|priorit|\bballot|\bvote\b", re.I
-)
-_ITEM = re.compile(
+ITEM = re.compile(
     r"(?:item|candidate|option|alternative|choice|product|object|stimulus|sample|brand|variable|label|title)"
     r"(?: ?(?:id|name|code|label))?"
 )
-_RANK = re.compile(
+RANK = re.compile(
     r"(?:\w+ )?(?:rank(?:ing)?|position|pos|place|rang|platz)(?: \w+)?|order|preference|priority"
 )
-_SCORE = re.compile(r"(?:\w+ )?(?:score|rating|points|stars|utility|liking)")
-_QUESTION = re.compile(r"(?:question|contest|office)(?: ?(?:id|name))?")
+SCORE = re.compile(r"(?:\w+ )?(?:score|rating|points|stars|utility|liking)")
+QUESTION = re.compile(r"(?:question|contest|office)(?: ?(?:id|name))?")
+
+# This one is searched for anywhere in a heading.
+ASKS_FOR_RANKING = re.compile(
+    r"\brank|\border(ing)?\b(?! (id|no|number|date))|prefer|priorit|\bballot|\bvote\b", re.I
+)

@@ -1,50 +1,60 @@
-"""How a whole ordering is written in one cell."""
+"""How a whole ordering is written in one cell: ``B > A = C``, ``B;A;C``, ``1. B, 2. A`` or ``BAC``."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 
 from rankmix.data.text import folded
 from rankmix.io.notation import cells
-from rankmix.io.values.table import Column
 
 TIE = r" [=~] "
-_SEPARATORS = (cells.LIST_SEPARATOR, "->", "\u2192", "\u227b", ">", ";", "|", "\n", ",")
-_ORDER_SIGNS = _SEPARATORS[1:5]
+ORDER_SIGNS = ("->", "\u2192", "\u227b", ">")  # These say by themselves that a list is in order.
+QUOTED_COMMA = "\x1d"  # Stands for a comma within a name until the list has been split.
+SEPARATOR_CELLS = 2000  # The cells that are searched for separators.
+
+_SEPARATORS = (cells.LIST_SEPARATOR, *ORDER_SIGNS, ";", "|", "\n", ",")  # In order of preference.
+_VARIETY_CELLS = 300  # The cells whose distinct names are counted for each separator.
+_VARIETY_SLACK = 1.5  # A preferred separator may leave this many times the fewest distinct names.
 _NUMBERED = re.compile(r"\s*#?(\d+)[.):] +(.*)", re.DOTALL)
+_QUOTED_ENTRY = re.compile(r"""(?:^|(?<=,))\s*(['"])(.*?)\1\s*(?=,|$)""")
 
 
-def _separator(texts: Sequence[str]) -> str | None:
+def separator(texts: Sequence[str]) -> str | None:
     """What stands between the places. Of two signs that most cells hold, the other is part of names."""
-    texts = [text for text in texts[:2000] if text]
-    holding = {sign: sum(sign in text[1:] for text in texts) for sign in _SEPARATORS}
-    most = max(holding.values())
-    if holding[cells.LIST_SEPARATOR]:
+    texts = [text for text in texts[:SEPARATOR_CELLS] if text]
+    n_holding = {sign: sum(sign in text[1:] for text in texts) for sign in _SEPARATORS}
+    most = max(n_holding.values())
+    if n_holding[cells.LIST_SEPARATOR]:
         return cells.LIST_SEPARATOR
-    closed = all(text.endswith(";") for text in texts if ";" in text) and 2 * holding[";"] >= most > 0
-    if closed and (not holding[">"] or any(text.count(";") > 1 for text in texts)):
-        return ";"  # As Microsoft Forms writes it.
+    like_forms = ends_in_semicolons(texts) and 2 * n_holding[";"] >= most > 0
+    if like_forms and (not n_holding[">"] or any(text.count(";") > 1 for text in texts)):
+        return ";"
     # The true separator leaves the fewest distinct names. The others leave pieces of orderings.
     likely = [
-        sign for sign in _SEPARATORS if holding[sign] and (2 * holding[sign] >= most or sign in _ORDER_SIGNS)
+        sign
+        for sign in _SEPARATORS
+        if n_holding[sign] and (2 * n_holding[sign] >= most or sign in ORDER_SIGNS)
     ]
-    variety = {sign: _variety(texts[:300], sign) for sign in likely}
-    sign = next((sign for sign in likely if variety[sign] <= 1.5 * min(variety.values())), None)
-    if (
-        sign in (None, ",")
-        and not holding[","] > sum(" = " in text for text in texts)
-        and any(" = " in t for t in texts)
-    ):
-        return ">"
+    variety = {sign: _variety(texts[:_VARIETY_CELLS], sign) for sign in likely}
+    sign = next((sign for sign in likely if variety[sign] <= _VARIETY_SLACK * min(variety.values())), None)
+    if sign in (None, ","):
+        n_with_ties = sum(" = " in text for text in texts)
+        if n_with_ties and n_with_ties >= n_holding[","]:
+            return ">"
     return sign
 
 
+def ends_in_semicolons(texts: Sequence[str]) -> bool:
+    """Whether every list with a semicolon also ends in one, as Microsoft Forms writes them."""
+    return all(text.endswith(";") for text in texts if ";" in text)
+
+
 def _variety(texts: Sequence[str], sign: str) -> int:
+    """The number of distinct names that a separator leaves."""
     pattern = re.compile(f"{re.escape(sign)}|=")
-    return len({folded(part) for text in texts for part in pattern.split(_unwrapped(text))} - {""})
+    return len({folded(part) for text in texts for part in pattern.split(unwrapped(text))} - {""})
 
 
-def _unnumbered(texts: list[str], sign: str) -> list[str]:
+def unnumbered(texts: list[str], sign: str) -> list[str]:
     """``1. B, 2. A`` without its numbers, if every cell counts its places."""
     bare = []
     for text in texts:
@@ -58,21 +68,22 @@ def _unnumbered(texts: list[str], sign: str) -> list[str]:
     return bare
 
 
-def _unwrapped(text: str) -> str:
+def unwrapped(text: str) -> str:
     """A list as Python or JSON prints it, without its brackets and quotes, and ``{a,b}`` as a tie."""
     if text[:1] + text[-1:] == "[]":
-        text = re.sub(
-            r"""(?:^|(?<=,))\s*(['"])(.*?)\1\s*(?=,|$)""", lambda m: m[2].replace(",", "\x1d"), text[1:-1]
-        )
-    return re.sub(r"\{([^{}]*)\}", lambda m: m[1].replace(",", " = "), text) if "{" in text else text
+        text = _QUOTED_ENTRY.sub(lambda entry: entry[2].replace(",", QUOTED_COMMA), text[1:-1])
+    if "{" in text:
+        text = re.sub(r"\{([^{}]*)\}", lambda tie: tie[1].replace(",", " = "), text)
+    return text
 
 
-def _bare_separator(column: Column) -> str | None:
-    """A space for ``B A C``, or nothing for ``BAC``."""
-    texts = [text for text in column.texts if folded(text) not in cells.BLANKS]
-    for sign, lists in ((" ", [text.split() for text in texts]), ("", [list(text) for text in texts])):
-        times = Counter(part for parts in lists for part in parts)
+def bare_separator(texts: Sequence[str]) -> str | None:
+    """A space for ``B A C``, or the empty text for ``BAC``."""
+    texts = [text for text in texts if folded(text) not in cells.BLANKS]
+    for sign in (" ", ""):
+        lists = [text.split() if sign else list(text) for text in texts]
+        n_names = len({name for names in lists for name in names})
         longest = max(map(len, lists), default=0)
-        if 1 < longest >= len(times) / 2 and all(len(set(parts)) == len(parts) for parts in lists):
+        if longest > 1 and longest >= n_names / 2 and all(len(set(names)) == len(names) for names in lists):
             return sign
     return None

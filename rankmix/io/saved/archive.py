@@ -16,8 +16,7 @@ from rankmix import __version__
 from rankmix.data import limits
 from rankmix.data.errors import DataError
 from rankmix.inference.result import Result
-from rankmix.io.decoding import ZIP_FAULTS
-from rankmix.io.files import FilePath, replacing
+from rankmix.io.files import ZIP_FAULTS, FilePath, replacing
 from rankmix.io.saved.serial import Decoder, Encoder
 
 FORMAT_VERSION = 1

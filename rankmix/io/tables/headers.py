@@ -1,94 +1,112 @@
 """Find the header among a file's first rows, and name the columns."""
 
-from collections import Counter
 from typing import NamedTuple
 
 from rankmix.data.errors import DataError
 from rankmix.data.text import counted
 from rankmix.io.tables.exports import (
-    _dominion_headings,
-    _is_surveymonkey,
-    heading,
+    HeaderRows,
+    dominion_headings,
+    is_surveymonkey,
+    parse_heading,
     spanning_headings,
     survey_headings,
 )
 from rankmix.io.tables.first_rows import (
-    _BODY_ROWS,
-    _MAX_TITLES,
-    Row,
-    _filled,
-    _is_data,
-    _is_text,
-    _names_columns,
-    _recurs,
-    _tokens,
-    _vocabulary,
+    BODY_ROWS,
+    filled_cells,
+    is_data,
+    is_text,
+    names_columns,
+    recurs,
+    tokens_of,
+    vocabulary_of,
 )
 from rankmix.io.values.account import Account
 from rankmix.io.values.options import Options
-from rankmix.io.values.table import Heading
+from rankmix.io.values.table import Heading, Record
+
+HEAD_RECORDS = 1000  # The records of a file that are searched for its header, after any that are skipped.
+_MAX_TITLES = 40  # The rows that may stand above a header without being named in `skip_rows`.
+_TITLE_CELLS = 3  # The most cells in a title that no empty row sets apart.
 
 
 class Header(NamedTuple):
     headings: list[Heading]  # Empty where the table has no header.
-    body_start: int
-    cells: Row
+    body_start: int  # The index of the first record under it.
+    cells: Record  # As the file has them, by which a repeat of the header is known.
 
 
-def find_header(head: list[Row], options: Options, account: Account) -> Header:
-    """Read the first records of a table: titles, then no header or one of up to three rows."""
-    numbers = [i for i, row in enumerate(head) if i >= (options.skip_rows or 0) and any(map(str.strip, row))]
-    if not numbers:
+def find_header(head: list[Record], options: Options, account: Account) -> Header:
+    """Read the first records of a table: titles, then no header or one of up to four rows."""
+    first = options.skip_rows or 0
+    positions = [i for i, row in enumerate(head) if i >= first and any(map(str.strip, row))]
+    if not positions:
         raise DataError("there are no rows")
-    rows = [[cell.strip() for cell in head[i]] for i in numbers[: _MAX_TITLES + _BODY_ROWS]]
-    if len(rows) > 3 and rows[3][0] == "CvrNumber" and options.header is not False:
-        account.note("Read as a Dominion cast vote record, with four header rows.")
-        return Header(_dominion_headings(*rows[1:4]), numbers[3] + 1, head[numbers[3]])
-    titles = 0 if options.skip_rows is not None else _count_titles(rows, numbers)
-    if titles:
-        account.note(f"Skipped {counted(titles, 'title row')}.")
-    numbers, rows = numbers[titles:], rows[titles:]
-    if options.header is False or (options.header is None and _is_data(rows[0], rows[1:], account)):
-        return Header([], numbers[0], [])
+    rows = [[cell.strip() for cell in head[i]] for i in positions[: _MAX_TITLES + BODY_ROWS]]
+    if options.header is not False and (dominion := dominion_headings(rows, account)):
+        last = positions[dominion.depth - 1]
+        return Header(dominion.headings, last + 1, head[last])
+
+    n_titles = 0 if options.skip_rows is not None else _count_titles(rows, positions)
+    if n_titles:
+        account.note(f"Skipped {counted(n_titles, 'title row')}.")
+    positions = positions[n_titles:]
+    rows = rows[n_titles:]
+    if options.header is False or (options.header is None and is_data(rows[0], rows[1:], account)):
+        return Header([], positions[0], [])
     headings, depth = survey_headings(rows, account) or _plain_headings(rows, account)
-    return Header(headings, numbers[depth - 1] + 1, head[numbers[0]])
+    return Header(headings, positions[depth - 1] + 1, head[positions[0]])
 
 
-def _count_titles(rows: list[Row], numbers: list[int]) -> int:
-    width = max(len(_filled(row)) for row in rows)
-    titles = 0
+def _count_titles(rows: list[Record], positions: list[int]) -> int:
+    """The number of rows above the table. `positions` show where empty rows have stood between them."""
+    width = max(len(filled_cells(row)) for row in rows)
+    n_titles = 0
     for i, row in enumerate(rows[: min(_MAX_TITLES, len(rows) - 1)]):
-        filled, below = _filled(row), rows[i + 1 :]
-        alone = len(filled) == 1 and _is_text(filled[0]) and not _recurs(filled[0], _vocabulary(below))
-        if width == 1:  # Only a row without an ordering in it can follow a title.
-            alone = (
-                alone and len(_tokens(below[0][0])) == 1 and not _recurs(below[0][0], _vocabulary(below[1:]))
-            )
-        elif len(row) == 1 and len(filled) == 1 and _is_text(filled[0]) and len(_tokens(filled[0])) > 1:
-            alone = alone or len({len(other) for other in below[1:]}) == 1
-        comment = row[0].startswith("# ") and len(row) != len(rows[-1])
+        below = rows[i + 1 :]
+        is_comment = row[0].startswith("# ") and len(row) != len(rows[-1])
+        is_title = is_comment or _stands_alone(row, below, width)
+        if is_title and n_titles == i:
+            n_titles += 1
+            continue
         # A few cells such as "Exported, 3 May" are a title only if a wider header follows.
-        set_apart = numbers[i + 1] > numbers[i] + 1
-        few = len(filled) < width and (set_apart or (len(filled) <= 3 and all(row[: len(filled)])))
-        if (alone or comment) and titles == i:
-            titles = i + 1
-        elif not (alone or comment or few) or _is_surveymonkey(row, below[0]):
+        n_filled = len(filled_cells(row))
+        set_apart = positions[i + 1] > positions[i] + 1
+        has_few = n_filled < width and (set_apart or (n_filled <= _TITLE_CELLS and all(row[:n_filled])))
+        if not (is_title or has_few) or is_surveymonkey(row, below[0]):
             break
-        if titles <= i and len(_filled(below[0])) >= width - 1 and len(_filled(below[0])) > len(filled):
-            return i + 1 if _names_columns(below[0], below[1:]) else titles
-    return titles
+        n_filled_next = len(filled_cells(below[0]))
+        if n_filled_next >= width - 1 and n_filled_next > n_filled:
+            return i + 1 if names_columns(below[0], below[1:]) else n_titles
+    return n_titles
 
 
-def _plain_headings(rows: list[Row], account: Account) -> tuple[list[Heading], int]:
-    top, body = rows[0], rows[1:]
-    if len(body) >= 2 and len(_filled(body[0])) >= len(_filled(top)) and _names_columns(body[0], body[1:]):
-        if len(_filled(top)) < len(_filled(body[0])) or len(set(top)) < len(top):
-            return spanning_headings(top, body[0]), 2
+def _stands_alone(row: Record, below: list[Record], width: int) -> bool:
+    """Whether a row is one cell of text that is no heading and no answer."""
+    filled = filled_cells(row)
+    if len(filled) != 1 or not is_text(filled[0]):
+        return False
+    is_new = not recurs(filled[0], vocabulary_of(below))
+    if width == 1:  # Only a row without an ordering in it can follow a title.
+        next_cell = below[0][0]
+        return is_new and len(tokens_of(next_cell)) == 1 and not recurs(next_cell, vocabulary_of(below[1:]))
+    is_unsplit_list = len(row) == 1 and len(tokens_of(filled[0])) > 1
+    return is_new or (is_unsplit_list and len({len(other) for other in below[1:]}) == 1)
+
+
+def _plain_headings(rows: list[Record], account: Account) -> HeaderRows:
+    """The headings of a table that no known software wrote."""
+    top, *body = rows
+    n_top = len(filled_cells(top))
+    if len(body) >= 2 and len(filled_cells(body[0])) >= n_top and names_columns(body[0], body[1:]):
+        second = body[0]
+        if n_top < len(filled_cells(second)) or len(set(top)) < len(top):
+            return HeaderRows(spanning_headings(top, second), 2)
         account.doubt("The first two rows both look like headers, and the second names the columns.")
-        return [heading(cell) for cell in body[0]], 2
-    extents = Counter(len(row) for row in body)
-    firsts = [row[0] for row in body]
-    if set(extents) == {len(top) + 1} and any(row[-1] for row in body) and len(set(firsts)) == len(firsts):
+        return HeaderRows([parse_heading(cell) for cell in second], 2)
+    one_cell_short = {len(row) for row in body} == {len(top) + 1} and any(row[-1] for row in body)
+    if one_cell_short and len({row[0] for row in body}) == len(body):
         account.note("The header is one cell short, so the first column holds row names, as R writes them.")
         top = ["", *top]
-    return [heading(cell) for cell in top], 1
+    return HeaderRows([parse_heading(cell) for cell in top], 1)

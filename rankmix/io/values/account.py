@@ -23,6 +23,7 @@ class Account:
 
 
 def short(text: str, length: int = 60) -> str:
+    """A text on one line, cut to `length` characters for a message."""
     text = " ".join(text.split())
     return text if len(text) <= length else text[: length - 3] + "..."
 

@@ -23,7 +23,7 @@ RULES = ("repeated", "skipped", "overvote")
 class Options:
     """The options of `rankmix.read`, where None means that the file decides."""
 
-    columns: Any = None
+    columns: Any = None  # This, `items` and `missing` become tuples of text.
     layout: str | None = None
     counts: Any = None
     partial: str | None = None
@@ -66,6 +66,7 @@ class Options:
                 raise ValueError(f"unknown encoding {self.encoding!r}; try utf-8 or cp1250") from None
 
     def given(self, *names: str) -> list[str]:
+        """Those of the named options that the user has set."""
         return [name for name in names if getattr(self, name) is not None]
 
     def refuse(self, subject: str, *names: str) -> None:

@@ -1,12 +1,21 @@
-"""A ranking question found in a table."""
+"""The ranking questions that a table could hold, and the choice among them."""
 
+from __future__ import annotations
+
+from collections.abc import Collection
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from rankmix.io.values.account import Account
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool
+
+Form: TypeAlias = Literal["ranks", "scores", "places", "cell", "long", "numbers", "unlike ranks"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,18 +28,29 @@ class Question:
     """
 
     name: str
-    form: str
-    columns: tuple[int, ...]
+    form: Form
+    columns: tuple[int, ...]  # In long form: the judge, the item, the value, and any that names the question.
     items: tuple[str, ...] = ()
     sure: bool = True  # A question that is not sure is read only where no other is.
     doubts: tuple[str, ...] = ()
     joint: bool = False  # One of several that a table names as question:item.
-    rows: np.ndarray | None = None  # In long form, a mask of the rows that belong to this question.
+    rows: Bool[np.ndarray, " rows"] | None = None  # In long form, those that belong to this question.
 
 
-class Survey(NamedTuple):
-    """A table with the questions found in it, and the options as they then stand."""
+class Candidates(NamedTuple):
+    """A table with every question that was found in it."""
 
     table: Table
     questions: list[Question]
+    options: Options  # With what the table has settled, such as the layout of a transposed one.
+    sheet: str = ""  # Of a workbook.
+    other_sheets: Collection[str] = ()
+
+
+class Choice(NamedTuple):
+    """The questions of a table that are to be read, by the names that they are returned under."""
+
+    table: Table
+    questions: dict[str, Question]
     options: Options
+    account: Account  # All that has been said so far.

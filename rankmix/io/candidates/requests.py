@@ -1,0 +1,77 @@
+"""The questions that `columns` asks for: by their names, or by columns, ranges and patterns."""
+
+import fnmatch
+from dataclasses import replace
+
+from rankmix.data.errors import DataError
+from rankmix.data.text import folded
+from rankmix.io.candidates.known_columns import question_in
+from rankmix.io.candidates.long_columns import by_contest
+from rankmix.io.candidates.recognition import recognised_questions
+from rankmix.io.evidence.labels import labelled_groups
+from rankmix.io.values.options import Options
+from rankmix.io.values.question import Question
+from rankmix.io.values.table import Table
+
+_MIN_PREFIX = 8  # The start of a question's name stands for it from this many characters.
+
+
+def requested_questions(
+    table: Table, usable: list[int], counts: int | None, options: Options
+) -> list[Question]:
+    """`counts` is the column of counts, which must not be asked for as well."""
+    names = options.columns
+    if len(names) == 1 and table.find(names[0]) is None and "," in names[0]:
+        if question := _question_named(table, names[0], usable, options):
+            return [question]
+        names = [name.strip() for name in names[0].split(",")]
+
+    columns: list[int] = []
+    questions: list[Question] = []
+    for name in names:
+        if (j := table.find(name)) is not None:
+            columns.append(j)
+        elif question := _question_named(table, name, usable, options):
+            questions.append(question)
+            columns += question.columns
+        else:
+            columns += _matching(table, name)
+    if len(questions) == len(names):
+        return [replace(question, joint=True) for question in questions]
+    if len(set(columns)) < len(columns) or counts in columns:
+        raise DataError("columns and counts name one column twice")
+    question = question_in(table, columns, options)
+    return by_contest(table, question) if question.form == "long" else [question]
+
+
+def _question_named(table: Table, name: str, usable: list[int], options: Options) -> Question | None:
+    """A question by its name, or by a start of it that no other has."""
+    recognised = {question.name: question for question in recognised_questions(table, usable, options)}
+    groups = labelled_groups(table, usable)
+    labels = list(dict.fromkeys([*recognised, *groups]))
+    key = folded(name)
+    matches = [label for label in labels if folded(label) == key]
+    if not matches and len(key) >= _MIN_PREFIX:
+        matches = [label for label in labels if folded(label).startswith(key.removesuffix("..."))]
+    if len(matches) != 1:
+        return None
+    (label,) = matches
+    if label in recognised:
+        return recognised[label]
+    return replace(question_in(table, groups[label], options), name=label)
+
+
+def _matching(table: Table, pattern: str) -> list[int]:
+    """The columns of a range such as ``A..D``, or of a pattern such as ``Q1_*``."""
+    first_name, _, last_name = pattern.partition("..")
+    first, last = table.find(first_name), table.find(last_name)
+    if first is not None and last is not None and first <= last:
+        matches = list(range(first, last + 1))
+    else:
+        glob = pattern.replace("[", "[[]")
+        matches = [j for j, column in enumerate(table.columns) if fnmatch.fnmatchcase(column.name, glob)]
+    if not matches:
+        raise DataError(
+            f"there is no single column or question {pattern!r}; the columns are {table.listed_columns()}"
+        )
+    return [j for j in matches if not table.columns[j].heading.auxiliary] or matches

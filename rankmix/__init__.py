@@ -36,7 +36,7 @@ if TYPE_CHECKING:
     from rankmix.inference.unfolding.fit import unfold as unfold
     from rankmix.io.reading import read as read
     from rankmix.io.reading import read_questions as read_questions
-    from rankmix.io.saved.archive import load as load
+    from rankmix.loading import load as load
 
 _MODULES = {
     "datasets": "data.datasets",
@@ -59,7 +59,7 @@ _HOMES = {
     "fit": "inference.fitting.fit",
     "goodness_of_fit": "evaluation.goodness",
     "komeans": "inference.komeans.fit",
-    "load": "io.saved.archive",
+    "load": "loading",
     "profile": "evaluation.profiles",
     "read": "io.reading",
     "read_questions": "io.reading",

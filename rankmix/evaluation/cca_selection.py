@@ -32,6 +32,7 @@ class CCASelection(Result):
     best : CCA
     """
 
+    internal_kind = "cca_selection"
     table: pd.DataFrame
     fits: tuple[CCA, ...]
     elbow: int

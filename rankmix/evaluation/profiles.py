@@ -29,6 +29,7 @@ class Profile(Result):
     table, association : DataFrame
     """
 
+    internal_kind = "profile"
     clusters: tuple[str, ...]
     sizes: np.ndarray
     # The rest is private: what `table`, `association` and `crosstab` label, as saved files name it.

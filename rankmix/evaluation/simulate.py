@@ -49,6 +49,7 @@ class Simulation(Result):
         The true map, from `unfolding_clusters`.
     """
 
+    internal_kind = "simulation"
     data: Any
     labels: np.ndarray
     centers: Any

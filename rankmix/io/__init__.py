@@ -1,1 +1,1 @@
-"""Files: readers, writers and saved results. Nothing here imports JAX."""
+"""Files: reading, writing and saved results. `reading` has the map of its stages. Nothing imports JAX."""

@@ -2,6 +2,8 @@ import dataclasses
 import datetime
 import io
 import json
+import subprocess
+import sys
 import zipfile
 
 import numpy as np
@@ -11,8 +13,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rankmix as rm
+from rankmix import loading
 from rankmix.evaluation.simulate import Simulation
-from rankmix.io.saved import archive as storage
 from tests.make_saved import FOLDER, behaviour
 
 FIXTURES = sorted(FOLDER.glob("*/*.rankmix"))
@@ -20,7 +22,29 @@ CURRENT = FOLDER / rm.__version__
 
 
 def test_every_kind_has_a_fixture():
-    assert {path.stem for path in CURRENT.glob("*.rankmix")} == set(storage.KINDS)
+    assert {path.stem for path in CURRENT.glob("*.rankmix")} == set(loading.KINDS)
+
+
+@pytest.mark.parametrize("kind", loading.KINDS)
+def test_a_class_states_the_kind_that_it_is_loaded_as(kind):
+    assert vars(loading.class_of(kind))["internal_kind"] == kind
+
+
+def test_a_subclass_is_not_saved_as_its_base(tmp_path):
+    class Mine(Simulation):
+        pass
+
+    with pytest.raises(TypeError, match="Mine cannot be saved"):
+        Mine(None, np.zeros(1), None).save(tmp_path / "a")
+
+
+def test_a_clustering_loads_and_saves_without_jax(tmp_path):
+    program = (
+        "import sys, rankmix; rankmix.load(sys.argv[1]).save(sys.argv[2]); assert 'jax' not in sys.modules"
+    )
+    command = [sys.executable, "-c", program, CURRENT / "komeans.rankmix", tmp_path / "again"]
+    done = subprocess.run(command, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}-{path.stem}")

@@ -48,6 +48,7 @@ class Posterior(MixtureResult):
     warnings : tuple of str
     """
 
+    internal_kind = "posterior"
     membership_sd: np.ndarray
     diagnostics: pd.DataFrame
     _draws: tuple  # laid out as `Fit._point`, after the axes of chain and draw

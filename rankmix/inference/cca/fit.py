@@ -50,6 +50,7 @@ class CCA(Clustering):
         From 0 for a row that belongs to one cluster, to 1 for a row that belongs to all alike.
     """
 
+    internal_kind = "cca"
     ties: bool
     adjust_sizes: bool
     membership: np.ndarray

@@ -57,6 +57,7 @@ class Consensus(Result):
         What the Borda, expected Borda and Thurstone methods sort by. Higher is better.
     """
 
+    internal_kind = "consensus"
     items: tuple[str, ...]
     method: str
     ties: bool

@@ -51,6 +51,7 @@ class Fit(MixtureResult):
     warnings : tuple of str
     """
 
+    internal_kind = "fit"
     method: str
     loglik: float
     loglik_se: float

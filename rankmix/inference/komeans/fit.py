@@ -50,6 +50,7 @@ class KOMeans(Clustering):
         The iterations of the best start, and whether it stopped before ``max_iter``.
     """
 
+    internal_kind = "komeans"
     method: str
     homogeneity: np.ndarray
     overall_center: np.ndarray

@@ -48,6 +48,7 @@ class Unfolding(Result):
         Under ``restrict``, a judge's point is the sum of the terms times their coefficients.
     """
 
+    internal_kind = "unfolding"
     items: tuple[str, ...]
     partial: str | None
     counts: np.ndarray

@@ -5,7 +5,7 @@ import decimal
 import math
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,25 +14,37 @@ from rankmix.data.errors import warn
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 
+Node: TypeAlias = dict[str, Any]  # A JSON object with a "type".
+
+
+class _TextForm(NamedTuple):
+    """A type that is saved as its text."""
+
+    cls: type
+    parse: Callable[[str], object]
+
+
 # What a covariate's cells can hold beside numbers and text. A subclass stands before its base.
-_WRITTEN: dict[str, tuple[type, Callable[[str], Any]]] = {
-    "na": (type(pd.NA), lambda _: pd.NA),
-    "nat": (type(pd.NaT), lambda _: pd.NaT),
-    "timestamp": (pd.Timestamp, pd.Timestamp),
-    "datetime": (datetime.datetime, datetime.datetime.fromisoformat),
-    "date": (datetime.date, datetime.date.fromisoformat),
-    "time": (datetime.time, datetime.time.fromisoformat),
-    "decimal": (decimal.Decimal, decimal.Decimal),
-    "float": (float, float),
+_TEXT_FORMS = {
+    "na": _TextForm(type(pd.NA), lambda _: pd.NA),
+    "nat": _TextForm(type(pd.NaT), lambda _: pd.NaT),
+    "timestamp": _TextForm(pd.Timestamp, pd.Timestamp),
+    "datetime": _TextForm(datetime.datetime, datetime.datetime.fromisoformat),
+    "date": _TextForm(datetime.date, datetime.date.fromisoformat),
+    "time": _TextForm(datetime.time, datetime.time.fromisoformat),
+    "decimal": _TextForm(decimal.Decimal, decimal.Decimal),
+    "float": _TextForm(float, float),
 }
 
 
 class Encoder:
+    """Turns values into JSON, and gathers their arrays in `arrays`."""
+
     def __init__(self) -> None:
         self.arrays: list[np.ndarray] = []
         self._numbers: dict[int, int] = {}
 
-    def other(self, value: Any) -> Any:
+    def other(self, value: object) -> Node:
         """A value of a type that is not known here."""
         raise TypeError(f"a {type(value).__name__} cannot be saved")
 
@@ -53,16 +65,7 @@ class Encoder:
         if isinstance(value, np.ndarray):
             return self._array(value)
         if isinstance(value, Rankings):
-            parts = (
-                value.internal_rows,
-                value.items,
-                value.counts,
-                value.partial,
-                value.internal_covariates,
-                value.internal_notes,
-            )
-            names = ("rows", "items", "counts", "partial", "covariates", "notes")
-            return self._node("rankings", **dict(zip(names, parts, strict=True)))
+            return self._node("rankings", **value.internal_plain._asdict())
         if isinstance(value, SparseRows):
             return self._node(
                 "rows", indptr=value.indptr, items=value.items, ranks=value.ranks, m=value.n_items
@@ -76,15 +79,15 @@ class Encoder:
             return self._index(value)
         if isinstance(value, pd.Interval):
             return self._node("interval", left=value.left, right=value.right, closed=value.closed)
-        for name, (kind, _) in _WRITTEN.items():
-            if isinstance(value, kind):
+        for name, form in _TEXT_FORMS.items():
+            if isinstance(value, form.cls):
                 return {"type": name, "text": str(value)}
         return self.other(value)
 
-    def _node(self, kind: str, **parts: Any) -> dict[str, Any]:
+    def _node(self, kind: str, **parts: Any) -> Node:
         return {"type": kind} | {name: self.encode(part) for name, part in parts.items()}
 
-    def _array(self, array: np.ndarray) -> dict[str, Any]:
+    def _array(self, array: np.ndarray) -> Node:
         if array.dtype.hasobject:
             return self._node("objects", shape=array.shape, values=array.ravel().tolist())
         # An array that several parts share is stored once.
@@ -93,7 +96,7 @@ class Encoder:
             self.arrays.append(array)
         return {"type": "array", "number": number}
 
-    def _index(self, index: pd.Index) -> dict[str, Any]:
+    def _index(self, index: pd.Index) -> Node:
         if isinstance(index, pd.RangeIndex):
             return self._node(
                 "range_index", start=index.start, stop=index.stop, step=index.step, name=index.name
@@ -101,7 +104,7 @@ class Encoder:
         levels = [self._column(index.get_level_values(level)) for level in range(index.nlevels)]
         return self._node("index", names=list(index.names)) | {"levels": levels}
 
-    def _column(self, column: Any) -> dict[str, Any]:
+    def _column(self, column: pd.Series | pd.Index) -> Node:
         dtype = column.dtype
         if isinstance(dtype, pd.CategoricalDtype):
             return self._node(
@@ -113,15 +116,18 @@ class Encoder:
             cells = [self.encode(cell) for cell in column.tolist()]
         except TypeError:
             warn(f"the column {column.name!r} holds objects that a file cannot, and is saved as their text")
-            cells, dtype = list(map(str, column)), np.dtype(object)
+            cells = list(map(str, column))
+            dtype = np.dtype(object)
         return {"type": "column", "dtype": str(dtype), "values": cells}
 
 
 class Decoder:
+    """Turns JSON back into values. A subclass supplies the arrays, and the types that are not known here."""
+
     def array(self, number: int) -> np.ndarray:
         raise NotImplementedError
 
-    def other(self, node: dict[str, Any]) -> Any:
+    def other(self, node: Node) -> object:
         raise NotImplementedError
 
     def decode(self, node: Any) -> Any:
@@ -132,8 +138,8 @@ class Decoder:
         kind = node["type"]
         if kind == "array":
             return self.array(node["number"])
-        if kind in _WRITTEN:
-            return _WRITTEN[kind][1](node["text"])
+        if kind in _TEXT_FORMS:
+            return _TEXT_FORMS[kind].parse(node["text"])
         if kind not in _BUILDERS:
             return self.other(node)
         return _BUILDERS[kind](**{name: self.decode(part) for name, part in node.items() if name != "type"})

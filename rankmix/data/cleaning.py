@@ -1,8 +1,10 @@
 """Turn what users pass into validated, canonical rows."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +13,18 @@ from rankmix.data.errors import DataError
 from rankmix.data.frames import to_pandas
 from rankmix.data.sparse import SparseRows
 
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Float, Int, Real, Shaped
+
 MAX_EXACT_WHOLE = 2**53  # Floats hold every whole number up to this one.
+_CACHED_CELLS = 50_000  # Sorted at a time, so that they stay in the cache.
+_UNRANKED_KEY = np.int32(2**31 - 1)  # Sorts after every ranked cell.
 # Parquet files give pandas their inner lists as arrays.
 _TIES = (set, frozenset, list, tuple, np.ndarray)
 
 
 def item_names(items: Iterable[Any] | None, m: int) -> tuple[str, ...]:
+    """Distinct names for m items, which are numbered if none are given."""
     if items is None:
         return tuple(f"item{j + 1}" for j in range(m))
     if isinstance(items, str):
@@ -35,7 +43,9 @@ def names_items(values: Any) -> bool:
     return isinstance(values, pd.DataFrame | pd.Series) and not isinstance(values.axes[-1], pd.RangeIndex)
 
 
-def numeric_table(values: Any, items: Iterable[Any] | None) -> tuple[np.ndarray, tuple[str, ...]]:
+def numeric_table(
+    values: Any, items: Iterable[Any] | None
+) -> tuple[Real[np.ndarray, "rows items"], tuple[str, ...]]:
     """A two-dimensional numeric array, with NaN for blanks, and its column names."""
     items = to_pandas(items)
     if isinstance(values, pd.Series) and names_items(values):
@@ -46,7 +56,8 @@ def numeric_table(values: Any, items: Iterable[Any] | None) -> tuple[np.ndarray,
             by_name = {str(column): column for column in values.columns}
             if all(str(item) in by_name for item in items):
                 values = values[[by_name[str(item)] for item in items]]
-        items, table = values.columns if items is None else items, values.to_numpy()
+        items = values.columns if items is None else items
+        table = values.to_numpy()
     else:
         try:
             table = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
@@ -61,7 +72,7 @@ def numeric_table(values: Any, items: Iterable[Any] | None) -> tuple[np.ndarray,
     return table, names
 
 
-def _numbers(cells: np.ndarray, column: str) -> np.ndarray:
+def _numbers(cells: Shaped[np.ndarray, " rows"], column: str) -> Float[np.ndarray, " rows"]:
     series = pd.Series(cells, dtype=object)
     numbers = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     for row in np.flatnonzero(np.isnan(numbers) & series.notna().to_numpy()):
@@ -71,7 +82,7 @@ def _numbers(cells: np.ndarray, column: str) -> np.ndarray:
     return numbers
 
 
-def check_rank_range(table: np.ndarray, names: Sequence[str]) -> None:
+def check_rank_range(table: Real[np.ndarray, "rows items"], names: Sequence[str]) -> None:
     m = table.shape[1]
     bad = (table < 0) | (table > m)
     if table.dtype.kind == "f":
@@ -85,7 +96,9 @@ def check_rank_range(table: np.ndarray, names: Sequence[str]) -> None:
         raise DataError(cause, row=int(row) + 1, column=names[column])
 
 
-def sorted_entries(table: np.ndarray, ranked: np.ndarray) -> SparseRows:
+def sorted_entries(
+    table: Real[np.ndarray, "rows items"], ranked: Bool[np.ndarray, "rows items"]
+) -> SparseRows:
     """The ranked cells of a table, each row sorted by value. The values are not yet ranks."""
     keys = table if ranked.all() else np.where(ranked, table, np.inf)
     order = np.argsort(keys, axis=1, kind="stable")
@@ -96,7 +109,7 @@ def sorted_entries(table: np.ndarray, ranked: np.ndarray) -> SparseRows:
     return SparseRows(indptr, order[filled].astype(np.int32), values, table.shape[1])
 
 
-def rank_rows(table: np.ndarray, names: Sequence[str], partial: str) -> SparseRows:
+def rank_rows(table: Real[np.ndarray, "rows items"], names: Sequence[str], partial: str) -> SparseRows:
     """Canonical rows from a table whose values are in range, with 0 or NaN for unranked."""
     if table.dtype.kind in "iu" and (rows := _plain_rows(table, partial)) is not None:
         return rows
@@ -104,41 +117,64 @@ def rank_rows(table: np.ndarray, names: Sequence[str], partial: str) -> SparseRo
     return stated_places(entries, names) if partial == "top" else close_up(entries)
 
 
-def _plain_rows(table: np.ndarray, partial: str) -> SparseRows | None:
+def _plain_rows(table: Int[np.ndarray, "rows items"], partial: str) -> SparseRows | None:
     """The fast way, in pieces that fit the cache. None where an incomplete row's ties need interpreting."""
     n, m = table.shape
-    shift, unranked = m.bit_length(), np.int32(2**31 - 1)
-    if not table.size or (int(table.max()) + 2) << shift > unranked:
+    item_bits = m.bit_length()
+    if not table.size or (int(table.max()) + 2) << item_bits > _UNRANKED_KEY:
         return None
-    lengths, columns = np.full(n, m), np.arange(m, dtype=np.int32)
+    lengths = np.full(n, m)
+    columns = np.arange(m, dtype=np.int32)
     items, ranks = np.empty((2, np.count_nonzero(table)), np.int32)
-    step, done = max(1, 50_000 // m), 0
+    step = max(1, _CACHED_CELLS // m)
+    n_done = 0
     for start in range(0, n, step):
         # Sorting the rank and the item as one number is several times faster than an argsort.
+        # One is taken from each rank, so that 0 wraps around and sorts last.
         chunk = table[start : start + step]
-        packed = (chunk.astype(np.int32) << shift | columns) - np.int32(1 << shift) & unranked
-        packed.sort(axis=1)
-        item, places = packed & (1 << shift) - 1, (packed >> shift) + 1
-        ranked = places <= unranked >> shift
+        keys = ((chunk.astype(np.int32) << item_bits | columns) - np.int32(1 << item_bits)) & _UNRANKED_KEY
+        keys.sort(axis=1)
+        sorted_items = keys & ((1 << item_bits) - 1)
+        places = (keys >> item_bits) + 1
+        ranked = places <= _UNRANKED_KEY >> item_bits
         if not (ranked == (places == columns + 1)).all():
-            opens = np.diff(places, axis=1, prepend=0) != 0
-            closed = np.maximum.accumulate(opens * (columns + 1), axis=1)
-            if partial == "top" and not ranked[:, -1].all():
-                differs = ~ranked[:, -1] & ((places != closed) & ranked).any(axis=1)
-                if (ranked & ~opens)[differs].any():
-                    return None
-                closed[differs] = places[differs]
-            places = closed
+            canonical = _canonical_places(places, ranked, columns + 1, partial)
+            if canonical is None:
+                return None
+            places = canonical
         if not ranked[:, -1].all():
-            item, places, lengths[start : start + step] = item[ranked], places[ranked], ranked.sum(axis=1)
-        items[done : done + item.size], ranks[done : done + item.size] = item.ravel(), places.ravel()
-        done += item.size
+            lengths[start : start + step] = ranked.sum(axis=1)
+            sorted_items = sorted_items[ranked]
+            places = places[ranked]
+        entries = slice(n_done, n_done + places.size)
+        items[entries] = sorted_items.ravel()
+        ranks[entries] = places.ravel()
+        n_done = entries.stop
     return SparseRows(np.concatenate([[0], np.cumsum(lengths)]), items, ranks, m)
+
+
+def _canonical_places(
+    places: Int[np.ndarray, "rows items"],
+    ranked: Bool[np.ndarray, "rows items"],
+    positions: Int[np.ndarray, " items"],
+    partial: str,
+) -> Int[np.ndarray, "rows items"] | None:
+    """Close up sorted rows, but for incomplete "top" rows with a gap. None if such a row has a tie too."""
+    opens = np.diff(places, axis=1, prepend=0) != 0
+    closed = np.maximum.accumulate(opens * positions, axis=1)
+    incomplete = ~ranked[:, -1]
+    if partial == "top" and incomplete.any():
+        stays = incomplete & ((places != closed) & ranked).any(axis=1)
+        if (ranked & ~opens)[stays].any():
+            return None
+        closed[stays] = places[stays]
+    return closed
 
 
 def close_up(rows: SparseRows) -> SparseRows:
     """Replace sorted values by places counted from the top, with ties sharing the lowest."""
-    opens, ranks = rows.opens_block(), rows.position_in_row() + 1
+    opens = rows.opens_block()
+    ranks = rows.position_in_row() + 1
     if not opens.all():
         ranks = ranks[opens][np.cumsum(opens, dtype=np.int32) - 1]
     return SparseRows(rows.indptr, rows.items, ranks, rows.n_items)
@@ -150,23 +186,31 @@ def stated_places(rows: SparseRows, names: Sequence[str]) -> SparseRows:
     incomplete = np.repeat(rows.lengths < rows.n_items, rows.lengths)
     if not (incomplete & (rows.ranks != closed.ranks)).any():
         return closed
-    sizes, opens, row_of = rows.block_sizes(), rows.opens_block(), rows.row_of_entry()
+    sizes = rows.block_sizes()
+    opens = rows.opens_block()
+    row_of = rows.row_of_entry()
     starts_row = rows.position_in_row() == 0
 
-    def clashes(places: np.ndarray) -> np.ndarray:
+    def clashes(places: Float[np.ndarray, " entries"]) -> Bool[np.ndarray, " entries"]:
+        """Whether each block would overlap the one before, run past the end, or start between places."""
         first_free = np.where(starts_row, 1, np.roll(places + sizes, 1))
         return opens & ((places < first_free) | (places + sizes - 1 > rows.n_items) | (places % 1 != 0))
 
     stated = rows.ranks.astype(float)
     midranks = stated - (sizes - 1) / 2
     skips = opens & (stated != np.where(starts_row, 1, np.roll(stated, 1) + 1))
-    readings = [(stated, clashes(stated)), (closed.ranks, skips), (midranks, clashes(midranks))]
-    if (stated % 1 != 0).any():
-        readings.insert(0, readings.pop())
-    ranks, unread = closed.ranks.copy(), incomplete
+    # Each row takes the first reading, of its places and their faults, in which it has no fault.
+    as_stated = (stated, clashes(stated))
+    as_dense = (closed.ranks, skips)
+    as_midranks = (midranks, clashes(midranks))
+    has_halves = (stated % 1 != 0).any()
+    readings = [as_midranks, as_stated, as_dense] if has_halves else [as_stated, as_dense, as_midranks]
+    ranks = closed.ranks.copy()
+    unread = incomplete
     for places, faults in readings:
         fits = unread & ~rows.any_in_row(faults)[row_of]
-        ranks[fits], unread = places[fits], unread & ~fits
+        ranks[fits] = places[fits]
+        unread = unread & ~fits
     if unread.any():
         entry = np.flatnonzero(unread & clashes(stated))[0]
         cause = (
@@ -177,11 +221,12 @@ def stated_places(rows: SparseRows, names: Sequence[str]) -> SparseRows:
     return SparseRows(rows.indptr, rows.items, ranks, rows.n_items)
 
 
-def are_counts(values: np.ndarray) -> np.ndarray:
+def are_counts(values: Real[np.ndarray, " values"]) -> Bool[np.ndarray, " values"]:
     return (values >= 0) & (values <= MAX_EXACT_WHOLE) & (np.floor(values) == values)
 
 
-def whole_counts(counts: Any, n: int) -> np.ndarray:
+def whole_counts(counts: Any, n: int) -> Int[np.ndarray, " rows"]:
+    """Checked counts for n rows, which are all 1 if none are given."""
     if counts is None:
         return np.ones(n, dtype=np.int64)
     values = np.asarray(to_pandas(counts))
@@ -208,7 +253,9 @@ def ordering_entries(
         orderings = orderings.to_numpy()
     if isinstance(orderings, np.ndarray) and orderings.ndim == 2 and orderings.dtype.kind in "iu":
         n, length = orderings.shape
-        lengths, labels, places = np.full(n, length), orderings.ravel(), np.tile(np.arange(1, length + 1), n)
+        lengths = np.full(n, length)
+        labels = orderings.ravel()
+        places = np.tile(np.arange(1, length + 1), n)
     else:
         lengths, labels, places = _flatten(orderings)
     codes, seen = pd.factorize(labels)
@@ -238,14 +285,21 @@ def _is_label(entry: Any) -> bool:
     return entry is not None and entry is not pd.NA and entry == entry
 
 
-def _flatten(orderings: Iterable[Iterable[Any]]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+class _FlatOrderings(NamedTuple):
+    lengths: Int[np.ndarray, " rows"]
+    labels: Shaped[np.ndarray, " entries"]
+    places: Int[np.ndarray, " entries"]
+
+
+def _flatten(orderings: Iterable[Iterable[Any]]) -> _FlatOrderings:
     lengths: list[int] = []
     labels: list[Any] = []
     places: list[int] = []
     for row, ordering in enumerate(orderings, 1):
         if isinstance(ordering, str | set | frozenset | dict) or not isinstance(ordering, Iterable):
             raise DataError(f"expected a list of items, best first, not {ordering!r}", row=row)
-        start, place = len(labels), 1
+        start = len(labels)
+        place = 1
         for entry in ordering if isinstance(ordering, list) else to_pandas(ordering):
             if isinstance(entry, _TIES):
                 tied = [label for label in entry if _is_label(label)]
@@ -258,4 +312,6 @@ def _flatten(orderings: Iterable[Iterable[Any]]) -> tuple[np.ndarray, np.ndarray
                 places.append(place)
             place += 1
         lengths.append(len(labels) - start)
-    return np.array(lengths, np.int64), np.fromiter(labels, object, len(labels)), np.array(places, np.int64)
+    return _FlatOrderings(
+        np.array(lengths, np.int64), np.fromiter(labels, object, len(labels)), np.array(places, np.int64)
+    )

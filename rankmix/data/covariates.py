@@ -13,6 +13,7 @@ from rankmix.data.rankings import Rankings
 
 MISSING = "(missing)"
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_MANY_LEVELS = 20  # A text column with no more levels is never taken for an identifier.
 _EPOCH = pd.Timestamp(0, tz="UTC")
 
 
@@ -26,11 +27,11 @@ class Covariate(NamedTuple):
     def encode(self, column: pd.Series) -> np.ndarray:
         """Numbers, seconds or the indices of levels. NaN is a missing number or an unknown level."""
         if self.kind in ("ordinal", "category"):
-            codes, found = pd.factorize(column)
+            codes, seen = pd.factorize(column)
             known: dict[Any, int] = {str(level): index for index, level in enumerate(self.levels)}
             known |= {level: index for index, level in enumerate(self.levels)}
             absent = len(self.levels) if self.kind == "category" else np.nan
-            indices = [known.get(value, known.get(str(value), np.nan)) for value in found]
+            indices = [known.get(value, known.get(str(value), np.nan)) for value in seen]
             return np.array([*indices, absent], dtype=float)[codes]
         if self.kind == "number" and column.dtype == float and not np.isinf(column.to_numpy()).any():
             return column.to_numpy()
@@ -112,8 +113,13 @@ def _covariate(name: str, column: pd.Series) -> Covariate:
 
 def identifiers(table: pd.DataFrame) -> list[str]:
     """The text columns in which most rows have a value of their own, such as names or free comments."""
-    found = [(_covariate(str(name), c), c.count()) for name, c in table.items() if c.dtype.kind in "OU"]
-    return [c.name for c, filled in found if c.kind == "category" and len(c.levels) > max(20, filled / 2)]
+    names = []
+    for name, column in table.items():
+        if column.dtype.kind in "OU":
+            covariate = _covariate(str(name), column)
+            if covariate.kind == "category" and len(covariate.levels) > max(_MANY_LEVELS, column.count() / 2):
+                names.append(covariate.name)
+    return names
 
 
 def indicator_columns(covariate: Covariate, values: np.ndarray) -> dict[str, np.ndarray]:

@@ -50,9 +50,15 @@ def _freeze(value: Any) -> None:
 
 
 def _number(value: float) -> str:
-    return (
-        f"{value:.1f}" if abs(value) >= 1000 else f"{value:.2g}" if 0 < abs(value) < 1e-3 else f"{value:.3f}"
-    )
+    if abs(value) >= 1000:
+        return f"{value:.1f}"
+    return f"{value:.2g}" if 0 < abs(value) < 1e-3 else f"{value:.3f}"
+
+
+def _cell_text(value: object) -> str:
+    if value != value:  # NaN
+        return ""
+    return _number(value) if isinstance(value, float) else str(value)
 
 
 def _shows_index(table: pd.DataFrame) -> bool:
@@ -65,14 +71,12 @@ def table_text(table: pd.DataFrame) -> str:
     if _shows_index(table):
         columns.append(([str(table.index.name or ""), *map(str, table.index)], str.ljust))
     for name, values in table.items():
-        cells = [
-            "" if v != v else _number(v) if isinstance(v, float) else str(v) for v in values.fillna(np.nan)
-        ]
+        cells = map(_cell_text, values.fillna(np.nan))
         columns.append(([str(name), *cells], str.rjust if values.dtype.kind in "iuf" else str.ljust))
     aligned = []
-    for cells, justify in columns:
-        width = max(map(len, cells))
-        aligned.append([justify(cell, width) for cell in cells])
+    for texts, justify in columns:
+        width = max(map(len, texts))
+        aligned.append([justify(text, width) for text in texts])
     return "\n".join("  ".join(line).rstrip() for line in zip(*aligned, strict=True))
 
 

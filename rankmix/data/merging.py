@@ -1,6 +1,8 @@
 """Equal rows merged into one weighted row, for methods whose result must not depend on repetition."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -8,12 +10,15 @@ from rankmix.data.errors import DataError
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
+
 
 class MergedRows(NamedTuple):
     rows: SparseRows  # in an order that depends on their content alone
-    weights: np.ndarray  # (distinct,) judges, all positive
+    weights: Float[np.ndarray, " distinct"]  # judges, all positive
     partial: str
-    places: np.ndarray  # (input rows,) each one's place in `rows`, or -1 where no judge ranks anything
+    places: Int[np.ndarray, " rows"]  # each input row's place in `rows`, or -1 where no judge ranks anything
 
 
 def merge_rows(data: Rankings, k: int = 1) -> MergedRows:

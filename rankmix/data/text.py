@@ -1,11 +1,17 @@
 """Rankings and item names as text."""
 
+from __future__ import annotations
+
 import unicodedata
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-_NAMED = 8
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Real
+
+_NAMED = 8  # The items that a message names.
 
 
 def folded(text: str) -> str:
@@ -16,17 +22,18 @@ def folded(text: str) -> str:
 
 
 def counted(number: float, noun: str) -> str:
-    return f"{number:,.0f} {noun}{'s' * (round(number) != 1)}"
+    plural = "" if round(number) == 1 else "s"
+    return f"{number:,.0f} {noun}{plural}"
 
 
-def some_names(items: Sequence[str], chosen: np.ndarray) -> str:
+def some_names(items: Sequence[str], chosen: Bool[np.ndarray, " items"]) -> str:
     """The first few of the items that a mask chooses, and how many more there are."""
     names = [items[j] for j in np.flatnonzero(chosen).tolist()]
     more = f" and {len(names) - _NAMED:,} more" if len(names) > _NAMED else ""
     return ", ".join(names[:_NAMED]) + more
 
 
-def ordering_text(ranks: np.ndarray, items: Sequence[str], limit: int | None = None) -> str:
+def ordering_text(ranks: Real[np.ndarray, " items"], items: Sequence[str], limit: int | None = None) -> str:
     """A rank vector as ``C > A = B > D``, with ``?`` for a free place, cut after `limit` items."""
     ranks = np.asarray(ranks)
     order = [j for j in np.argsort(ranks, kind="stable") if ranks[j] > 0]
@@ -38,4 +45,4 @@ def ordering_text(ranks: np.ndarray, items: Sequence[str], limit: int | None = N
         previous = ranks[j]
     if limit is not None and len(order) > limit:
         parts.append(" = ..." if ranks[order[limit]] == previous else " > ...")
-    return "".join(parts)[3:]
+    return "".join(parts)[len(" > ") :]

@@ -1,14 +1,20 @@
 """The items that no judge ranks, about which no method can learn anything."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import some_names
 
+if TYPE_CHECKING:
+    from jaxtyping import Bool
 
-def unranked_items(rows: SparseRows) -> np.ndarray:
+
+def unranked_items(rows: SparseRows) -> Bool[np.ndarray, " items"]:
     return np.bincount(rows.items, minlength=rows.n_items) == 0
 
 

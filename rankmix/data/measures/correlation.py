@@ -4,6 +4,10 @@ A "subset" row is compared on the items that it ranks. A "top" row is compared o
 unranked items tied at the mean of the free places. A row that orders nothing has correlation 0.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
 import numpy as np
 from scipy import sparse
 
@@ -11,10 +15,23 @@ from rankmix.data.measures.positions import entry_midranks, expected_ranks, row_
 from rankmix.data.sparse import SparseRows
 from rankmix.kernels.distances import midranks
 
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int, Real
+
 _SHORT_ROW = 40  # up to this length, comparing every pair of entries beats sorting them
+_CELLS_PER_ENTRY = 200  # room for the centres when rows are cut into chunks
 
 
-def _inverse(norms: np.ndarray) -> np.ndarray:
+class _Chunk(NamedTuple):
+    """Subset rows of one length."""
+
+    rows: Int[np.ndarray, " chunk"]
+    items: Int[np.ndarray, "length chunk"]
+    centered_ranks: Float[np.ndarray, "length chunk"]
+
+
+def _inverse(norms: Float[np.ndarray, " rows"]) -> Float[np.ndarray, " rows"]:
+    """1 / norm, and 0 where the norm is."""
     return np.divide(1, norms, out=np.zeros(norms.shape), where=norms > 0)
 
 
@@ -22,23 +39,25 @@ class RowCorrelations:
     """Rows prepared once, to be compared with many sets of centres."""
 
     def __init__(self, rows: SparseRows, partial: str) -> None:
-        self.rows, m = rows, rows.n_items
+        self.rows = rows
+        m = rows.n_items
         self.spans_all = partial == "top" or bool((rows.lengths == m).all())
         if self.spans_all:
             self.offsets, base = expected_ranks(rows, "top")
-            values, shift = self.offsets.data, base - (m + 1) / 2
+            values = self.offsets.data
+            shift = base - (m + 1) / 2
             squares = row_sums(rows, (values + np.repeat(shift, rows.lengths)) ** 2)
             self.scale = _inverse(np.sqrt(squares + (m - rows.lengths) * shift**2))
         else:
             centered = entry_midranks(rows) - np.repeat((rows.lengths + 1) / 2, rows.lengths)
             self.scale = _inverse(np.sqrt(row_sums(rows, centered**2)))
             self.chunks = [
-                (chunk, rows.items[entries.T.copy()], centered[entries.T.copy()].astype(np.float32))
-                for chunk, entries in rows.by_length(200 * int(rows.lengths.max(initial=1)))
+                _Chunk(chunk, rows.items[entries.T.copy()], centered[entries.T.copy()].astype(np.float32))
+                for chunk, entries in rows.by_length(_CELLS_PER_ENTRY * int(rows.lengths.max(initial=1)))
                 if entries.shape[1] > 1
             ]
 
-    def with_centers(self, centers: np.ndarray) -> np.ndarray:
+    def with_centers(self, centers: Real[np.ndarray, "centers items"]) -> Float[np.ndarray, "rows centers"]:
         """The (rows, centres) correlations with strict rank vectors."""
         m = self.rows.n_items
         if self.spans_all:
@@ -53,7 +72,7 @@ class RowCorrelations:
             rho[chunk] = products * (self.scale[chunk, None] / np.sqrt((length**3 - length) / 12))
         return rho
 
-    def with_each_other(self) -> np.ndarray:
+    def with_each_other(self) -> Float[np.ndarray, "rows rows"]:
         """The (rows, rows) correlations. Two subset rows are compared on the items that both rank."""
         rows = self.rows
         if self.spans_all:
@@ -74,7 +93,9 @@ class RowCorrelations:
         return rho
 
 
-def _shifted_ranks(values: np.ndarray) -> np.ndarray:
+def _shifted_ranks(
+    values: Int[np.ndarray, "length rows centers"],
+) -> Float[np.ndarray, "length rows centers"]:
     """Ranks of distinct values along the first axis, from 0."""
     if len(values) > _SHORT_ROW:
         return values.argsort(axis=0).argsort(axis=0).astype(float)

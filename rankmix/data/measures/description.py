@@ -1,7 +1,9 @@
 """Summary statistics of rankings."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,9 @@ from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.positions import entry_midranks
 from rankmix.data.plain import PlainRankings
 from rankmix.data.text import ordering_text
+
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int
 
 MAX_PAIR_ITEMS = 2000  # Past this, the (items, items) matrix of pairs is not made.
 # How much a summary shows:
@@ -52,11 +57,11 @@ class Description(Displayed):
     n_distinct: int
     partial: str
     kinds: dict[str, int]
-    times_ranked: np.ndarray
-    mean_ranks: np.ndarray
-    first_choices: np.ndarray
-    pairs: np.ndarray | None
-    modal_ranking: np.ndarray
+    times_ranked: Int[np.ndarray, " items"]
+    mean_ranks: Float[np.ndarray, " items"]
+    first_choices: Float[np.ndarray, " items"]
+    pairs: Int[np.ndarray, "items items"] | None
+    modal_ranking: Int[np.ndarray, " items"]
     modal_count: int
     first_rows: tuple[str, ...]
     covariates: tuple[str, ...]

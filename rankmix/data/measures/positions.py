@@ -1,5 +1,9 @@
 """Where a row puts each item, as numbers: Borda points, expected ranks and Thurstone scores."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
@@ -7,22 +11,29 @@ from scipy.special import ndtri
 from rankmix.data.measures.pairs import pair_counts, sides_of_unranked
 from rankmix.data.sparse import SparseRows
 
+if TYPE_CHECKING:
+    from jaxtyping import Float, Int, Real, Shaped
 
-def entry_midranks(rows: SparseRows) -> np.ndarray:
+_ROUNDING = 1e-12  # Scores that differ by less, relative to the largest, tie.
+
+
+def entry_midranks(rows: SparseRows) -> Float[np.ndarray, " entries"]:
     return rows.ranks + (rows.block_sizes() - 1) / 2 if rows.tied.any() else rows.ranks.astype(float)
 
 
-def row_sums(rows: SparseRows, values: np.ndarray) -> np.ndarray:
+def row_sums(rows: SparseRows, values: Shaped[np.ndarray, " entries"]) -> Float[np.ndarray, " rows"]:
     """The sum in each row of values that belong to the entries."""
     return np.bincount(rows.row_of_entry(), values, len(rows))
 
 
-def expected_ranks(rows: SparseRows, partial: str) -> tuple[sparse.csr_array, np.ndarray]:
+def expected_ranks(rows: SparseRows, partial: str) -> tuple[sparse.csr_array, Float[np.ndarray, " rows"]]:
     """Each item's mean rank over the completions of each row, as ``offsets[row, item] + base[row]``.
 
     The base is what an unranked item gets, so the offsets are as sparse as the rows.
     """
-    m, lengths, values = rows.n_items, rows.lengths, entry_midranks(rows)
+    m = rows.n_items
+    lengths = rows.lengths
+    values = entry_midranks(rows)
     if partial == "top":
         base = (m * (m + 1) / 2 - row_sums(rows, values)) / np.maximum(m - lengths, 1)
         values -= np.repeat(base, lengths)
@@ -33,10 +44,14 @@ def expected_ranks(rows: SparseRows, partial: str) -> tuple[sparse.csr_array, np
     return sparse.csr_array((values, rows.items, rows.indptr), (len(rows), m)), base
 
 
-def borda_points(rows: SparseRows, weights: np.ndarray, partial: str) -> np.ndarray:
+def borda_points(
+    rows: SparseRows, weights: Real[np.ndarray, " rows"], partial: str
+) -> Float[np.ndarray, " items"]:
     """A point for each item that a row surely puts behind this one, and half a point for each tie."""
-    m, lengths = rows.n_items, np.repeat(rows.lengths, rows.lengths)
-    points, for_all = lengths - rows.listed_ahead() - (rows.block_sizes() + 1) / 2, 0.0
+    m = rows.n_items
+    lengths = np.repeat(rows.lengths, rows.lengths)
+    points = lengths - rows.listed_ahead() - (rows.block_sizes() + 1) / 2
+    for_all = 0.0  # What unranked items get is given to every item, and taken back from the ranked ones.
     if partial == "top":
         leads, trails = sides_of_unranked(rows)
         for_unranked = row_sums(rows, trails)
@@ -45,22 +60,24 @@ def borda_points(rows: SparseRows, weights: np.ndarray, partial: str) -> np.ndar
     return np.bincount(rows.items, points * np.repeat(weights, rows.lengths), m) + for_all
 
 
-def thurstone_scores(rows: SparseRows, weights: np.ndarray, partial: str) -> np.ndarray:
+def thurstone_scores(
+    rows: SparseRows, weights: Real[np.ndarray, " rows"], partial: str
+) -> Float[np.ndarray, " items"]:
     """Least-squares scale values under Thurstone's case V: the mean probit of an item's shares of wins."""
     ahead, tied = pair_counts(rows, weights, partial)
     wins = ahead + tied / 2 + 0.5
     return ndtri(wins / (wins + wins.T)).mean(axis=1)
 
 
-def ranks_by_score(scores: np.ndarray) -> np.ndarray:
+def ranks_by_score(scores: Real[np.ndarray, " items"]) -> Int[np.ndarray, " items"]:
     """The rank vector with the highest score first. Scores that differ only by rounding tie."""
     order = np.argsort(-scores, kind="stable")
-    drops = -np.diff(scores[order], prepend=np.inf) > 1e-12 * max(1.0, np.abs(scores).max())
+    drops = -np.diff(scores[order], prepend=np.inf) > _ROUNDING * max(1.0, np.abs(scores).max())
     ranks = np.empty(len(scores), np.int64)
     ranks[order] = np.maximum.accumulate(drops * np.arange(1, len(scores) + 1))
     return ranks
 
 
-def break_ties(*keys: np.ndarray) -> np.ndarray:
+def break_ties(*keys: Shaped[np.ndarray, "... items"]) -> Int[np.ndarray, "... items"]:
     """Strict rank vectors by rising keys, the first key first. What still ties goes in item order."""
     return np.lexsort(np.broadcast_arrays(*keys[::-1])).argsort(axis=-1) + 1

@@ -135,7 +135,7 @@ class _ResultDecoder(Decoder):
     def other(self, node: Node) -> object:
         if node["type"] == "family":
             return self.family_named(node["name"])
-        kind = node.get("kind", node["type"])
+        kind: Any = node.get("kind", node["type"])  # A damaged file can hold anything here.
         result_class = self.class_of(kind) if node["type"] == "record" else None
         if result_class is None:
             raise DataError(f"the file holds a {kind!r}, which this release does not know; {_UPGRADE}")

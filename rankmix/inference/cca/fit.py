@@ -55,6 +55,7 @@ class CCA(Clustering):
         From 0 for a row that belongs to one cluster, to 1 for a row that belongs to all alike.
     """
 
+    internal_kind = "cca"
     ties: bool
     adjust_sizes: bool
     membership: Float[np.ndarray, "rows clusters"]

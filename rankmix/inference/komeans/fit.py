@@ -56,6 +56,7 @@ class KOMeans(Clustering):
         The iterations of the best start, and whether it stopped before ``max_iter``.
     """
 
+    internal_kind = "komeans"
     method: str
     homogeneity: Float[np.ndarray, " clusters"]
     overall_center: Int[np.ndarray, " items"]

@@ -1,0 +1,76 @@
+"""What the text of one heading means."""
+
+import re
+from typing import NamedTuple
+
+from rankmix.io.notation import cells
+
+_NAMED_PLACES = [
+    re.compile(rf"(?<![a-z\d])({cells.ORDINAL}|\d{{1,6}})\.? ?{cells.PLACE_WORD}(?![a-z])"),
+    re.compile(rf"(?<![a-z]){cells.PLACE_WORD} ?[#.\[(]? ?(\d{{1,6}})(?!\d| ?[-.]? ?\d| to )"),
+    re.compile(rf"(?<![a-z\d])({cells.ORDINAL})(?![a-z])"),
+    re.compile(rf"^#?(\d{{1,6}})\.?(?:$|(?= ?[-=:(] ?{cells.EXTREME}\b))"),
+]
+_LAST_NUMBER = re.compile(r"(?<!\d)(\d{1,6})(?=\D*$)")
+
+
+class HeadingPlace(NamedTuple):
+    """The number in a heading such as ``Choice 2`` or ``Q1_2``."""
+
+    stem: str  # The text around the number, which the columns of one question share.
+    number: int
+    called_place: bool  # Whether the heading says that the number is a place.
+
+
+def heading_place(heading: str) -> HeadingPlace | None:
+    text = cells.words(heading)
+    if text.startswith("click to write"):  # An item that kept the name which Qualtrics gave it.
+        return None
+    for pattern in (*_NAMED_PLACES, _LAST_NUMBER):
+        if matches := list(pattern.finditer(text)):
+            match = matches[-1]
+            if pattern is _NAMED_PLACES[-1]:
+                stem = "#"
+            else:
+                # Cast vote records end each heading with a different identifier.
+                stem = text[: match.start(1)] + "#" + re.sub(r"\(\d+\)", "", text[match.end(1) :])
+            return HeadingPlace(
+                stem.replace(" ", ""), cells.place_number(match[1]), pattern is not _LAST_NUMBER
+            )
+    return None
+
+
+def _any_of(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:{pattern})")
+
+
+# These match the whole of `cells.words(heading)`.
+_PERSON = (
+    "judge|respondent|response|voter|ballot|user|participant|subject|rater|ranker|assessor|panell?ist|person"
+    "|student|customer|reviewer|annotator|expert|taster|resp|case|record|cvr|cast vote record"
+)
+JUDGE = _any_of(rf"(?:{_PERSON})(?: ?(?:id|no\.?|nr|number|name|code))?|[pus]?id|row|index|no\.|nr\.?|#")
+COUNT = _any_of(r"counts?|(?:ballot|vote|voter) count|multiplicity")
+MAYBE_COUNT = _any_of(
+    r"n|num|number|freq|frequency|weights?|anzahl|effectif"
+    r"|(?:(?:n|num|no\.?|number|#)(?: of)? ?)?(?:judges|voters|votes|ballots|respondents|responses|people)"
+)
+TRAIT = _any_of(
+    r"age(?: group)?|sex|gender|female|male|group|class|cluster|segment|condition|treatment|wave|year|grade"
+    r"|region|country|ward|precinct|district|education|educ?|income|status|version|session|cohort|site|batch"
+)
+REMARK = _any_of(r".*\b(?:comments?|notes?|remarks?|feedback|e-?mail|text|specify)\b.*|name|.* time")
+ITEM = re.compile(
+    r"(?:item|candidate|option|alternative|choice|product|object|stimulus|sample|brand|variable|label|title)"
+    r"(?: ?(?:id|name|code|label))?"
+)
+RANK = re.compile(
+    r"(?:\w+ )?(?:rank(?:ing)?|position|pos|place|rang|platz)(?: \w+)?|order|preference|priority"
+)
+SCORE = re.compile(r"(?:\w+ )?(?:score|rating|points|stars|utility|liking)")
+QUESTION = re.compile(r"(?:question|contest|office)(?: ?(?:id|name))?")
+
+# This one is searched for anywhere in a heading.
+ASKS_FOR_RANKING = re.compile(
+    r"\brank|\border(ing)?\b(?! (id|no|number|date))|prefer|priorit|\bballot|\bvote\b", re.I
+)

@@ -1,6 +1,7 @@
 import csv
 import gzip
 import io
+import re
 import warnings
 
 import numpy as np
@@ -254,3 +255,20 @@ def test_an_ambiguous_or_faulty_file_names_the_cause(text, message):
 def test_an_option_that_cannot_apply_is_refused():
     with pytest.raises(ValueError, match="sheet does not apply"):
         read(CLEAN, sheet="Form1")
+
+
+@pytest.mark.parametrize("keys", ["who", ["who", "wave"]])
+def test_the_index_of_a_frame_becomes_covariates(keys):
+    who = [f"judge {number}" for number in range(len(RANKS))]
+    frame = pd.DataFrame(RANKS, columns=ITEMS).assign(who=who, wave="spring").set_index(keys)
+    data = rm.read(frame)
+    assert data == DATA and list(data.covariates["who"]) == who
+
+
+def test_sheets_without_rankings_are_named_in_their_order(tmp_path):
+    with pd.ExcelWriter(tmp_path / "a.xlsx") as writer:
+        for name in ("Notes", "Codes", "Method", "About"):
+            pd.DataFrame({"text": ["one", "two"]}).to_excel(writer, sheet_name=name, index=False)
+        pd.DataFrame(RANKS, columns=ITEMS).to_excel(writer, sheet_name="Answers", index=False)
+    summary = rm.read(tmp_path / "a.xlsx").describe().summary()
+    assert re.search("No ranking was found on .*Notes.*Codes.*Method.*About", summary)

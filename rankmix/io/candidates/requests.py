@@ -1,7 +1,8 @@
 """The questions that `columns` asks for: by their names, or by columns, ranges and patterns."""
 
 import fnmatch
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from rankmix.data.errors import DataError
 from rankmix.data.text import folded
@@ -21,8 +22,9 @@ def requested_questions(
 ) -> list[Question]:
     """`counts` is the column of counts, which must not be asked for as well."""
     names = options.columns
+    known = _KnownQuestions(table, usable, options)
     if len(names) == 1 and table.find(names[0]) is None and "," in names[0]:
-        if question := _question_named(table, names[0], usable, options):
+        if question := known.named(names[0]):
             return [question]
         names = [name.strip() for name in names[0].split(",")]
 
@@ -31,7 +33,7 @@ def requested_questions(
     for name in names:
         if (j := table.find(name)) is not None:
             columns.append(j)
-        elif question := _question_named(table, name, usable, options):
+        elif question := known.named(name):
             questions.append(question)
             columns += question.columns
         else:
@@ -44,21 +46,36 @@ def requested_questions(
     return by_contest(table, question) if question.form == "long" else [question]
 
 
-def _question_named(table: Table, name: str, usable: list[int], options: Options) -> Question | None:
-    """A question by its name, or by a start of it that no other has."""
-    recognised = {question.name: question for question in recognised_questions(table, usable, options)}
-    groups = labelled_groups(table, usable)
-    labels = list(dict.fromkeys([*recognised, *groups]))
-    key = folded(name)
-    matches = [label for label in labels if folded(label) == key]
-    if not matches and len(key) >= _MIN_PREFIX:
-        matches = [label for label in labels if folded(label).startswith(key.removesuffix("..."))]
-    if len(matches) != 1:
-        return None
-    (label,) = matches
-    if label in recognised:
-        return recognised[label]
-    return replace(question_in(table, groups[label], options), name=label)
+@dataclass
+class _KnownQuestions:
+    """The table's questions by name. It is searched once, and only if some name is no column."""
+
+    table: Table
+    usable: list[int]
+    options: Options
+
+    @cached_property
+    def _recognised(self) -> dict[str, Question]:
+        questions = recognised_questions(self.table, self.usable, self.options)
+        return {question.name: question for question in questions}
+
+    @cached_property
+    def _groups(self) -> dict[str, list[int]]:
+        return labelled_groups(self.table, self.usable)
+
+    def named(self, name: str) -> Question | None:
+        """A question by its name, or by a start of it that no other has."""
+        labels = list(dict.fromkeys([*self._recognised, *self._groups]))
+        key = folded(name)
+        matches = [label for label in labels if folded(label) == key]
+        if not matches and len(key) >= _MIN_PREFIX:
+            matches = [label for label in labels if folded(label).startswith(key.removesuffix("..."))]
+        if len(matches) != 1:
+            return None
+        (label,) = matches
+        if label in self._recognised:
+            return self._recognised[label]
+        return replace(question_in(self.table, self._groups[label], self.options), name=label)
 
 
 def _matching(table: Table, pattern: str) -> list[int]:

@@ -28,7 +28,8 @@ def find_candidates(parsed: Table | Workbook, options: Options) -> list[Candidat
         except DataError as error:
             errors[name] = error
         else:
-            by_sheet.append(candidates._replace(sheet=name, other_sheets=set(parsed.sheets) - {name}))
+            others = [other for other in parsed.sheets if other != name]
+            by_sheet.append(candidates._replace(sheet=name, other_sheets=others))
     if not by_sheet:
         longest, fault = next(iter(errors.items()))
         raise DataError(f"sheet {longest!r}: {fault.cause}", row=fault.row, column=fault.column)

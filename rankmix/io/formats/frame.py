@@ -32,8 +32,8 @@ def frame_table(frame: pd.DataFrame, options: Options) -> Table:
     series = [frame.iloc[:, j] for j in range(frame.shape[1])]
     has_header = not (isinstance(frame.columns, pd.RangeIndex) and frame.columns.start == 0)
     if has_header and (any(frame.index.names) or frame.index.dtype.kind == "O"):
-        index = frame.index.to_frame(index=False, allow_duplicates=True)
-        series = [index.iloc[:, j] for j in range(index.shape[1])] + series
+        levels = map(frame.index.get_level_values, range(frame.index.nlevels))
+        series = [*map(pd.Series, levels), *series]
         headings = [Heading(cells.as_text(name)) for name in frame.index.names] + headings
     # Header rows among the cells have made text of every column, so its own type is not worth keeping.
     columns = [replace(Column.of(values), original=values if depth == 1 else None) for values in series]

@@ -8,8 +8,8 @@ from graphlib import TopologicalSorter
 from pathlib import Path
 
 import rankmix
+from tests.source import IMPORTS, PACKAGE, PATHS, TREES, imported_names
 
-PACKAGE = Path(rankmix.__file__).parent
 TESTS = Path(__file__).parent
 LAYERS = [
     "moved",
@@ -41,35 +41,6 @@ MOST_MODULES = 15
 # The interfaces of NamedTuple and of NumPyro's distributions.
 PRIVATE_IN_NAME_ONLY = {"_replace", "_fields", "_asdict", "_batch_shape"}
 
-PATHS = {
-    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
-    for path in PACKAGE.rglob("*.py")
-    if path.parent != PACKAGE or not path.stem.startswith("__")
-}
-TREES = {module: ast.parse(path.read_text("utf-8")) for module, path in PATHS.items()}
-
-
-def imported_names(tree):
-    """Every dotted name that is imported, inside functions and for the type checker too."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, node.module
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def imported_modules(tree):
-    for name in imported_names(tree):
-        if name.startswith("rankmix.") and name != "rankmix.__version__":
-            name = name.removeprefix("rankmix.")
-            module = name if name in PATHS else name.rpartition(".")[0]
-            assert module in PATHS, f"import {name} from the module that defines it"
-            yield module
-
-
-IMPORTS = {module: set(imported_modules(tree)) for module, tree in TREES.items()}
-
 
 def test_imports_point_only_downward():
     def height(module):
@@ -94,12 +65,6 @@ def test_a_method_imports_only_the_folders_that_it_builds_on():
         if module.startswith("inference."):
             allowed = {None, folder(module), *(METHODS[folder(module)] if folder(module) else ())}
             assert {other for other in imports if folder(other) not in allowed} == set(), module
-
-
-def test_data_and_files_need_no_jax():
-    for module, tree in TREES.items():
-        if module.split(".")[0] in ("data", "io"):
-            assert not {name.split(".")[0] for name in imported_names(tree)} & {"jax", "numpyro"}, module
 
 
 def test_no_folder_is_crowded():

@@ -100,13 +100,13 @@ def information_loss(true: Any, found: Any, *, counts: Any = None) -> float:
 
 def partition_coefficient(membership: Any, *, counts: Any = None) -> float:
     """Bezdek's mean sum of squared memberships: 1 for a crisp partition, and 1 / k for a flat one."""
-    shares = _as_membership(_partition(membership))
+    shares = _as_membership(checked_partition(membership))
     return float(np.average((shares**2).sum(axis=1), weights=_weights(counts, len(shares))))
 
 
 def partition_entropy(membership: Any, *, counts: Any = None) -> float:
     """Bezdek's mean entropy of the memberships: 0 for a crisp partition, and log k for a flat one."""
-    shares = _as_membership(_partition(membership))
+    shares = _as_membership(checked_partition(membership))
     return float(np.average(entr(shares).sum(axis=1), weights=_weights(counts, len(shares))))
 
 
@@ -137,7 +137,7 @@ def _centered_points(value: Any) -> np.ndarray:
     return points / np.linalg.norm(points)
 
 
-def _partition(value: Any) -> np.ndarray:
+def checked_partition(value: Any) -> np.ndarray:
     """Labels as codes from 0, or checked memberships."""
     array = np.asarray(as_table(value))
     if array.ndim not in (1, 2) or array.size == 0:
@@ -166,7 +166,7 @@ def _weights(counts: Any, n: int) -> np.ndarray:
 
 
 def _two_partitions(a: Any, b: Any, counts: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    first, second = _partition(a), _partition(b)
+    first, second = checked_partition(a), checked_partition(b)
     if len(first) != len(second):
         raise ValueError(f"one partition has {len(first)} rows, and the other {len(second)}")
     return first, second, _weights(counts, len(first))

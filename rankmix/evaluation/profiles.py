@@ -13,7 +13,7 @@ from rankmix.data.display import Block, plain
 from rankmix.data.errors import DataError, warn
 from rankmix.data.frames import as_table
 from rankmix.data.rankings import Rankings
-from rankmix.evaluation.metrics import _partition
+from rankmix.evaluation.metrics import checked_partition
 from rankmix.inference.result import Result
 
 
@@ -148,7 +148,7 @@ def _memberships(clustering: Any) -> tuple[tuple[str, ...], np.ndarray]:
     clustering = as_table(clustering)
     is_result = hasattr(clustering, "labels") and not isinstance(clustering, pd.Series | pd.DataFrame)
     given = clustering.labels if is_result else clustering
-    checked = _partition(given)
+    checked = checked_partition(given)
     if checked.ndim == 2:
         return tuple(map(str, range(checked.shape[1]))), checked
     codes, names = pd.factorize(pd.Series(given), sort=True)

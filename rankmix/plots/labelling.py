@@ -14,8 +14,8 @@ _REACHES = np.array([2, 7, 14, 24, 36, 52, 72, 96, 125])  # in points, like all 
 _MAX_UNJOINED_REACH = 7  # A label further off gets a line to its point.
 _MARKER_BOX = 0.8  # Of its radius: labels avoid a square this large, since a marker is round.
 # A place costs the area that it covers of other labels, and these for each unit of:
-_OUTSIDE_COST = 2  # area outside the axes
-_REACH_COST = 0.5  # distance from the point
+_OUTSIDE_WEIGHT = 2  # area outside the axes
+_REACH_WEIGHT = 0.5  # distance from the point
 _COST_DECIMALS = 3  # Rounding error must not choose between equal places.
 _POINTS_PER_INCH = 72
 _HALO = {"path_effects": [withStroke(linewidth=2.5, foreground="white")]}
@@ -60,7 +60,7 @@ def place_labels(ax: Axes, labels: Sequence[Label]) -> None:
         offsets = edges + half * np.clip(1.5 * ways, -1, 1)
         boxes = np.hstack([spot + offsets - half, spot + offsets + half])
         outside = 4 * half.prod() - _overlaps(boxes, frame[None])
-        costs = _overlaps(boxes, occupied) + _OUTSIDE_COST * outside + _REACH_COST * reaches
+        costs = _overlaps(boxes, occupied) + _OUTSIDE_WEIGHT * outside + _REACH_WEIGHT * reaches
         best = np.argmin(np.round(costs, _COST_DECIMALS))
         text.set_position(tuple(offsets[best]))
         occupied = np.vstack([occupied, boxes[best]])

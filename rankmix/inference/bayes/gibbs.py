@@ -18,7 +18,8 @@ from numpyro.distributions import Distribution
 from numpyro.infer.hmc_util import build_tree, euclidean_kinetic_energy, velocity_verlet, warmup_adapter
 
 from rankmix.inference.bayes.priors import Priors
-from rankmix.inference.mixture.monte_carlo.latent import Answers, Hidden, completed, either, sweep
+from rankmix.inference.mixture.monte_carlo.answers import Answers, either
+from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, sweep
 from rankmix.inference.mixture.problem import Mixtures, take
 from rankmix.inference.mixture.scoring import log_probs
 from rankmix.kernels.arrays import choose, log_sum

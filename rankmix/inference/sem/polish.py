@@ -19,11 +19,12 @@ from jax import Array, lax
 from scipy.special import softmax
 
 from rankmix.inference.em.neighbours import with_swap
-from rankmix.inference.mixture.monte_carlo.latent import Answers, proposal_cost
+from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.problem import Mixtures, Problem, Question, Shape, take
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.latents import completed_likelihood
+from rankmix.planning.simulation import proposal_cost
 
 _BUDGET = 2e9  # estimated nanoseconds, for one round of one component
 _FEWEST_DRAWS, _MOST_DRAWS = 32, 512  # of each row

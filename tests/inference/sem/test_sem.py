@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 
 import rankmix as rm
-from rankmix.inference.mixture.monte_carlo import estimation, latent
+from rankmix.inference.mixture.monte_carlo import estimation, importance, latent
+from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack
 from rankmix.inference.sem import algorithm as sem
 from rankmix.kernels.randomness import key_from, random_seeds
+from rankmix.models.protocols import Latent
 from rankmix.models.registry import FAMILIES
 from rankmix.models.rows import Kinds
+from rankmix.planning import simulation as planner
 from tests import enumeration as plain
 from tests import mixtures
 from tests.mixtures import CENTERS, planted
@@ -58,7 +61,7 @@ def joint_table(model, params, row, partial):
 )
 def test_a_sweep_leaves_the_enumerated_distribution_invariant(model, kind, monkeypatch):
     if kind == "tied":
-        monkeypatch.setattr(latent, "_OFFERED_CELLS", 35_000)  # seven chunks, the last of them padded
+        monkeypatch.setattr(planner, "_OFFERED_CELLS", 35_000)  # seven chunks, the last of them padded
     partial, rng, n = "subset" if kind == "subset" else "top", np.random.default_rng(0), 30_000
     mixture, params = small_mixture(model)
     table = joint_table(model, params, ROWS[kind], partial)
@@ -66,7 +69,7 @@ def test_a_sweep_leaves_the_enumerated_distribution_invariant(model, kind, monke
         Problem.of(FAMILIES[model], {"": rm.Rankings([ROWS[kind]], counts=[n], partial=partial)})
     )
     start = np.array(list(table), np.int32)[rng.choice(len(table), n, p=list(table.values()))]
-    hidden = latent.Hidden(start[:, 0], (latent.Latent(start[:, 1:5], start[:, 5:]),))
+    hidden = latent.Hidden(start[:, 0], (Latent(start[:, 1:5], start[:, 5:]),))
     sweep = jax.jit(lambda seed, *state: latent.sweep(key_from(seed), *state))
     for seed in random_seeds(rng, 3):
         hidden = sweep(seed, answers, mixture, hidden)
@@ -79,7 +82,7 @@ def test_a_sweep_leaves_the_enumerated_distribution_invariant(model, kind, monke
 @pytest.mark.parametrize("steps", [0, 30])
 @pytest.mark.parametrize(("model", "partial"), [("isr", "top"), ("kendall", "subset")])
 def test_the_estimated_likelihood_is_within_its_error(model, partial, steps, monkeypatch):
-    monkeypatch.setattr(estimation, "_choose_steps", lambda *_: (steps, 1.0))
+    monkeypatch.setattr(importance, "_choose_steps", lambda *_: (steps, 1.0))
     rows = (
         [ROWS["subset"], [1, 2, 0, 3]] if partial == "subset" else [ROWS["top"], ROWS["tied"], [2, 4, 1, 3]]
     )
@@ -105,9 +108,9 @@ def test_isr_proposals_stay_steady_on_many_items():
     center = np.roll(np.arange(1, 13, dtype=np.int32), 1)
     law = rm.models.ISR(center, 0.7)
     ranks = np.array(law.sample(jax.random.key(0), (20,)))
-    answers = latent.Answers(FAMILIES["isr"], Kinds(), np.repeat(ranks, 500, axis=0), None)
+    answers = Answers(FAMILIES["isr"], Kinds(), np.repeat(ranks, 500, axis=0), None)
     theta, seed = np.log([[0.7 / 0.3]]), np.zeros(2, np.uint32)
-    log_weights = np.asarray(estimation._proposed_weights(seed, answers, center[None], theta)).reshape(20, -1)
+    log_weights = np.asarray(importance._proposed_weights(seed, answers, center[None], theta)).reshape(20, -1)
     ratios = np.exp(log_weights - law.log_prob(ranks)[:, None])
     assert log_weights.var(axis=1).mean() < 2
     assert abs(ratios.mean() - 1) < 3 * ratios.std() / 100

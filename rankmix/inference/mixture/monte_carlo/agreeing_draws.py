@@ -6,78 +6,94 @@ A few listed items have few orders, so hits are plentiful however many items the
 weights over whole rankings then vary wildly. One set of draws serves every row.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
-from rankmix.inference.mixture.monte_carlo.latent import proposal_cost
+from rankmix.inference.mixture.monte_carlo.scores import Scores, ScoringTask
 from rankmix.inference.mixture.monte_carlo.simulation import draw_rankings
-from rankmix.models.family import Family
 from rankmix.models.rows import Rows
+from rankmix.planning.simulation import BATCH_DRAWS, agreeing_batches
 
-LONGEST = 7  # 5,040 orders
-ENOUGH_HITS = 20
-_MAX_ITEMS = 300  # beyond, the fewest draws take too long
-_BATCH = 2048
-_FEWEST_BATCHES = 8
-_MOST_BATCHES = 64
-_FEW_COMPONENTS = 32
-_CHUNK_ROWS = 4096
-_NO_HITS = 0.3  # stands in for none
+_LONGEST_ROW = 7  # 5,040 orders
+_ENOUGH_HITS = 20  # a row that has fewer under every component is scarce
+_NO_HITS = 0.3  # stands in for none, whose logarithm is infinite
+_CHUNK_ROWS = 4096  # bounds the bits in memory at once
 
 
-def _stated_pairs(rows: Rows) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct (ahead, behind) pairs, and each row's as indices into them, padded with their number."""
+class _StatedPairs(NamedTuple):
+    """The distinct pairs of items that the rows put in order."""
+
+    ahead: Int[np.ndarray, " pairs"]
+    behind: Int[np.ndarray, " pairs"]
+    of_row: Int[np.ndarray, "rows row_pairs"]  # indices into the pairs, padded with their number
+
+
+def affordable_batches(task: ScoringTask) -> int:
+    """The batches of draws that the planner allows, or 0 if this way does not suit."""
+    rows = task.rows
+    if not rows.subset or rows.longest > _LONGEST_ROW:
+        return 0
+    return agreeing_batches(
+        task.family.workload, task.budget, len(rows), rows.longest, rows.m, len(task.centers)
+    )
+
+
+def agreeing_shares(task: ScoringTask, n_batches: int) -> tuple[Scores, Bool[np.ndarray, " rows"]]:
+    """The estimates, and which rows had too few hits for them to be good."""
+    by_batch = _hits_by_batch(task, n_batches)
+    hits = np.maximum(by_batch.sum(0), _NO_HITS)
+    n_draws = n_batches * BATCH_DRAWS
+    variance = np.minimum(1 / hits - 1 / n_draws, 1)
+    is_scarce = hits.max(0) < _ENOUGH_HITS
+    influence = np.where(is_scarce, 0, task.counts / hits.sum(0))  # of one hit on the log-likelihood
+    inflation = _inflation(by_batch, hits**2 * variance, influence)
+    return Scores(np.log(hits / n_draws), variance * inflation), is_scarce
+
+
+def _inflation(
+    by_batch: Int[np.ndarray, "batches components rows"],
+    variance_of_hits: Float[np.ndarray, "components rows"],
+    influence: Float[np.ndarray, " rows"],
+) -> float:
+    """Rows share their draws. Where their errors add up, batches vary more than independent rows would."""
+    observed = len(by_batch) * np.var([influence @ batch.sum(0) for batch in by_batch], ddof=1)
+    if_independent = influence**2 @ variance_of_hits.sum(0)
+    return observed / if_independent if observed > if_independent > 0 else 1
+
+
+def _hits_by_batch(task: ScoringTask, n_batches: int) -> Int[np.ndarray, "batches components rows"]:
+    pairs = _stated_pairs(task.rows)
+    labels = np.zeros(BATCH_DRAWS, np.int32)
+    n_components = len(task.centers)
+    hits = np.zeros((n_batches, n_components, len(task.rows)), np.int16)
+    for batch, j in np.ndindex(n_batches, n_components):
+        ranks = draw_rankings(task.family, labels, task.centers[j, None], task.values[j, None], task.rng)
+        hits[batch, j] = _count_agreeing(ranks, pairs)
+    return hits
+
+
+def _stated_pairs(rows: Rows) -> _StatedPairs:
     items, places = rows.listing()
     first, second = np.triu_indices(items.shape[1], 1)
-    stated = places[:, first] < places[:, second]
-    codes, inverse = np.unique(
-        (items[:, first].astype(np.int64) * rows.m + items[:, second])[stated], return_inverse=True
-    )
-    pairs_of_row = np.full(stated.shape, len(codes))
-    pairs_of_row[stated] = inverse
-    return np.stack(np.divmod(codes, rows.m)), pairs_of_row
+    is_stated = places[:, first] < places[:, second]
+    codes = (items[:, first].astype(np.int64) * rows.m + items[:, second])[is_stated]
+    distinct_codes, pair_of_code = np.unique(codes, return_inverse=True)
+    of_row = np.full(is_stated.shape, len(distinct_codes))
+    of_row[is_stated] = pair_of_code
+    ahead, behind = np.divmod(distinct_codes, rows.m)
+    return _StatedPairs(ahead, behind, of_row)
 
 
-def _hits(ranks: np.ndarray, pairs: np.ndarray, pairs_of_row: np.ndarray) -> np.ndarray:
+def _count_agreeing(ranks: Int[np.ndarray, "draws items"], pairs: _StatedPairs) -> Int[np.ndarray, " rows"]:
     """How many of the rankings agree with each row. A bit stands for each ranking."""
     by_item = np.ascontiguousarray(ranks.T, np.min_scalar_type(ranks.shape[1]))
-    holds = np.packbits(by_item[pairs[0]] < by_item[pairs[1]], axis=1).view(np.uint64)
-    holds = np.vstack([holds, ~np.zeros(holds.shape[1], np.uint64)])
-    chunks = np.array_split(pairs_of_row, len(pairs_of_row) // _CHUNK_ROWS + 1)
-    return np.concatenate([np.bitwise_count(np.bitwise_and.reduce(holds[c], axis=1)).sum(1) for c in chunks])
-
-
-def affordable_batches(family: Family, rows: Rows, components: int, budget: float) -> int:
-    """The batches of draws that estimated nanoseconds pay for, or 0 if this way does not suit."""
-    if not rows.subset or rows.longest > LONGEST or rows.m > _MAX_ITEMS:
-        return 0
-    pairs = len(rows) * rows.longest**2 / 2
-    each_draw = proposal_cost(rows.m) + min(pairs, rows.m**2) + pairs / 32
-    each_batch = components * (_BATCH * each_draw + family.workload.setup(rows.m))
-    batches = int(min(budget / each_batch, _MOST_BATCHES))
-    if components > _FEW_COMPONENTS and batches < _FEWEST_BATCHES:
-        return 0  # the many draws of a posterior average their errors out
-    return max(batches, _FEWEST_BATCHES)
-
-
-def agreeing_shares(
-    family: Family,
-    rows: Rows,
-    counts: np.ndarray,
-    components: tuple[np.ndarray, np.ndarray],
-    batches: int,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The (components, rows) log probabilities and their variances, and which rows had too few hits."""
-    pairs, labels = _stated_pairs(rows), np.zeros(_BATCH, np.int32)
-    by_batch = np.zeros((batches, len(components[0]), len(rows)), np.int16)
-    for batch, component in np.ndindex(by_batch.shape[:2]):
-        one = [part[component, None] for part in components]
-        by_batch[batch, component] = _hits(draw_rankings(family, labels, one[0], one[1], rng), *pairs)
-    hits, draws = np.maximum(by_batch.sum(0), _NO_HITS), batches * _BATCH
-    variance, scarce = np.minimum(1 / hits - 1 / draws, 1), hits.max(0) < ENOUGH_HITS
-    # Rows share their draws. Where their errors add up, the batches vary more than independent rows would.
-    influence = np.where(scarce, 0, counts / hits.sum(0))
-    observed = batches * np.var([influence @ one.sum(0) for one in by_batch], ddof=1)
-    independent = influence**2 @ (hits**2 * variance).sum(0)
-    inflation = observed / independent if observed > independent > 0 else 1
-    return np.log(hits / draws), variance * inflation, scarce
+    pair_holds = np.packbits(by_item[pairs.ahead] < by_item[pairs.behind], axis=1).view(np.uint64)
+    padding_holds = ~np.zeros(pair_holds.shape[1], np.uint64)
+    holds = np.vstack([pair_holds, padding_holds])
+    hits = []
+    for chunk in np.array_split(pairs.of_row, len(pairs.of_row) // _CHUNK_ROWS + 1):
+        row_holds = np.bitwise_and.reduce(holds[chunk], axis=1)
+        hits.append(np.bitwise_count(row_holds).sum(1))
+    return np.concatenate(hits)

@@ -1,135 +1,161 @@
-"""Markov steps on what the rows leave unobserved: memberships, whole rankings and presentation orders.
+"""The sweep: a Markov step on each judge's component z and latent state x, given the parameters.
 
-Each step leaves the distribution given the rows and the parameters invariant. There is one state for
-each judge, not for each distinct row.
+A state x is the whole ranking and, for ISR, the order of presentation. With weights p, the target is
+
+    P(z, x | row)  proportional to  p[z] P_z(x),    for the x that agree with the row
+
+A completion made under one component fits no other, so z drawn given x would hardly move. Instead every
+component j holds a state x[j] of its own. With its proposal q_j and importance weight w_j = P_j / q_j, let
+
+    T(z, x[1], ..., x[k])  proportional to  p[z] P_z(x[z]) (the product over j != z of q_j(x[j]))
+                                         =  p[z] w_z(x[z]) (the product over all j of q_j(x[j]))
+
+Each q_j sums to 1, so under T the pair (z, x[z]) follows the target. A sweep has three steps:
+
+1. Draw x[j] from q_j for each j != z, which extends the target to T. Offer x[z] a draw from q_z.
+2. Draw z in proportion to p[z] w_z(x[z]). By the second line of T, this is a Gibbs step.
+3. Drop all states but x[z], and let that one walk.
+
+The offer and the walk leave P_z(x | row) invariant (see `answers.py`), and so the sweep leaves the target
+invariant. Where q_z is that distribution itself, the offer is always taken and no walk is needed.
+With several questions, each has its own states, and the weights of those that the judge answered multiply.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int
 
+from rankmix.inference.mixture.monte_carlo.answers import Answers
+from rankmix.inference.mixture.monte_carlo.batching import by_component, joined_blocks
 from rankmix.inference.mixture.problem import Mixtures, Problem, take
 from rankmix.inference.mixture.scoring import log_probs
-from rankmix.kernels.arrays import choose, map_rows
-from rankmix.kernels.constraints import is_completion, place_labels
-from rankmix.kernels.moves import apply_move, random_move, random_swap_within
-from rankmix.models.family import Family
-from rankmix.models.latents import blank_latent, completed_likelihood, log_joint, propose, proposes_exactly
-from rankmix.models.likelihoods.base import STATIC, Likelihood
+from rankmix.kernels.arrays import choose
+from rankmix.kernels.axes import AnyArray, Key
+from rankmix.models.latents import completed_likelihood
+from rankmix.models.likelihoods.base import Likelihood
 from rankmix.models.parameters import Params
-from rankmix.models.protocols import Latent
-from rankmix.models.rows import Kinds
+from rankmix.models.protocols import Latent, Proposal
+from rankmix.planning import simulation as planner
 
-MAX_JUDGE_CELLS = 5e8
-_OFFERED_CELLS = 4_000_000  # bounds the completions that all components offer at once
-
-
-def proposal_cost(m: int) -> float:
-    """Roughly the nanoseconds of a proposal, and as many for a round of local steps."""
-    return 200.0 + 20 * m**2
+MAX_JUDGE_CELLS = 5e8  # judges times items squared, over all questions
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Answers:
-    """One question's rows, with the steps on one row's latent state."""
+class Hidden(NamedTuple):
+    """The state of the chain. It has an entry for each judge, not for each distinct row."""
 
-    family: Family = field(metadata=STATIC)
-    kinds: Kinds = field(metadata=STATIC)
-    rows: Any  # (n, m); where there is no answer, some other row stands in
-    given: Any  # (n,)
-
-    @property
-    def m(self) -> int:
-        return self.rows.shape[1]
-
-    @property
-    def ranks_unknown(self) -> bool:
-        return not (self.kinds.complete or self.family.weak_orders)
-
-    @property
-    def has_latents(self) -> bool:
-        return self.ranks_unknown or self.family.has_presentation
-
-    @property
-    def needs_chain(self) -> bool:
-        return self.has_latents and not proposes_exactly(self.family, self.kinds, self.m)
-
-    @property
-    def local_steps(self) -> int:
-        return min(self.m, 60)
-
-    @property
-    def proposal_cost(self) -> float:
-        return proposal_cost(self.m)
-
-    def bind(self, values: Array) -> Params:
-        return jax.vmap(lambda flat: self.family.bind(flat, self.m))(values)
-
-    def propose(self, key: Array, row: Array, center: Array, params: Params) -> tuple[Latent, Array]:
-        return propose(self.family, key, row, self.kinds, center, params, blank_latent(self.family, self.m))
-
-    def propose_all(self, key: Array, centers: Array, params: Params) -> tuple[Latent, Array]:
-        """A proposal for each component and row, with its log importance weight."""
-
-        def under(component: tuple[Array, Array, Params]) -> tuple[Latent, Array]:
-            inputs = (jax.random.split(component[0], len(self.rows)), self.rows)
-            return map_rows(lambda one: self.propose(one[0], one[1], *component[1:]), inputs, 20 * self.m**2)
-
-        return lax.map(under, (jax.random.split(key, len(centers)), centers, params))
-
-    def moved(self, uniforms: Array, row: Array, latent: Latent) -> Latent:
-        """A nearby state that agrees with the row, as likely to be reached as to lead back."""
-        ranks, presentation = latent
-        if self.ranks_unknown and self.kinds.subset:
-            candidate = apply_move(ranks, random_move(uniforms, self.m))
-            ranks = jnp.where(is_completion(candidate, row, True), candidate, ranks)
-        elif self.ranks_unknown:
-            ranks = apply_move(ranks, random_swap_within(uniforms, place_labels(row)))
-        if not self.family.has_presentation:
-            return Latent(ranks, presentation)
-        represent = (uniforms[2] < 0.5) | (not self.ranks_unknown)
-        presentation = jnp.where(
-            represent, apply_move(presentation, random_move(uniforms, self.m)), presentation
-        )
-        return Latent(jnp.where(represent, latent.ranks, ranks), presentation)
-
-    def walk(self, key: Array, row: Array, latent: Latent, center: Array, params: Params) -> Latent:
-        def attempt(state: tuple[Latent, Array], uniforms: Array) -> tuple[tuple[Latent, Array], None]:
-            candidate = self.moved(uniforms, row, state[0])
-            score = log_joint(self.family, candidate, center, params)
-            return either(jnp.log(uniforms[3]) < score - state[1], (candidate, score), state), None
-
-        start = (latent, log_joint(self.family, latent, center, params))
-        return lax.scan(attempt, start, jax.random.uniform(key, (self.local_steps, 4)))[0][0]
-
-    def offer(
-        self,
-        key: Array,
-        row: Array,
-        latent: Latent,
-        fresh: tuple[Latent, Array],
-        center: Array,
-        params: Params,
-    ) -> tuple[Latent, Array]:
-        """Take a fresh proposal or keep the state, by Metropolis and Hastings; with the importance weight."""
-        current = propose(self.family, key, row, self.kinds, center, params, latent)
-        return either(
-            jnp.log(jax.random.uniform(jax.random.fold_in(key, 1))) < fresh[1] - current[1], fresh, current
-        )
+    labels: Int[AnyArray, " judges"]
+    latents: tuple[Latent, ...]  # by question; all zeros before the first sweep
 
 
-def either(first: Array, chosen: Any, other: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(first, a, b), chosen, other)
+class _Components(NamedTuple):
+    """One question's part of a mixture."""
+
+    centers: Int[Array, "components items"]
+    params: Params
+
+
+class _Keys(NamedTuple):
+    """One question's random numbers in a sweep."""
+
+    propose: Key
+    offer: Key
+    walk: Key
+
+
+def sweep(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden) -> Hidden:
+    """Move every judge's component and states. Judges are independent, so many go in chunks."""
+    n_judges = len(hidden.labels)
+    n_chunks = planner.sweep_chunks(n_judges, len(mixture.log_weights), [question.m for question in answers])
+    if n_chunks == 1:
+        return _sweep_at_once(key, answers, mixture, hidden)
+    answers, hidden = jax.tree.map(jnp.asarray, (answers, hidden))
+
+    def sweep_chunk(inputs: tuple[Key, Int[Array, " chunk"]]) -> Hidden:
+        chunk_key, judges = inputs
+        return _sweep_at_once(chunk_key, take(answers, judges), mixture, take(hidden, judges))
+
+    n_padded = n_judges + -n_judges % n_chunks
+    chunks = jnp.minimum(jnp.arange(n_padded), n_judges - 1).reshape(n_chunks, -1)
+    by_chunk = lax.map(sweep_chunk, (jax.random.split(key, n_chunks), chunks))
+    return take(joined_blocks(by_chunk), slice(n_judges))
+
+
+def _sweep_at_once(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden) -> Hidden:
+    n_judges = len(hidden.labels)
+    all_keys = jax.random.split(key, (len(answers) + 1, len(_Keys._fields)))
+    keys = [_Keys(*all_keys[q]) for q in range(len(answers))]
+    label_key = all_keys[-1, 0]
+    components = [
+        _Components(centers, question.bind(values))
+        for question, centers, values in zip(answers, mixture.centers, mixture.values, strict=True)
+    ]
+
+    # 1. A state under every component.
+    log_odds = mixture.log_weights[:, None]
+    states = []
+    for q, question in enumerate(answers):
+        proposals = _states_under_all(keys[q], question, components[q], hidden.labels, hidden.latents[q])
+        log_odds = log_odds + jnp.where(question.given, proposals.log_weight, 0)
+        states.append(proposals.latent)
+
+    # 2. A component, by the importance weights of its states.
+    labels = choose(log_odds.T, jax.random.uniform(label_key, (n_judges,)))
+
+    # 3. That component's states walk.
+    latents = []
+    for q, question in enumerate(answers):
+        chosen = take(states[q], (labels, np.arange(n_judges)))
+        if question.needs_chain:
+            chosen = _step_each_judge(question.walk, keys[q].walk, question, components[q], labels, chosen)
+        latents.append(chosen)
+    return Hidden(labels, tuple(latents))
+
+
+def _states_under_all(
+    keys: _Keys, answers: Answers, components: _Components, labels: Int[Array, " judges"], latents: Latent
+) -> Proposal:
+    """(components, judges) states. All are fresh, but that of a judge's own component if it is refused."""
+    fresh = answers.propose_all(keys.propose, components.centers, components.params)
+    if not answers.needs_chain:
+        return fresh
+    offered = take(fresh, (labels, np.arange(len(labels))))
+    own = _step_each_judge(answers.offer, keys.offer, answers, components, labels, latents, offered)
+    is_own = labels == np.arange(len(components.centers))[:, None]
+
+    def own_or_fresh(own_leaf: Array, fresh_leaf: Array) -> Array:
+        item_axes = tuple(range(is_own.ndim, fresh_leaf.ndim))
+        return jnp.where(jnp.expand_dims(is_own, item_axes), own_leaf, fresh_leaf)
+
+    return jax.tree.map(own_or_fresh, own, fresh)
+
+
+def _step_each_judge(
+    step: Callable[..., Any],
+    key: Key,
+    answers: Answers,
+    components: _Components,
+    labels: Int[Array, " judges"],
+    *states: Latent | Proposal,
+) -> Any:
+    """Apply `step(key, row, *states, center, params)` to each judge, under the component of their label."""
+    judges = (jax.random.split(key, len(labels)), answers.rows, *states)
+    footprint = planner.proposal_footprint(answers.m)
+    return by_component(
+        lambda judge, component: step(*judge, *component), labels, judges, components, footprint
+    )
+
+
+# Before the first sweep.
 
 
 def check_simulable(problem: Problem) -> None:
-    if (cells := problem.n_judges * sum(m * m for m in problem.sizes)) > MAX_JUDGE_CELLS:
+    cells = problem.n_judges * sum(m * m for m in problem.sizes)
+    if cells > MAX_JUDGE_CELLS:
         raise ValueError(
             f"simulating these rows takes judges times items squared, which at {cells:,} is past the limit "
             f"of {MAX_JUDGE_CELLS:,.0f}; fit a sample of the judges, or plackett_luce, which is exact for "
@@ -138,126 +164,45 @@ def check_simulable(problem: Problem) -> None:
 
 
 def judges_answers(problem: Problem) -> tuple[Answers, ...]:
+    """By question, a row for each judge."""
     check_simulable(problem)
-    answers, judges = [], problem.judges()
+    row_of_judge = problem.judges()
+    answers = []
     for question in problem.questions:
-        index = question.index[judges]
-        rows = question.rows.dense()[np.maximum(index, 0)]
-        answers.append(Answers(problem.family, question.rows.kinds, rows, index >= 0))
+        answer_of_judge = question.index[row_of_judge]
+        rows = question.rows.dense()[np.maximum(answer_of_judge, 0)]
+        answers.append(Answers(problem.family, question.rows.kinds, rows, given=answer_of_judge >= 0))
     return jax.device_put(tuple(answers))
 
 
-def by_component(
-    function: Callable[..., Any], labels: Array, items: Any, components: Any, cells: float
-) -> Any:
-    """Apply `function(item, component)` to each item and the component of its label.
-
-    Items go in blocks that share a component, so that a component's tables are never copied for each.
-    """
-    n, k = len(labels), len(jax.tree.leaves(components)[0])
-    if k == 1:
-        return map_rows(lambda item: function(item, take(components, 0)), items, cells)
-    size = int(np.clip(min(n / (4 * k), 5e5 / cells), 1, 512))
-    member = labels[:, None] == np.arange(k)
-    ends = jnp.cumsum(-(-member.sum(0) // size))
-    slots = (jnp.append(0, ends)[labels] * size) + (jnp.cumsum(member, axis=0) * member).sum(1) - 1
-    blocks = n // size + k
-    index = (
-        jnp.zeros(blocks * size, jnp.int32)
-        .at[slots]
-        .set(jnp.arange(n, dtype=jnp.int32))
-        .reshape(blocks, size)
-    )
-    owners = jnp.minimum((np.arange(blocks)[:, None] >= ends).sum(1), k - 1)
-
-    def run(block: tuple[Array, Array]) -> Any:
-        return jax.vmap(function, (0, None))(take(items, block[0]), take(components, block[1]))
-
-    return jax.tree.map(
-        lambda leaf: leaf.reshape(blocks * size, *leaf.shape[2:])[slots], lax.map(run, (index, owners))
-    )
-
-
-class Hidden(NamedTuple):
-    labels: Any  # (judges,)
-    latents: tuple[Latent, ...]  # all zeros before the first sweep
-
-
 def unstarted(answers: tuple[Answers, ...]) -> Hidden:
-    n = len(answers[0].rows)
-    blank = [
-        Latent(np.zeros((n, a.m), np.int32), np.zeros((n, a.m * a.family.has_presentation), np.int32))
-        for a in answers
-    ]
-    return Hidden(np.zeros(n, np.int32), tuple(blank))
+    """Blank states, which the first sweep replaces by proposals."""
+    n_judges = len(answers[0].rows)
+    latents = []
+    for question in answers:
+        n_presented = question.m if question.family.has_presentation else 0
+        ranks = np.zeros((n_judges, question.m), np.int32)
+        latents.append(Latent(ranks, np.zeros((n_judges, n_presented), np.int32)))
+    return Hidden(np.zeros(n_judges, np.int32), tuple(latents))
 
 
-def sweep(key: Array, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden) -> Hidden:
-    """Move each judge's membership and latent states together, and then the states alone.
-
-    A completion made under one component fits no other, so memberships drawn given the completions
-    would hardly move. Instead every other component offers a completion of its own, and one is chosen
-    by its importance weight.
-    """
-    n, k = len(hidden.labels), len(mixture.log_weights)
-    chunks = -(-n * k * sum(one.m for one in answers) // _OFFERED_CELLS)
-    if chunks == 1:
-        return _sweep(key, answers, mixture, hidden)
-
-    def sweep_chunk(chunk: tuple[Array, Array]) -> Hidden:
-        return _sweep(chunk[0], take(answers, chunk[1]), mixture, take(hidden, chunk[1]))
-
-    answers, hidden = jax.tree.map(jnp.asarray, (answers, hidden))
-    index = jnp.minimum(jnp.arange(n + -n % chunks), n - 1).reshape(chunks, -1)
-    swept = lax.map(sweep_chunk, (jax.random.split(key, chunks), index))
-    return jax.tree.map(lambda leaf: leaf.reshape(index.size, *leaf.shape[2:])[:n], swept)
-
-
-def _sweep(key: Array, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden) -> Hidden:
-    keys, n = jax.random.split(key, (len(answers) + 1, 3)), len(hidden.labels)
-    judge, is_current = np.arange(n), hidden.labels == np.arange(len(mixture.log_weights))[:, None]
-    bound = [(centers, one.bind(values)) for one, centers, values in zip(answers, *mixture[1:], strict=True)]
-    total, offers = mixture.log_weights[:, None], []
-    for one, own_keys, components, latents in zip(answers, keys, bound, hidden.latents, strict=False):
-        fresh = one.propose_all(own_keys[0], *components)
-        if one.needs_chain:
-            items = (jax.random.split(own_keys[1], n), one.rows, latents, take(fresh, (hidden.labels, judge)))
-            kept = _each_judge(one, one.offer, hidden.labels, items, components)
-            fresh = jax.tree.map(
-                lambda a, b: jnp.where(is_current.reshape(-1, n, *[1] * (a.ndim - 1)), a, b), kept, fresh
-            )
-        total = total + jnp.where(one.given, fresh[1], 0)
-        offers.append(fresh[0])
-    labels, moved = choose(total.T, jax.random.uniform(keys[-1, 0], (n,))), []
-    for one, own_keys, components, offer in zip(answers, keys, bound, offers, strict=False):
-        latents = take(offer, (labels, judge))
-        if one.needs_chain:
-            walkers = (jax.random.split(own_keys[2], n), one.rows, latents)
-            latents = _each_judge(one, one.walk, labels, walkers, components)
-        moved.append(latents)
-    return Hidden(labels, tuple(moved))
-
-
-def _each_judge(
-    answers: Answers, step: Callable[..., Any], labels: Array, items: Any, components: Any
-) -> Any:
-    return by_component(
-        lambda item, component: step(*item, *component), labels, items, components, 20 * answers.m**2
-    )
+# After a sweep.
 
 
 def completed(answers: tuple[Answers, ...], hidden: Hidden) -> tuple[Likelihood, ...]:
+    """By question, the likelihood of the states as if they had been observed."""
     return tuple(
-        completed_likelihood(one.family, latents)
-        for one, latents in zip(answers, hidden.latents, strict=True)
+        completed_likelihood(question.family, latents)
+        for question, latents in zip(answers, hidden.latents, strict=True)
     )
 
 
 def completed_log_joint(
     answers: tuple[Answers, ...], likelihoods: tuple[Likelihood, ...], mixture: Mixtures
-) -> Array:
-    """The (k, judges) log probability of each component together with each judge's latent states."""
+) -> Float[Array, "components judges"]:
+    """log p[z] P_z(x), for each component z and each judge's states x."""
     total = mixture.log_weights[:, None]
-    for one, likelihood, centers, values in zip(answers, likelihoods, *mixture[1:], strict=True):
-        total = total + jnp.where(one.given, log_probs(likelihood, centers, values), 0)
+    for q, question in enumerate(answers):
+        by_judge = log_probs(likelihoods[q], mixture.centers[q], mixture.values[q])
+        total = total + jnp.where(question.given, by_judge, 0)
     return total

@@ -13,7 +13,7 @@ from rankmix.inference.fitting.fit import MAX_STEPS, Fitter, kept_finite
 from rankmix.inference.mixture.labels import matching, relabelled
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take
-from rankmix.inference.sem.algorithm import run_sem
+from rankmix.inference.sem.fit import run_sem
 from rankmix.models.regularizers import held_rows
 
 _SEM_ITERATIONS = 60

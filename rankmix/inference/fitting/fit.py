@@ -30,7 +30,7 @@ from rankmix.inference.mixture.problem import (
 )
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.progress import progress
-from rankmix.inference.sem.algorithm import run_sem
+from rankmix.inference.sem.fit import run_sem
 from rankmix.models.family import Family
 from rankmix.models.observed import fitted_cautions
 from rankmix.models.registry import resolve_family

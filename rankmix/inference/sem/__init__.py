@@ -1,1 +1,4 @@
-"""SEM-Gibbs, for rows whose exact likelihood is out of reach."""
+"""SEM-Gibbs, for rows whose exact likelihood is out of reach.
+
+`algorithm.py` has the equations and one iteration, and `fit.py` the way from the starts to the estimate.
+"""

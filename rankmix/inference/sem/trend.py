@@ -9,33 +9,37 @@ This is near 0 for runs that have settled, standard normal for a random walk, an
 """
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import ndtri
 
 from rankmix.inference.mixture.problem import Mixtures
 
 _FALSE_ALARMS = 0.003  # the most, for a whole mixture
 _LEAST_STEP = 1e-4  # a value that creeps to its bound by less than this changes nothing
-_FEWEST_STEPS = 3
+_FEWEST_STEPS = 3  # of a run; fewer cannot show that there is no trend
 
 
 def has_trend(traces: Mixtures) -> bool:
     """`traces` are (runs, iterations, ...) mixtures whose components are aligned."""
-    runs, iterations = traces.log_weights.shape[:2]
-    if iterations <= _FEWEST_STEPS:
-        return True  # too few to show that there is none
-    series = [np.exp(traces.log_weights)]
-    for values in traces.values:
-        # Many values can each drift too little to be seen, and yet all grow, or all draw apart.
-        series += [values, values.mean(-1), values.std(-1)]
-    steps = np.concatenate(
-        [np.diff(one, axis=1).reshape(runs * (iterations - 1), -1) for one in series], axis=1
-    )
-    steps = steps[:, np.abs(steps).max(0) > _LEAST_STEP * np.minimum(_sizes(series), 1)]
+    if traces.log_weights.shape[1] <= _FEWEST_STEPS:
+        return True
+    steps = _pooled_steps(traces)
     if not steps.size:
         return False
-    critical = -ndtri(_FALSE_ALARMS / 2 / steps.shape[1])
-    return bool((np.abs(steps.sum(0)) > critical * steps.std(0) * np.sqrt(len(steps))).any())
+    n_steps, n_series = steps.shape
+    critical = -ndtri(_FALSE_ALARMS / 2 / n_series)  # two-sided, with Bonferroni's correction
+    return bool((np.abs(steps.sum(0)) > critical * steps.std(0) * np.sqrt(n_steps)).any())
 
 
-def _sizes(series: list[np.ndarray]) -> np.ndarray:
-    return np.concatenate([np.abs(one).max((0, 1)).ravel() for one in series])
+def _pooled_steps(traces: Mixtures) -> Float[np.ndarray, "steps series"]:
+    """The steps of all runs, in each weight and value that moves at all."""
+    n_runs, n_iterations = traces.log_weights.shape[:2]
+    watched = [np.exp(traces.log_weights)]
+    for values in traces.values:
+        # Many values can each drift too little to be seen, and yet all grow, or all draw apart.
+        watched += [values, values.mean(-1), values.std(-1)]
+    n_steps = n_runs * (n_iterations - 1)
+    steps = np.concatenate([np.diff(series, axis=1).reshape(n_steps, -1) for series in watched], axis=1)
+    magnitudes = np.concatenate([np.abs(series).max((0, 1)).ravel() for series in watched])
+    moves = np.abs(steps).max(0) > _LEAST_STEP * np.minimum(magnitudes, 1)
+    return steps[:, moves]

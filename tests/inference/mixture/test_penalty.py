@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 import rankmix as rm
 from rankmix.inference.em import algorithm as em
 from rankmix.inference.mixture.problem import Problem, Shape, stack
-from rankmix.inference.sem.algorithm import run_sem
+from rankmix.inference.sem.fit import run_sem
 from tests import mixtures
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")

@@ -8,7 +8,7 @@ import rankmix as rm
 from rankmix.inference.mixture.monte_carlo import estimation, importance, latent
 from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack
-from rankmix.inference.sem import algorithm as sem
+from rankmix.inference.sem.fit import run_sem
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.protocols import Latent
 from rankmix.models.registry import FAMILIES
@@ -137,7 +137,7 @@ def test_a_run_recovers_from_an_empty_component():
     emptied = Mixtures(
         np.array([0.0, -300.0]), (np.array([CENTERS[0]] * 2, np.int32),), (np.array([[0.5], [40.0]]),)
     )
-    runs = sem.run_sem(problem, Shape(2), 0, stack([emptied] * 4), 200, None)
+    runs = run_sem(problem, Shape(2), 0, stack([emptied] * 4), 200, None)
     assert sorted(map(tuple, runs.best.centers[0])) == CENTERS
     assert np.exp(runs.traces.log_weights).mean(1).min() > 0.01
 
@@ -145,7 +145,7 @@ def test_a_run_recovers_from_an_empty_component():
 def test_runs_that_disagree_are_reported(monkeypatch):
     good, stuck = np.array(CENTERS, np.int32), np.array([CENTERS[0]] * 2, np.int32)
     starts = Mixtures(np.log([[0.6, 0.4]] * 2), (np.stack([good, stuck]),), (np.ones((2, 2, 1)),))
-    monkeypatch.setattr(sem, "rough_starts", lambda *_: starts)
+    monkeypatch.setattr("rankmix.inference.sem.starts.rough_starts", lambda *_: starts)
     with pytest.warns(rm.RankmixWarning, match="runs disagree: 1 of 2"):
         fit = rm.fit(planted("kendall", 1000, top=3), k=2, method="sem", starts=2, max_iter=2)
     assert not fit.converged

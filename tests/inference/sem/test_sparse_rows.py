@@ -11,7 +11,7 @@ from benchmarks import generators, trust
 from rankmix.inference.mixture.monte_carlo import estimation
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
 from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
-from rankmix.inference.sem import algorithm as sem
+from rankmix.inference.sem import closing
 from rankmix.inference.sem.polish import polished
 from rankmix.inference.sem.trend import has_trend
 from rankmix.kernels.placement import placement_totals
@@ -148,8 +148,8 @@ def test_a_drift_is_a_trend_and_a_random_walk_is_not():
 
 
 def test_runs_that_drift_together_have_not_converged(monkeypatch):
-    monkeypatch.setattr(sem.MarginalStart, "refined", lambda self, start, *_: start)
-    monkeypatch.setattr(sem, "polished", lambda problem, shape, mixture, *_: (mixture, True))
+    monkeypatch.setattr(MarginalStart, "refined", lambda self, start, *_, **options: start)
+    monkeypatch.setattr(closing, "polished", lambda problem, shape, mixture, *_: (mixture, True))
     with pytest.warns(rm.RankmixWarning, match="still show a trend"):
         fit = rm.fit(kendall_triples(16, 250, 0.8)[0], method="sem", starts=2, max_iter=40)
     assert not fit.converged

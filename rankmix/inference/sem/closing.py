@@ -1,0 +1,29 @@
+"""From the best run's mixture to the estimate, by steps on the likelihood of the observed rows."""
+
+from typing import NamedTuple
+
+from rankmix.inference.em.algorithm import EM
+from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluate
+from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.scoring import Scorer
+from rankmix.inference.sem.polish import polished
+from rankmix.inference.sem.scoring import Scored
+from rankmix.planning import sem as planner
+
+
+class Estimate(NamedTuple):
+    mixture: Mixtures
+    evaluation: Evaluation
+    checked: bool  # whether draws showed that no small change gains much
+
+
+def final_estimate(
+    problem: Problem, shape: Shape, best: Scored, scorers: list[Scorer | None], effort: float, seed: int
+) -> Estimate:
+    """Polish the mixture, tune it by EM if every question has an exact scorer, and evaluate it."""
+    mixture, checked = polished(problem, shape, best.mixture, best.evaluation.membership.T, effort, seed)
+    if all(scorer is not None for scorer in scorers):
+        mixture = EM(problem, shape, scorers).tuned(mixture, planner.tuning_budget(effort))
+    # The best of several simulated likelihoods is too high, so the winner is estimated afresh.
+    evaluation = evaluate(problem, mixture, seed, scorers=scorers, effort=effort)
+    return Estimate(mixture, evaluation, checked)

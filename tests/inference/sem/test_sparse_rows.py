@@ -103,7 +103,7 @@ def test_the_totals_of_an_items_places_equal_plain_sums():
 def test_polishing_reaches_the_exact_maximum_from_nearby():
     truth = trust.simulate(trust.Cell("isr", "top", 6, 400, "strong", 1, 0))
     exact, problem = rm.fit(truth.data, model="isr"), Problem.of(FAMILIES["isr"], {"": truth.data})
-    center, theta = exact.centers[0], exact._mixture().values[0][0, 0]
+    center, theta = exact.centers[0], exact.internal_mixture().values[0][0, 0]
     near = one_component(np.array([2, 1, 3, 5, 4, 6])[center - 1], 0.75 * theta)
     found, checked = polished(problem, Shape(1), near, np.ones((1, len(problem))), 0.3, 0)
     assert checked

@@ -81,7 +81,9 @@ def simulated_likelihoods(shared):
         fit = rm.fit(data, model="isr", k=k)
         problem = Problem.of(fit.family, fit.rankings)
         with jax.enable_x64(True):
-            found = [evaluate(problem, fit._mixture(), seed, exact=False, effort=0.3) for seed in range(3)]
+            found = [
+                evaluate(problem, fit.internal_mixture(), seed, exact=False, effort=0.3) for seed in range(3)
+            ]
         errors = [
             f"{one.loglik(problem.counts) - fit.loglik:+.2f} ± {one.standard_error(problem.counts):.2f}"
             for one in found

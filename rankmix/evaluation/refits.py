@@ -15,7 +15,7 @@ from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.mixture.labels import Judges, matching, relabelled
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take
-from rankmix.inference.sem.algorithm import run_sem
+from rankmix.inference.sem.fit import run_sem
 from rankmix.models.regularizers import held_rows
 from rankmix.planning.em import REFIT_SEARCH_BUDGET
 

@@ -6,7 +6,7 @@ from rankmix.inference.fitting import doubts
 from rankmix.inference.fitting.options import Estimate, Options
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
 from rankmix.inference.mixture.problem import Problem, Shape
-from rankmix.inference.sem.algorithm import Runs, run_sem
+from rankmix.inference.sem.fit import Runs, run_sem
 
 
 def fit_by_sem(problem: Problem, shape: Shape, options: Options) -> Estimate:

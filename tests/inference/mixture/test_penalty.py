@@ -9,7 +9,7 @@ import rankmix as rm
 from rankmix.inference.em import algorithm as em
 from rankmix.inference.mixture.newton import promised_gain
 from rankmix.inference.mixture.problem import Problem, Shape, stack
-from rankmix.inference.sem.algorithm import run_sem
+from rankmix.inference.sem.fit import run_sem
 from tests import mixtures
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")
@@ -170,5 +170,7 @@ def test_refits_by_sem_keep_worths_that_are_not_evenly_spaced():
     data = subsets(pairs, counts=[19 if a == 0 else 1 if b == 0 else 10 for a, b in pairs])
     fit = rm.fit(data, model="plackett_luce")
     with jax.enable_x64(True):
-        runs = run_sem(Problem.of(fit.family, fit.rankings), Shape(1), 0, stack([fit._mixture()]), 10, None)
+        runs = run_sem(
+            Problem.of(fit.family, fit.rankings), Shape(1), 0, stack([fit.internal_mixture()]), 10, None
+        )
     assert runs.logliks[0] == pytest.approx(fit.loglik)

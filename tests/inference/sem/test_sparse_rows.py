@@ -11,7 +11,7 @@ from benchmarks import generators, trust
 from rankmix.inference.mixture.monte_carlo import estimation
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
 from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
-from rankmix.inference.sem import algorithm as sem
+from rankmix.inference.sem import closing
 from rankmix.inference.sem.polish import polished
 from rankmix.inference.sem.trend import has_trend
 from rankmix.kernels.placement import placement_totals
@@ -103,7 +103,7 @@ def test_the_totals_of_an_items_places_equal_plain_sums():
 def test_polishing_reaches_the_exact_maximum_from_nearby():
     truth = trust.simulate(trust.Cell("isr", "top", 6, 400, "strong", 1, 0))
     exact, problem = rm.fit(truth.data, model="isr"), Problem.of(FAMILIES["isr"], {"": truth.data})
-    center, theta = exact.centers[0], exact._mixture().values[0][0, 0]
+    center, theta = exact.centers[0], exact.internal_mixture().values[0][0, 0]
     near = one_component(np.array([2, 1, 3, 5, 4, 6])[center - 1], 0.75 * theta)
     found, checked = polished(problem, Shape(1), near, np.ones((1, len(problem))), 0.3, 0)
     assert checked
@@ -148,8 +148,8 @@ def test_a_drift_is_a_trend_and_a_random_walk_is_not():
 
 
 def test_runs_that_drift_together_have_not_converged(monkeypatch):
-    monkeypatch.setattr(sem.MarginalStart, "refined", lambda self, start, *_: start)
-    monkeypatch.setattr(sem, "polished", lambda problem, shape, mixture, *_: (mixture, True))
+    monkeypatch.setattr(MarginalStart, "refined", lambda self, start, *_, **options: start)
+    monkeypatch.setattr(closing, "polished", lambda problem, shape, mixture, *_: (mixture, True))
     with pytest.warns(rm.RankmixWarning, match="still show a trend"):
         fit = rm.fit(kendall_triples(16, 250, 0.8)[0], method="sem", starts=2, max_iter=40)
     assert not fit.converged

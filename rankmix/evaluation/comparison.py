@@ -15,8 +15,8 @@ from rankmix.inference.diagnostics.arviz_bridge import comparison_table
 from rankmix.inference.diagnostics.loo import stacking_weights, sum_error
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
-from rankmix.inference.mixture.prediction import MixtureResult
 from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.result import MixtureResult
 from rankmix.models.family import Family
 
 PENALISED = ("bic", "aic", "icl", "mdl")

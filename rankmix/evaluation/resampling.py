@@ -14,11 +14,11 @@ from rankmix.evaluation.interval_doubts import doubts_of_fit, doubts_of_refits
 from rankmix.evaluation.intervals import ROUNDING, Interval, share_interval, spanning_interval
 from rankmix.evaluation.refits import Refit, Refitter, possible_places
 from rankmix.evaluation.tasks import check_executor, run_tasks
-from rankmix.inference.bayes.posterior import checked_level, rank_table
 from rankmix.inference.diagnostics.arviz_export import parameter_variables, suffixes
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.center_draws import likely_centers
+from rankmix.inference.mixture.components import checked_level, rank_table
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.problem import Question, stack
 from rankmix.models.family import Family

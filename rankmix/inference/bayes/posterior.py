@@ -1,28 +1,26 @@
 """Draws from the posterior of a mixture, with the summaries that people ask of them."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import check_whole
-from rankmix.inference.diagnostics.arviz_bridge import rhat_and_ess
 from rankmix.inference.diagnostics.arviz_export import parameter_variables, posterior_to_arviz
+from rankmix.inference.diagnostics.convergence import convergence_doubts, convergence_table
 from rankmix.inference.diagnostics.loo import LeaveOneOut, leave_one_out
-from rankmix.inference.mixture.components import Components
+from rankmix.inference.mixture.components import Components, rank_table
 from rankmix.inference.mixture.labels import typical_center
-from rankmix.inference.mixture.prediction import MixtureResult, check_cells
+from rankmix.inference.mixture.prediction import check_cells
+from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Mixtures, Shape, side_by_side
+from rankmix.inference.mixture.result import MixtureResult
+from rankmix.planning import bayes as planner
 
-if TYPE_CHECKING:
-    from rankmix.inference.mixture.prepared import PreparedData
-
-_PREDICTIVE_DRAWS = 400
-_PREDICTIVE_COST = 4e9
-_CHECKED_VALUES = 300
-_MAX_RHAT, _MAX_CENTER_RHAT, _MIN_ESS_PER_CHAIN = 1.01, 1.05, 100
+_OVER_DRAWS = (0, 1)  # the axes of chain and draw
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,104 +54,103 @@ class Posterior(MixtureResult):
     @classmethod
     def internal_of(
         cls,
-        prepared: "PreparedData",
+        prepared: PreparedData,
         shape: Shape,
         draws: Mixtures,
-        stats: dict,
-        mean: np.ndarray,
-        sd: np.ndarray,
+        stats: dict[str, np.ndarray],
+        membership: Float[np.ndarray, "rows components"],
+        membership_sd: Float[np.ndarray, "rows components"],
     ) -> "Posterior":
-        weights = np.exp(draws.log_weights).mean((0, 1))
-        common = (
-            prepared.family,
-            shape.k,
-            shape.shared_spread,
-            shape.noise,
-            prepared.data,
-            weights,
-            mean,
-            (),
+        """The posterior of relabelled draws, with its diagnostics and warnings."""
+        unchecked = cls(
+            family=prepared.family,
+            k=shape.k,
+            shared_spread=shape.shared_spread,
+            noise=shape.noise,
+            rankings=prepared.data,
+            weights=np.exp(draws.log_weights).mean(_OVER_DRAWS),
+            membership=membership,
+            warnings=(),
+            membership_sd=membership_sd,
+            diagnostics=pd.DataFrame(),
+            _draws=tuple(draws),
+            _stats=stats,
         )
-        unchecked = cls(*common, sd, pd.DataFrame(), tuple(draws), stats)
-        table = _diagnose(unchecked.draws)
-        return replace(
-            unchecked, diagnostics=table, warnings=(*prepared.cautions, *_doubts(table, stats["diverging"]))
-        )
+        diagnostics = convergence_table(unchecked.draws)
+        warnings = (*prepared.cautions, *convergence_doubts(diagnostics, stats["diverging"]))
+        return replace(unchecked, diagnostics=diagnostics, warnings=warnings)
+
+    # The draws.
+
+    @property
+    def draws(self) -> dict[str, np.ndarray]:
+        variables = parameter_variables(self, self._drawn_weights, self._drawn_components)
+        return {name: values for name, (_, values) in variables.items()}
 
     @property
     def internal_draws(self) -> Mixtures:
         """The (chain, draw) mixtures as the algorithms hold them."""
         return Mixtures(*self._draws)
 
-    @property
-    def internal_sample_stats(self) -> dict[str, np.ndarray]:
-        return self._stats
-
     def internal_mixture(self) -> Mixtures:
-        cost = sum(
-            len(data) * self.family.workload.row(min(data.n_items, 12))
-            + 10 * self.family.workload.setup(data.n_items)
-            for data in self.rankings.values()
-        )
-        count = np.clip(_PREDICTIVE_COST / (cost * len(self.weights)), 20, _PREDICTIVE_DRAWS)
-        return side_by_side(self.internal_draws, int(count))
+        n_rows, n_components = self.membership.shape
+        n_draws = planner.predicting_draws(self.family.workload, n_rows, self.internal_sizes, n_components)
+        return side_by_side(self.internal_draws, n_draws)
 
     @property
-    def internal_drawn(self) -> dict[str, Components]:
+    def _drawn_weights(self) -> Float[np.ndarray, "chains draws components"]:
+        return np.exp(self.internal_draws.log_weights)
+
+    @property
+    def _drawn_components(self) -> dict[str, Components]:
+        """By question, with leading axes of chain and draw."""
         return self.internal_components(self.internal_draws)
 
     @property
-    def draws(self) -> dict[str, np.ndarray]:
-        variables = parameter_variables(self, np.exp(self._draws[0]), self.internal_drawn)
-        return {name: values for name, (_, values) in variables.items()}
+    def _drawn_centers(self) -> list[Int[np.ndarray, "draws components items"]]:
+        """By question, the centres of all chains, without the noise component."""
+        return [_pooled_centers(drawn)[:, : self.k] for drawn in self._drawn_components.values()]
+
+    # Summaries.
 
     @property
     def questions(self) -> dict[str, Components]:
-        summaries = {}
-        for name, drawn in self.internal_drawn.items():
-            visited = drawn.centers.reshape(-1, *drawn.centers.shape[2:])
-            centers = np.stack(
-                [typical_center(visited[:, j], self.family.weak_orders) for j in range(len(self.weights))]
-            )
-            summaries[name] = Components(
-                drawn.items, centers, {p: v.mean((0, 1)) for p, v in drawn.params.items()}
-            )
-        return summaries
+        return {name: self._summarized(drawn) for name, drawn in self._drawn_components.items()}
 
-    def _center_draws(self) -> list[np.ndarray]:
-        """By question, the (all draws, k, m) centres, without the noise component."""
-        return [
-            drawn.centers.reshape(-1, *drawn.centers.shape[2:])[:, : self.k]
-            for drawn in self.internal_drawn.values()
-        ]
+    def _summarized(self, drawn: Components) -> Components:
+        """The typical centres and the mean parameters."""
+        by_component = _pooled_centers(drawn).swapaxes(0, 1)
+        centers = np.stack([typical_center(visited, self.family.weak_orders) for visited in by_component])
+        params = {name: values.mean(_OVER_DRAWS) for name, values in drawn.params.items()}
+        return Components(drawn.items, centers, params)
 
     def rank_intervals(self, *, level: float = 0.95) -> Any:
         """A table of each item's median rank in each component's centre, with a central credible interval."""
+        questions = zip(self._drawn_centers, self.rankings.values(), strict=True)
         return self.internal_by_question(
-            [
-                rank_table(c, data.items, level)
-                for c, data in zip(self._center_draws(), self.rankings.values(), strict=True)
-            ]
+            [rank_table(centers, data.items, level) for centers, data in questions]
         )
 
     def prob_ahead(self) -> Any:
         """The (k, a, b) probability that a component's centre puts item a ahead of item b."""
-        cells, tables = self.k * sum(data.n_items**2 for data in self.rankings.values()), []
-        check_cells(cells, "probabilities of all pairs", "use rank_intervals or prob_top")
-        for centers in self._center_draws():
+        n_cells = self.k * sum(m**2 for m in self.internal_sizes)
+        check_cells(n_cells, "probabilities of all pairs", "use rank_intervals or prob_top")
+        tables = []
+        for centers in self._drawn_centers:
             by_item = [(centers[:, :, item, None] < centers).mean(0) for item in range(centers.shape[-1])]
             tables.append(np.stack(by_item, axis=1))
         return self.internal_by_question(tables)
 
     def prob_top(self, places: int = 1) -> Any:
         """The (k, items) probability that an item is within the first `places` of a component's centre."""
-        return self.internal_by_question(
-            [(c <= check_whole("places", places)).mean(0) for c in self._center_draws()]
-        )
+        places = check_whole("places", places)
+        return self.internal_by_question([(centers <= places).mean(0) for centers in self._drawn_centers])
 
     def loo(self) -> LeaveOneOut:
         """Leave-one-judge-out cross-validation, by ArviZ's Pareto-smoothed importance sampling."""
-        return leave_one_out(self)
+        return leave_one_out(self, self.internal_draws, self.diagnostics["ess"].mean())
+
+    # Export and display.
 
     def to_arviz(
         self, *, pointwise: bool | None = None, membership: bool | None = None, seed: int = 0
@@ -171,104 +168,41 @@ class Posterior(MixtureResult):
         seed : int
             Of the posterior predictive rankings, which come from evenly spaced draws.
         """
-        return posterior_to_arviz(self, pointwise, membership, check_whole("seed", seed, 0))
+        seed = check_whole("seed", seed, 0)
+        return posterior_to_arviz(self, self.internal_draws, self._stats, pointwise, membership, seed)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures in plain Python types, ready for JSON. Memberships are in `to_frame`."""
-        chains, draws = self._draws[0].shape[:2]
-        sd = {name: values.std((0, 1)) for name, values in self.draws.items()}
-        diagnostics = self.diagnostics.reset_index()
-        return plain(
-            self._figures() | {"chains": chains, "draws": draws, "sd": sd, "diagnostics": diagnostics}
-        )
+        n_chains, n_draws, _ = self.internal_draws.log_weights.shape
+        own_figures = {
+            "chains": n_chains,
+            "draws": n_draws,
+            "sd": {name: values.std(_OVER_DRAWS) for name, values in self.draws.items()},
+            "diagnostics": self.diagnostics.reset_index(),
+        }
+        return plain(self._figures() | own_figures)
 
     def _blocks(self) -> list[Block]:
-        chains, draws = self._draws[0].shape[:2]
-        blocks: list[Block] = [f"Posterior of {self._headline}: {chains} x {draws:,} draws."]
-        spread = np.exp(self._draws[0]).std((0, 1))
-        for (name, question), drawn in zip(self.questions.items(), self.internal_drawn.values(), strict=True):
-            table = question.internal_table(weight=self.weights, weight_sd=spread)
-            for param, values in drawn.params.items():
-                if param in table:
-                    table.insert(table.columns.get_loc(param) + 1, f"{param}_sd", values.std((0, 1)))
-            table.insert(
-                table.shape[1] - 1,
-                "centre_probability",
-                (drawn.centers == question.centers).all(-1).mean((0, 1)),
-            )
-            blocks += [f"Question {name}:"] * (len(self.rankings) > 1) + [
-                table,
-                *question.internal_vector_tables(),
-            ]
+        n_chains, n_draws, _ = self.internal_draws.log_weights.shape
+        blocks: list[Block] = [f"Posterior of {self._headline}: {n_chains} x {n_draws:,} draws."]
+        for name, drawn in self._drawn_components.items():
+            summary = self._summarized(drawn)
+            if len(self.rankings) > 1:
+                blocks.append(f"Question {name}:")
+            blocks += [self._component_table(summary, drawn), *summary.internal_vector_tables()]
         return [*blocks, self.diagnostics, *(f"Warning: {warning}" for warning in self.warnings)]
 
-
-def checked_level(level: Any) -> float:
-    if not (isinstance(level, float | np.floating) and 0 < level < 1):
-        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
-    return float(level)
-
-
-def rank_table(
-    centers: np.ndarray,
-    items: tuple[str, ...],
-    level: float,
-    limits: tuple[np.ndarray, np.ndarray] | None = None,
-) -> pd.DataFrame:
-    """The median and a central interval of each item's rank among (draws, components, items) centres.
-
-    `limits` are (components, items) arrays to give in place of that interval.
-    """
-    tail = (1 - checked_level(level)) / 2
-    lower, median, upper = np.quantile(centers, [tail, 0.5, 1 - tail], axis=0, method="inverted_cdf").reshape(
-        3, -1
-    )
-    if limits is not None:
-        lower, upper = map(np.ravel, limits)
-    index = pd.MultiIndex.from_product([range(centers.shape[1]), items], names=["component", "item"])
-    columns = {"rank": median, "lower": lower, "upper": upper, "mean": centers.mean(0).ravel()}
-    return (
-        pd.DataFrame(columns, index=index).reset_index().sort_values(["component", "mean"], ignore_index=True)
-    )
+    def _component_table(self, summary: Components, drawn: Components) -> pd.DataFrame:
+        """Each mean with its standard deviation, and each typical centre with its probability."""
+        table = summary.internal_table(weight=self.weights, weight_sd=self._drawn_weights.std(_OVER_DRAWS))
+        for name, values in drawn.params.items():
+            if name in table:
+                table.insert(table.columns.get_loc(name) + 1, f"{name}_sd", values.std(_OVER_DRAWS))
+        is_typical = (drawn.centers == summary.centers).all(-1)
+        table.insert(table.shape[1] - 1, "centre_probability", is_typical.mean(_OVER_DRAWS))
+        return table
 
 
-def _diagnose(draws: dict[str, np.ndarray]) -> pd.DataFrame:
-    rows = {}
-    for name, values in draws.items():
-        flat = values.reshape(*values.shape[:2], -1).astype(float)
-        flat = flat[..., np.ptp(flat, axis=(0, 1)) > 1e-12]
-        if not flat.size:
-            continue  # a value that never moves has no R-hat, which is no failure
-        # With thousands of items, the entries on which the halves of the chains differ most stand for all.
-        halves = flat[:, : flat.shape[1] // 2 * 2].reshape(2 * len(flat), -1, flat.shape[-1])
-        worst = np.argsort(-halves.mean(1).std(0) / flat.std((0, 1)))[:_CHECKED_VALUES]
-        rhat, ess = rhat_and_ess(flat[..., worst])
-        stuck = len(flat) > 1 and (np.ptp(flat, axis=1) == 0).all(0).any()
-        rows[name] = {"r_hat": np.inf if stuck else np.fmax.reduce(rhat), "ess": np.fmin.reduce(ess)}
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["r_hat", "ess"]).rename_axis("variable")
-
-
-def _doubts(table: pd.DataFrame, diverging: np.ndarray) -> list[str]:
-    if table.empty:
-        return ["The chains never moved, so the draws show no uncertainty. Take a longer warmup."]
-    doubts, of_center = [], table.index.str.startswith("center")
-    apart = table[table["r_hat"] > np.where(of_center, _MAX_CENTER_RHAT, _MAX_RHAT)]
-    if len(apart):
-        worst = apart["r_hat"].max()
-        advice = "They may sit in different modes: try fewer components" if worst > 1.2 else "Take more draws"
-        doubts.append(
-            f"The chains disagree about {', '.join(apart.index)} (R-hat up to {worst:.3f}), so the summaries "
-            f"are not reliable. {advice}."
-        )
-    scarce = table[table["ess"] < _MIN_ESS_PER_CHAIN * len(diverging) / np.where(of_center, 4, 1)]
-    if len(scarce):
-        doubts.append(
-            f"The draws of {', '.join(scarce.index)} are worth as few as {scarce['ess'].min():.0f} "
-            "independent ones (ESS), so the intervals are rough. Take more draws."
-        )
-    if diverging.mean() > 0.002:
-        doubts.append(
-            f"{diverging.sum()} steps diverged, so the draws may miss part of the posterior. "
-            "Try firmer priors."
-        )
-    return doubts
+def _pooled_centers(drawn: Components) -> Int[np.ndarray, "draws components items"]:
+    *_, n_components, m = drawn.centers.shape
+    return drawn.centers.reshape(-1, n_components, m)

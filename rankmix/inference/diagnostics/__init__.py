@@ -1,1 +1,1 @@
-"""Export to ArviZ, and leave-one-out cross-validation."""
+"""Checks of a result: convergence, leave-one-out cross-validation, and export to ArviZ."""

@@ -2,14 +2,23 @@
 
 import warnings
 from functools import cache
-from typing import Any
+from types import ModuleType
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
+
+# A group's variables by name, as xarray takes them: the names of the axes, and the array.
+Variables: TypeAlias = dict[str, tuple[tuple[str, ...], np.ndarray]]
+
+SAMPLE = ("chain", "draw")
+_ROUNDING = 1e-9  # a log-likelihood that varies by less is constant
 
 
 @cache
-def arviz() -> Any:
+def arviz() -> ModuleType:
+    """ArviZ, which is slow to import."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x once a day
         import arviz
@@ -22,11 +31,11 @@ def _is_legacy() -> bool:
 
 
 def from_groups(
-    groups: dict[str, dict[str, tuple[tuple[str, ...], Any]]],
-    coords: dict[str, Any],
-    predicted_draws: Any = None,
+    groups: dict[str, Variables],
+    coords: dict[str, list[str]],
+    predicted_draws: Int[np.ndarray, " draws"] | None = None,
 ) -> Any:
-    """InferenceData or a DataTree, from the (dimensions, array) variables of each group."""
+    """InferenceData or a DataTree, in which axes without `coords` are numbered from 0."""
     import xarray
 
     datasets = {}
@@ -42,29 +51,35 @@ def from_groups(
     return arviz().InferenceData(**datasets) if _is_legacy() else xarray.DataTree.from_dict(datasets)
 
 
-def pointwise_loo(log_likelihood: np.ndarray, efficiency: float) -> tuple[np.ndarray, np.ndarray]:
-    """PSIS-LOO of each column of (chain, draw, rows) values, with its Pareto shape."""
-    varies = np.ptp(log_likelihood, axis=(0, 1)) > 1e-9
+def pointwise_loo(
+    log_likelihood: Float[np.ndarray, "chains draws rows"], efficiency: float
+) -> tuple[Float[np.ndarray, " rows"], Float[np.ndarray, " rows"]]:
+    """PSIS-LOO of each row, with its Pareto k."""
+    varies = np.ptp(log_likelihood, axis=(0, 1)) > _ROUNDING
     if not varies.all():  # ArviZ 1.x refuses a constant, which needs no smoothing
-        values, shapes = log_likelihood[0, 0].copy(), np.zeros(len(varies))
+        scores = log_likelihood[0, 0].copy()
+        pareto_k = np.zeros(len(varies))
         if varies.any():
-            values[varies], shapes[varies] = pointwise_loo(log_likelihood[..., varies], efficiency)
-        return values, shapes
-    groups: dict[str, Any] = {
-        "posterior": {"draw_number": (("chain", "draw"), np.zeros(log_likelihood.shape[:2]))},
-        "log_likelihood": {"ranks": (("chain", "draw", "row"), log_likelihood)},
+            scores[varies], pareto_k[varies] = pointwise_loo(log_likelihood[..., varies], efficiency)
+        return scores, pareto_k
+    groups: dict[str, Variables] = {
+        "posterior": {"draw_number": (SAMPLE, np.zeros(log_likelihood.shape[:2]))},
+        "log_likelihood": {"ranks": ((*SAMPLE, "row"), log_likelihood)},
     }
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the caller weighs the Pareto shapes by the counts, and warns
-        found = arviz().loo(from_groups(groups, {}), pointwise=True, reff=efficiency)
-    return np.asarray(found.loo_i if _is_legacy() else found.elpd_i), np.asarray(found.pareto_k)
+        loo = arviz().loo(from_groups(groups, {}), pointwise=True, reff=efficiency)
+    return np.asarray(loo.loo_i if _is_legacy() else loo.elpd_i), np.asarray(loo.pareto_k)
 
 
-def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Rank-normalised R-hat and bulk ESS of each column of (chain, draw, columns) values."""
-    if len(draws) == 1:  # ArviZ wants two chains, and would split each in any case
-        draws = draws[:, : draws.shape[1] // 2 * 2].reshape(2, -1, draws.shape[-1])
-    data = from_groups({"posterior": {"x": (("chain", "draw", "column"), draws)}}, {})
+def rhat_and_ess(
+    draws: Float[np.ndarray, "chains draws columns"],
+) -> tuple[Float[np.ndarray, " columns"], Float[np.ndarray, " columns"]]:
+    """Rank-normalised R-hat and bulk ESS of each column."""
+    n_chains, n_draws, n_columns = draws.shape
+    if n_chains == 1:  # ArviZ wants two chains, and would split each in any case
+        draws = draws[:, : n_draws // 2 * 2].reshape(2, -1, n_columns)
+    data = from_groups({"posterior": {"x": ((*SAMPLE, "column"), draws)}}, {})
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
         return np.asarray(arviz().rhat(data)["x"]), np.asarray(arviz().ess(data)["x"])
@@ -76,9 +91,9 @@ def comparison_table(names: list[str], columns: dict[str, Any], criterion: str) 
     if _is_legacy():
         # plot_compare knows two criteria by their column names, and takes any other as WAIC.
         suffix = "loo" if criterion == "loo" else "waic"
-        own = {f"elpd_{suffix}": elpd, f"p_{suffix}": columns["p"], "elpd_diff": elpd[0] - elpd}
+        versioned = {f"elpd_{suffix}": elpd, f"p_{suffix}": columns["p"], "elpd_diff": elpd[0] - elpd}
     else:
-        own = {"elpd": elpd, "p": columns["p"], "elpd_diff": elpd - elpd[0]}
+        versioned = {"elpd": elpd, "p": columns["p"], "elpd_diff": elpd - elpd[0]}
     shared = {name: columns[name] for name in ("weight", "se", "dse", "warning")}
-    table = pd.DataFrame({"rank": np.arange(len(names)), **own, **shared}, index=names)
+    table = pd.DataFrame({"rank": np.arange(len(names)), **versioned, **shared}, index=names)
     return table.assign(scale="log") if _is_legacy() else table

@@ -4,30 +4,104 @@ ArviZ has no frequency weights, so the groups that it sums over have an entry fo
 the memberships have one for each row.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Float, Int
 
 from rankmix.data.errors import warn
-from rankmix.inference.diagnostics.arviz_bridge import from_groups
-from rankmix.inference.diagnostics.loo import MAX_POINTWISE_CELLS, affordable_draws, score_draws
+from rankmix.inference.diagnostics.arviz_bridge import SAMPLE, Variables, from_groups
+from rankmix.inference.diagnostics.pointwise import score_draws
+from rankmix.inference.diagnostics.predictive import replicate_judges
 from rankmix.inference.mixture.components import Components
-from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
-from rankmix.inference.mixture.prediction import MixtureResult
-from rankmix.inference.mixture.problem import Problem, take, thinned
+from rankmix.inference.mixture.problem import Mixtures, Problem, thinned
+from rankmix.inference.mixture.result import MixtureResult
+from rankmix.inference.mixture.scoring import exact_cost
 from rankmix.models.observed import read_rows
+from rankmix.planning import diagnostics as planner
 
-if TYPE_CHECKING:
-    from rankmix.inference.bayes.posterior import Posterior
-    from rankmix.inference.fitting.result import Fit
+_MAX_OBSERVED_CELLS = 2e8  # bounds the memory of the judges' ranks
+_MAX_DRAWN_MEMBERSHIPS = 1000  # for each draw, unless the user asks for them
+_MEMBERSHIP_AXES = (*SAMPLE, "row", "component")
+_LOGLIK_AXES = (*SAMPLE, "judge")
 
-SAMPLE = ("chain", "draw")
-_MAX_OBSERVED_CELLS = 2e8
-_DRAWN_MEMBERSHIPS = 1000
-_PREDICTIVE_CELLS = 5e6
 
-Variables = dict[str, tuple[tuple[str, ...], Any]]
+def fit_to_arviz(fit: MixtureResult, runs: Mixtures | None, row_loglik: Float[np.ndarray, " rows"]) -> Any:
+    """The (run, iteration) mixtures as chains or, if there are none, the estimate as one draw."""
+    draws = jax.tree.map(lambda leaf: leaf[None, None], fit.internal_mixture()) if runs is None else runs
+    posterior = parameter_variables(fit, np.exp(draws.log_weights), fit.internal_components(draws))
+    if runs is None:
+        posterior["membership"] = (_MEMBERSHIP_AXES, fit.membership[None, None])
+    log_likelihood: Variables = {"ranks": (_LOGLIK_AXES, row_loglik[None, None, _input_row_of_judge(fit)])}
+    return _with_data(fit, {"posterior": posterior, "log_likelihood": log_likelihood})
+
+
+def posterior_to_arviz(
+    result: MixtureResult,
+    draws: Mixtures,
+    stats: dict[str, np.ndarray],
+    pointwise: bool | None,
+    membership: bool | None,
+    seed: int,
+) -> Any:
+    """The groups of a result's (chain, draw) mixtures. The options are those of `Posterior.to_arviz`."""
+    groups: dict[str, Variables] = {
+        "posterior": parameter_variables(
+            result, np.exp(draws.log_weights), result.internal_components(draws)
+        ),
+        "sample_stats": {name: (SAMPLE, values) for name, values in stats.items()},
+    }
+    problem = Problem.of(result.family, result.rankings, every_row=True)
+    row_of_judge = problem.places[_input_row_of_judge(result)]
+    n_chains, n_draws, _ = draws.log_weights.shape
+
+    pointwise, membership = _settled_options(result, problem, n_chains * n_draws, pointwise, membership)
+    membership_blocks = []
+    loglik_blocks = []
+    if pointwise or membership:
+        for block in score_draws(problem, thinned(draws, None)):
+            if membership:
+                membership_blocks.append(block.membership[..., problem.places].swapaxes(1, 2))
+            if pointwise:
+                loglik_blocks.append(block.loglik[:, row_of_judge])
+    if membership:
+        groups["posterior"]["membership"] = (_MEMBERSHIP_AXES, _by_chain(membership_blocks, n_chains))
+    if pointwise:
+        groups["log_likelihood"] = {"ranks": (_LOGLIK_AXES, _by_chain(loglik_blocks, n_chains))}
+
+    replicates = replicate_judges(problem, draws, row_of_judge, seed)
+    groups["posterior_predictive"] = {
+        "ranks" + suffix: ((*SAMPLE, "judge", "item" + suffix), ranks)
+        for suffix, ranks in zip(suffixes(result), replicates.ranks, strict=True)
+    }
+    return _with_data(result, groups, replicates.draw_numbers)
+
+
+def _settled_options(
+    result: MixtureResult, problem: Problem, n_draws: int, pointwise: bool | None, membership: bool | None
+) -> tuple[bool, bool]:
+    """Whether to export the log-likelihoods and the memberships of every draw, where None leaves it open."""
+    is_exact = planner.scores_exactly(exact_cost(problem), len(result.weights), n_draws)
+    if (pointwise or membership) and not is_exact:
+        raise ValueError("the exact likelihood at every draw is out of reach; use .loo() and .membership")
+    if pointwise is None:
+        pointwise = is_exact and n_draws * result.n_judges <= planner.MAX_POINTWISE_CELLS
+        if not pointwise:
+            warn(
+                "the pointwise log-likelihood is left out, being too large or not exact; "
+                ".loo() works without it"
+            )
+    if membership is None:
+        membership = is_exact and result.k > 1 and result.membership.size <= _MAX_DRAWN_MEMBERSHIPS
+    return pointwise, membership
+
+
+def _by_chain(
+    blocks: list[Float[np.ndarray, "block ..."]], n_chains: int
+) -> Float[np.ndarray, "chains draws ..."]:
+    values = np.concatenate(blocks)
+    return values.reshape(n_chains, -1, *values.shape[1:])
 
 
 def suffixes(result: MixtureResult) -> list[str]:
@@ -36,125 +110,53 @@ def suffixes(result: MixtureResult) -> list[str]:
 
 
 def parameter_variables(
-    result: MixtureResult, weights: np.ndarray, questions: dict[str, Components]
+    result: MixtureResult,
+    weights: Float[np.ndarray, "chains draws components"],
+    questions: dict[str, Components],
 ) -> Variables:
+    """The drawn weights, centres and parameters, under the names that users see."""
     leading = (*SAMPLE, "component")
     variables: Variables = {"weights": (leading, weights)}
     for suffix, question in zip(suffixes(result), questions.values(), strict=True):
         variables["center" + suffix] = ((*leading, "item" + suffix), question.centers)
-        for name, value in question.params.items():
-            by_item = value.shape[3:] == (len(question.items),)
-            axes = (
-                ["item" + suffix] if by_item else [f"{name}{suffix}_dim_{i}" for i in range(value.ndim - 3)]
-            )
-            variables[name + suffix] = ((*leading, *axes), value)
+        for name, values in question.params.items():
+            own_shape = values.shape[len(leading) :]
+            if own_shape == (len(question.items),):
+                own_axes = ["item" + suffix]
+            else:
+                own_axes = [f"{name}{suffix}_dim_{axis}" for axis in range(len(own_shape))]
+            variables[name + suffix] = ((*leading, *own_axes), values)
     return variables
 
 
-def judges_of(result: MixtureResult) -> np.ndarray:
-    """Each judge's input row."""
-    items = sum(data.n_items for data in result.rankings.values())
-    if result.n_judges * items > _MAX_OBSERVED_CELLS:
+def _input_row_of_judge(result: MixtureResult) -> Int[np.ndarray, " judges"]:
+    n_items = sum(result.internal_sizes)
+    if result.n_judges * n_items > _MAX_OBSERVED_CELLS:
         raise ValueError(
-            f"{result.n_judges:,} judges of {items:,} items are too many for ArviZ's dense arrays; "
+            f"{result.n_judges:,} judges of {n_items:,} items are too many for ArviZ's dense arrays; "
             "use the result's own arrays"
         )
     return np.repeat(np.arange(len(result.membership)), result.internal_judge_counts)
 
 
-def assemble(
-    result: MixtureResult, groups: dict[str, Variables], predicted_draws: np.ndarray | None = None
+def _with_data(
+    result: MixtureResult,
+    groups: dict[str, Variables],
+    predicted_draws: Int[np.ndarray, " draws"] | None = None,
 ) -> Any:
-    """Add the data and the coordinates."""
-    judges, coords = judges_of(result), {}
+    """ArviZ's object for these groups, with the data and the coordinates added."""
+    row_of_judge = _input_row_of_judge(result)
+    coords = {}
     observed: Variables = {}
     for suffix, data in zip(suffixes(result), result.rankings.values(), strict=True):
         coords["item" + suffix] = list(data.items)
-        observed["ranks" + suffix] = (
-            ("judge", "item" + suffix),
-            read_rows(result.family, data).dense()[judges],
-        )
+        ranks = read_rows(result.family, data).dense()[row_of_judge]
+        observed["ranks" + suffix] = (("judge", "item" + suffix), ranks)
     constant: Variables = {
         "membership": (("row", "component"), result.membership),
         "counts": (("row",), result.internal_judge_counts),
-        "row_of_judge": (("judge",), judges),
+        "row_of_judge": (("judge",), row_of_judge),
     }
     return from_groups(
         {**groups, "observed_data": observed, "constant_data": constant}, coords, predicted_draws
     )
-
-
-def fit_to_arviz(fit: "Fit") -> Any:
-    draws = (
-        jax.tree.map(lambda leaf: leaf[None, None], fit.internal_mixture())
-        if fit.internal_runs is None
-        else fit.internal_runs
-    )
-    posterior = parameter_variables(fit, np.exp(draws.log_weights), fit.internal_components(draws))
-    if fit.internal_runs is None:
-        posterior["membership"] = ((*SAMPLE, "row", "component"), fit.membership[None, None])
-    pointwise: Variables = {"ranks": ((*SAMPLE, "judge"), fit.row_loglik[None, None, judges_of(fit)])}
-    return assemble(fit, {"posterior": posterior, "log_likelihood": pointwise})
-
-
-def posterior_to_arviz(
-    posterior: "Posterior", pointwise: bool | None, membership: bool | None, seed: int
-) -> Any:
-    draws = posterior.internal_draws
-    shape = draws.log_weights.shape[:2]
-    groups: dict[str, Variables] = {
-        "posterior": parameter_variables(posterior, np.exp(draws.log_weights), posterior.internal_drawn),
-        "sample_stats": {name: (SAMPLE, values) for name, values in posterior.internal_sample_stats.items()},
-    }
-    problem, judges = Problem.of(posterior.family, posterior.rankings, every_row=True), judges_of(posterior)
-    count = shape[0] * shape[1]
-    exact = affordable_draws(problem, len(posterior.weights)) >= count
-    if (pointwise or membership) and not exact:
-        raise ValueError("the exact likelihood at every draw is out of reach; use .loo() and .membership")
-    if pointwise is None and not (pointwise := exact and count * len(judges) <= MAX_POINTWISE_CELLS):
-        warn(
-            "the pointwise log-likelihood is left out, being too large or not exact; .loo() works without it"
-        )
-    if membership is None:
-        membership = exact and posterior.k > 1 and posterior.membership.size <= _DRAWN_MEMBERSHIPS
-    if pointwise or membership:
-        shares, loglik = [], []
-        for block_shares, by_row in score_draws(problem, thinned(draws, None)):
-            shares += [block_shares[..., problem.places].swapaxes(1, 2)] if membership else []
-            loglik += [by_row[:, problem.places[judges]]] if pointwise else []
-        if membership:
-            values = np.concatenate(shares).reshape(*shape, *posterior.membership.shape)
-            groups["posterior"]["membership"] = ((*SAMPLE, "row", "component"), values)
-        if pointwise:
-            groups["log_likelihood"] = {
-                "ranks": ((*SAMPLE, "judge"), np.concatenate(loglik).reshape(*shape, -1))
-            }
-    kept, groups["posterior_predictive"] = _predictive(posterior, problem, problem.places[judges], seed)
-    return assemble(posterior, groups, kept)
-
-
-def _predictive(
-    posterior: "Posterior", problem: Problem, rows: np.ndarray, seed: int
-) -> tuple[np.ndarray, Variables]:
-    """Some draws, and at each a new set of judges who leave out what the real ones did."""
-    draws, rng, family = posterior.internal_draws, np.random.default_rng(seed), posterior.family
-    chains, length = draws.log_weights.shape[:2]
-    affordable = _PREDICTIVE_CELLS / (
-        chains
-        * (len(rows) * sum(problem.sizes) + sum(map(family.workload.setup, problem.sizes)) / 100 + 1000)
-    )
-    kept = np.unique(np.linspace(0, length - 1, int(np.clip(affordable, 1, length))).astype(int))
-    censors = [Censor(question.by_row().take(rows)) for question in problem.questions]
-    tables = [
-        np.zeros((chains, len(kept), len(rows), m), np.int16 if m < 2**15 else np.int32)
-        for m in problem.sizes
-    ]
-    for chain, step in np.ndindex(chains, len(kept)):
-        mixture = take(draws, (chain, kept[step]))
-        labels = draw_labels(mixture.log_weights, len(rows), rng)
-        for table, censor, centers, values in zip(tables, censors, *mixture[1:], strict=True):
-            ranks = draw_rankings(family, labels, centers, values, rng)
-            answered = censor.rows.sparse.lengths[:, None] > 0
-            table[chain, step] = ranks * answered if family.weak_orders else censor.apply(ranks)
-    named = zip(suffixes(posterior), tables, strict=True)
-    return kept, {"ranks" + suffix: ((*SAMPLE, "judge", "item" + suffix), table) for suffix, table in named}

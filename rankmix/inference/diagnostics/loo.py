@@ -1,29 +1,32 @@
-"""Pointwise likelihoods of a posterior, and leave-one-out cross-validation under counts."""
+"""Leave-one-judge-out cross-validation from a posterior's draws, and the stacking of models by such scores.
 
-from collections.abc import Iterator
+    elpd = sum_i  n[i] log p(y[i] | all judges but one of row i)
+    p    = sum_i  n[i] log p(y[i] | all judges)  -  elpd
+
+where the distinct row y[i] has n[i] judges. Leaving one judge out reweights each draw by 1 / P(y[i] | draw),
+and ArviZ smooths those weights by fitting a Pareto tail (PSIS).
+"""
+
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-import jax
 import numpy as np
+from jaxtyping import Float
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import warn
 from rankmix.inference.diagnostics.arviz_bridge import pointwise_loo
-from rankmix.inference.mixture.monte_carlo.estimation import evaluate
-from rankmix.inference.mixture.problem import Mixtures, Problem, side_by_side, take, thinned
-from rankmix.inference.mixture.scoring import build_scorers, exact_cost, memberships, question_log_probs
-from rankmix.inference.progress import progress
+from rankmix.inference.diagnostics.pointwise import score_draws, simulate_loglik
+from rankmix.inference.mixture.problem import Mixtures, Problem, thinned
+from rankmix.inference.mixture.result import MixtureResult
+from rankmix.inference.mixture.scoring import exact_cost
+from rankmix.planning import diagnostics as planner
 
-if TYPE_CHECKING:
-    from rankmix.inference.bayes.posterior import Posterior
-
-MAX_POINTWISE_CELLS = 5e7
-_BUDGET = 4e10  # estimated nanoseconds
-_LEAST_DRAWS = 100
-_BLOCK_CELLS = 4e6
-_RELIABLE_SHAPE = 0.7
-_LEAST_WEIGHT = 1e-12
+_RELIABLE_PARETO_K = 0.7  # a heavier tail brings a warning
+_FLAT_LOGLIK = 0.05  # a row that varies less over the draws has nearly equal weights, whatever their tail
+_LEAST_EFFICIENCY = 0.1  # a relative efficiency only sets how much of the tail is smoothed
+_SMOOTHED_CELLS = 5_000_000  # bounds what ArviZ is given at once
+_LEAST_WEIGHT = 1e-12  # keeps every row possible under the stack
+_STACKING_TOLERANCE = 1e-14  # the loss is nearly flat where models predict alike
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,87 +62,92 @@ class LeaveOneOut(Displayed):
         return [head, *(f"Warning: {warning}" for warning in self.warnings)]
 
 
-def affordable_draws(problem: Problem, components: int) -> float:
-    """How many draws can be scored exactly."""
-    return _BUDGET / max(exact_cost(problem) * components, 1)
+def leave_one_out(result: MixtureResult, draws: Mixtures, ess: float) -> LeaveOneOut:
+    """PSIS-LOO from a result's (chain, draw) mixtures, whose effective sample size is about `ess`."""
+    problem = Problem.of(result.family, result.rankings)
+    counts = problem.counts
+    loglik, notes = _loglik_at_draws(problem, draws)
+    pointwise, pareto_k = _smoothed_scores(loglik, ess)
+
+    is_unreliable = (pareto_k > _RELIABLE_PARETO_K) & (np.ptp(loglik, axis=0) > _FLAT_LOGLIK)
+    if n_unreliable := counts @ is_unreliable:
+        notes.append(
+            f"{n_unreliable:.0f} of {problem.n_judges:,} judges sway the posterior so much (Pareto k above "
+            f"{_RELIABLE_PARETO_K}) that elpd may be too high."
+        )
+    for note in notes:
+        warn(f"{result.internal_name}, k = {result.k}: {note}")
+
+    # An input row that was left out has the place -1, and so takes the NaN.
+    return LeaveOneOut(
+        elpd=float(counts @ pointwise),
+        se=sum_error(pointwise, counts),
+        p=float(counts @ (_log_mean_likelihood(loglik) - pointwise)),
+        pointwise=np.append(pointwise, np.nan)[problem.places],
+        pareto_k=np.append(pareto_k, np.nan)[problem.places],
+        n_draws=len(loglik),
+        warnings=tuple(notes),
+    )
 
 
-def score_draws(problem: Problem, draws: Mixtures) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield exact (draws, k, rows) memberships and (draws, rows) log-likelihoods, a block at a time."""
-    count, k = draws.log_weights.shape
-    size = max(1, int(min(_BLOCK_CELLS / len(problem), 1e9 / max(exact_cost(problem), 1)) / k))
-    with jax.enable_x64(True):
-        scorers = build_scorers(problem)
-    with progress("pointwise likelihood", count, "draw") as bar:
-        for start in range(0, count, size):
-            block = take(draws, slice(start, start + size))
-            with jax.enable_x64(True):
-                found = memberships(
-                    block.log_weights, np.sum(question_log_probs(problem, scorers, block), axis=0)
-                )
-            bar.update(len(block.log_weights))
-            yield found
+def _loglik_at_draws(problem: Problem, draws: Mixtures) -> tuple[Float[np.ndarray, "draws rows"], list[str]]:
+    """The log-likelihoods at as many draws as are affordable, with a note if they are simulated."""
+    scoring = exact_cost(problem)
+    n_components = draws.log_weights.shape[-1]
+    if planner.scores_exactly(scoring, n_components, planner.FEWEST_LOO_DRAWS):
+        kept = thinned(draws, planner.exact_loo_draws(scoring, n_components, len(problem)))
+        return np.concatenate([block.loglik for block in score_draws(problem, kept)]), []
+    loglik, variance = simulate_loglik(problem, draws)
+    note = (
+        "The likelihood at each draw is simulated, and that noise "
+        f"lowers elpd, and raises p, by about {variance:.2g}."
+    )
+    return loglik, [note]
 
 
-def sum_error(values: np.ndarray, counts: np.ndarray) -> float:
+def _smoothed_scores(
+    loglik: Float[np.ndarray, "draws rows"], ess: float
+) -> tuple[Float[np.ndarray, " rows"], Float[np.ndarray, " rows"]]:
+    """Each row's leave-one-out log probability, and the Pareto k of its weights."""
+    efficiency = float(np.clip(ess / len(loglik), _LEAST_EFFICIENCY, 1))
+    chunks = np.array_split(loglik, loglik.size // _SMOOTHED_CELLS + 1, axis=1)
+    scores, pareto_k = zip(*(pointwise_loo(chunk[None], efficiency) for chunk in chunks), strict=True)
+    return np.concatenate(scores), np.concatenate(pareto_k)
+
+
+def _log_mean_likelihood(loglik: Float[np.ndarray, "draws rows"]) -> Float[np.ndarray, " rows"]:
+    """log p(y[i] | all judges). It goes row by row, so as not to copy the whole table."""
+    peaks = loglik.max(0)
+    means = [np.exp(by_draw - peak).mean() for by_draw, peak in zip(loglik.T, peaks, strict=True)]
+    return peaks + np.log(means)
+
+
+def sum_error(values: Float[np.ndarray, " rows"], counts: Float[np.ndarray, " rows"]) -> float:
     """The standard error of the sum over judges."""
-    return float(np.sqrt(counts @ (values - counts @ values / counts.sum()) ** 2))
+    mean = counts @ values / counts.sum()
+    return float(np.sqrt(counts @ (values - mean) ** 2))
 
 
-def stacking_weights(pointwise: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """The mixture of models that predicts best, from their (models, rows) log scores (Yao et al., 2018)."""
+def stacking_weights(
+    pointwise: Float[np.ndarray, "models rows"], counts: Float[np.ndarray, " rows"]
+) -> Float[np.ndarray, " models"]:
+    """The mixture of models that predicts best, from their log scores (Yao et al., 2018)."""
     from scipy.optimize import minimize  # slow to import
 
-    probs, shares = np.exp(pointwise - pointwise.max(0)), counts / counts.sum()
+    n_models = len(pointwise)
+    probs = np.exp(pointwise - pointwise.max(0))
+    shares = counts / counts.sum()
 
-    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+    def loss_and_gradient(
+        weights: Float[np.ndarray, " models"],
+    ) -> tuple[float, Float[np.ndarray, " models"]]:
         # The loss is least where the weights sum to 1, so they need only be positive.
         mixed = weights @ probs + np.finfo(float).tiny
         return weights.sum() - shares @ np.log(mixed), 1 - probs @ (shares / mixed)
 
-    start, bounds = np.full(len(probs), 1 / len(probs)), [(_LEAST_WEIGHT, None)] * len(probs)
-    weights = minimize(loss, start, jac=True, bounds=bounds, method="L-BFGS-B", tol=1e-14).x
-    return weights / weights.sum()
-
-
-def leave_one_out(posterior: "Posterior") -> LeaveOneOut:
-    problem, draws = Problem.of(posterior.family, posterior.rankings), posterior.internal_draws
-    notes, exact = [], affordable_draws(problem, len(posterior.weights))
-    if exact >= _LEAST_DRAWS:
-        kept = thinned(draws, int(max(min(exact, MAX_POINTWISE_CELLS / len(problem)), _LEAST_DRAWS)))
-        loglik = np.concatenate([by_row for _, by_row in score_draws(problem, kept)])
-    else:
-        loglik, error = _simulated_loglik(problem, draws)
-        notes.append(
-            "The likelihood at each draw is simulated, and that noise "
-            f"lowers elpd, and raises p, by about {error:.2g}."
-        )
-    # A relative efficiency only sets how much of the tail is smoothed.
-    efficiency = float(np.clip(posterior.diagnostics["ess"].mean() / len(loglik), 0.1, 1))
-    parts = [
-        pointwise_loo(part[None], efficiency)
-        for part in np.array_split(loglik, loglik.size // 5_000_000 + 1, axis=1)
-    ]
-    pointwise, shapes = map(np.concatenate, zip(*parts, strict=True))
-    top, counts = loglik.max(0), problem.counts
-    fitted = top + np.log([np.exp(column - high).mean() for column, high in zip(loglik.T, top, strict=True)])
-    if unreliable := counts @ ((shapes > _RELIABLE_SHAPE) & (np.ptp(loglik, axis=0) > 0.05)):
-        notes.append(
-            f"{unreliable:.0f} of {problem.n_judges:,} judges sway the posterior so much (Pareto k above "
-            f"{_RELIABLE_SHAPE}) that elpd may be too high."
-        )
-    for note in notes:
-        warn(f"{posterior.internal_name}, k = {posterior.k}: {note}")
-    by_row = [np.append(values, np.nan)[problem.places] for values in (pointwise, shapes)]
-    figures = float(counts @ pointwise), sum_error(pointwise, counts), float(counts @ (fitted - pointwise))
-    return LeaveOneOut(*figures, by_row[0], by_row[1], len(loglik), tuple(notes))
-
-
-def _simulated_loglik(problem: Problem, draws: Mixtures) -> tuple[np.ndarray, float]:
-    flat, k = side_by_side(draws, _LEAST_DRAWS), draws.log_weights.shape[-1]
-    with jax.enable_x64(True):
-        scores = evaluate(problem, flat, effort=4).scores
-    log_weights = flat.log_weights.reshape(-1, k) + np.log(len(flat.log_weights) / k)
-    shares, loglik = memberships(log_weights, sum(s.log_probs for s in scores).reshape(-1, k, len(problem)))  # type: ignore[union-attr]
-    variance = (shares.reshape(-1, len(problem)) ** 2 * sum(s.variance for s in scores)).sum(0) / len(loglik)
-    return loglik, float(problem.counts @ variance)
+    start = np.full(n_models, 1 / n_models)
+    bounds = [(_LEAST_WEIGHT, None)] * n_models
+    optimum = minimize(
+        loss_and_gradient, start, jac=True, bounds=bounds, method="L-BFGS-B", tol=_STACKING_TOLERANCE
+    )
+    return optimum.x / optimum.x.sum()

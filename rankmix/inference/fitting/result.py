@@ -4,20 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 from numpyro.distributions import Categorical, Distribution, MixtureSameFamily
 from scipy.special import entr
 
 from rankmix.data.display import Block, plain
 from rankmix.inference.mixture.components import Components
-from rankmix.inference.mixture.prediction import MixtureResult
-from rankmix.inference.mixture.problem import Mixtures, Shape
+from rankmix.inference.mixture.problem import Mixtures
+from rankmix.inference.mixture.result import MixtureResult
 from rankmix.models.distributions.of_family import distribution_of
-from rankmix.models.family import Family, log_center_count
+from rankmix.models.family import log_center_count
 
-
-def count_parameters(family: Family, sizes: list[int], shape: Shape) -> int:
-    spreads = 1 if shape.shared_spread else shape.k
-    return shape.size - 1 + spreads * sum(family.parametrization(m).n_free for m in sizes)
+_LOG_ONE = -1e-12  # with room for rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,20 +53,15 @@ class Fit(MixtureResult):
     method: str
     loglik: float
     loglik_se: float
-    row_loglik: np.ndarray
+    row_loglik: Float[np.ndarray, " rows"]
     converged: bool
     n_starts: int
-    trace: np.ndarray
+    trace: Float[np.ndarray, " steps"]
     # As the algorithms hold them: log weights, then by question the centres, then the flat values.
     _point: tuple
-    _runs: tuple | None
+    _runs: tuple | None  # after SEM-Gibbs, the kept mixtures, with leading axes of run and iteration
     penalty: float = 0.0
     _penalty_setting: str | float = "auto"
-
-    @property
-    def internal_runs(self) -> Mixtures | None:
-        """After SEM-Gibbs, the (run, iteration) mixtures that it kept."""
-        return None if self._runs is None else Mixtures(*self._runs)
 
     @property
     def internal_penalty_setting(self) -> str | float:
@@ -85,9 +78,9 @@ class Fit(MixtureResult):
     @property
     def n_parameters(self) -> int:
         """The number of free continuous parameters."""
-        return count_parameters(
-            self.family, [data.n_items for data in self.rankings.values()], self.internal_shape
-        )
+        n_weights = len(self.weights) - 1
+        n_copies = 1 if self.shared_spread else self.k
+        return n_weights + n_copies * sum(self.family.parametrization(m).n_free for m in self.internal_sizes)
 
     @property
     def bic(self) -> float:
@@ -100,49 +93,56 @@ class Fit(MixtureResult):
     @property
     def icl(self) -> float:
         """BIC plus twice the entropy of the memberships, which favours groups that are well apart."""
-        informative = self.row_loglik < -1e-12  # a row that ties everything has no group to be unsure of
-        return self.bic + 2 * float((self.internal_judge_counts * informative) @ entr(self.membership).sum(1))
+        informative = self.row_loglik < _LOG_ONE  # a row that ties everything has no group to be unsure of
+        entropy = (self.internal_judge_counts * informative) @ entr(self.membership).sum(1)
+        return self.bic + 2 * float(entropy)
 
     @property
     def mdl(self) -> float:
         """BIC plus twice the log number of possible centres, for each centre."""
-        return self.bic + 2 * self.k * sum(
-            log_center_count(self.family, d.n_items) for d in self.rankings.values()
-        )
+        log_centers = sum(log_center_count(self.family, m) for m in self.internal_sizes)
+        return self.bic + 2 * self.k * log_centers
 
     @property
     def distribution(self) -> Distribution:
         """The mixture as a NumPyro distribution; with several questions, a dict of each one's own."""
-        laws = [
-            MixtureSameFamily(
-                Categorical(self.weights), distribution_of(self.family, centers, question.params)
-            )
-            for centers, question in zip(
-                self.internal_mixture().centers, self.questions.values(), strict=True
-            )
-        ]
-        return self.internal_by_question(laws)
+        mixtures = []
+        for centers, question in zip(self.internal_mixture().centers, self.questions.values(), strict=True):
+            components = distribution_of(self.family, centers, question.params)
+            mixtures.append(MixtureSameFamily(Categorical(self.weights), components))
+        return self.internal_by_question(mixtures)
 
     def to_arviz(self) -> Any:
         """The estimate, memberships, each judge's log-likelihood and the data, for ArviZ.
 
         The posterior group holds the estimate as one draw or, after SEM-Gibbs, the runs as chains.
         """
-        from rankmix.inference.diagnostics.arviz_export import fit_to_arviz
+        from rankmix.inference.diagnostics.arviz_export import fit_to_arviz  # fitting needs none of it
 
-        return fit_to_arviz(self)
+        runs = None if self._runs is None else Mixtures(*self._runs)
+        return fit_to_arviz(self, runs, self.row_loglik)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures in plain Python types, ready for JSON. Memberships are in `to_frame`."""
-        names = ("method", "n_parameters", "loglik", "loglik_se", "bic", "aic", "icl", "mdl", "converged")
-        return plain(self._figures() | {name: getattr(self, name) for name in (*names, "penalty")})
+        names = (
+            "method",
+            "n_parameters",
+            "loglik",
+            "loglik_se",
+            "bic",
+            "aic",
+            "icl",
+            "mdl",
+            "converged",
+            "penalty",
+        )
+        return plain(self._figures() | {name: getattr(self, name) for name in names})
 
     def _blocks(self) -> list[Block]:
-        method = (
-            f"EM, the best of {self.n_starts:,} starts"
-            if self.method == "em"
-            else f"SEM-Gibbs, {self.n_starts} runs"
-        )
+        if self.method == "em":
+            method = f"EM, the best of {self.n_starts:,} starts"
+        else:
+            method = f"SEM-Gibbs, {self.n_starts} runs"
         error = f" (simulated, standard error {self.loglik_se:.2g})" if self.loglik_se else ""
         penalty = f", with a penalty of {self.penalty:g}" if self.penalty else ""
         blocks: list[Block] = [
@@ -151,6 +151,7 @@ class Fit(MixtureResult):
             f"BIC {self.bic:.1f}, AIC {self.aic:.1f}, ICL {self.icl:.1f}, MDL {self.mdl:.1f}."
         ]
         for name, question in self.questions.items():
-            blocks += [f"Question {name}:"] * (len(self.rankings) > 1)
+            if len(self.rankings) > 1:
+                blocks.append(f"Question {name}:")
             blocks += [question.internal_table(weight=self.weights), *question.internal_vector_tables()]
         return blocks + [f"Warning: {warning}" for warning in self.warnings]

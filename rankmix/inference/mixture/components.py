@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import ordering_text
 from rankmix.models.family import Family
 
-_SHOWN_ITEMS = 12
+_SHOWN_ITEMS = 12  # keeps a printed ordering to about a line
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,38 +28,73 @@ class Components(Displayed):
     """
 
     items: tuple[str, ...]
-    centers: np.ndarray
+    centers: Int[np.ndarray, "*draws components items"]
     params: dict[str, np.ndarray]
 
     @classmethod
     def internal_of(
-        cls, family: Family, data: Rankings, centers: np.ndarray, values: np.ndarray, noise: bool
+        cls,
+        family: Family,
+        data: Rankings,
+        centers: Int[np.ndarray, "*draws components items"],
+        values: Float[np.ndarray, "*draws components values"],
+        noise: bool,
     ) -> "Components":
+        """From centres and flat values as the algorithms hold them."""
         modal = family.modal_ranking(centers, values).astype(np.int64)
         if noise:
             modal[..., -1, :] = 0
         return cls(data.items, modal, family.parametrization(data.n_items).report(values))
 
     def internal_orderings(self, limit: int | None = None) -> list[str]:
+        """Each centre in words, with at most `limit` items."""
         return [ordering_text(center, self.items, limit) or "(noise)" for center in self.centers]
 
-    def internal_table(self, **columns: Any) -> pd.DataFrame:
-        columns |= {name: value for name, value in self.params.items() if value.ndim == 1}
-        columns["centre"] = self.internal_orderings(_SHOWN_ITEMS)
-        return pd.DataFrame(columns, index=pd.RangeIndex(len(self.centers), name="component"))
+    def internal_table(self, **columns: Float[np.ndarray, " components"]) -> pd.DataFrame:
+        """A row for each component: the given columns, its scalar parameters and its centre."""
+        scalars = {name: values for name, values in self.params.items() if values.ndim == 1}
+        index = pd.RangeIndex(len(self.centers), name="component")
+        return pd.DataFrame(
+            {**columns, **scalars, "centre": self.internal_orderings(_SHOWN_ITEMS)}, index=index
+        )
 
     def internal_vector_tables(self) -> list[Block]:
-        tables: list[Block] = []
-        for name, value in self.params.items():
-            if value.ndim > 1:
-                flat = value.reshape(len(value), -1).T
-                labels = self.items if len(flat) == len(self.items) else range(1, len(flat) + 1)
-                table = pd.DataFrame(flat, index=pd.Index(list(labels), name=name))
-                if len(flat) > 2 * _SHOWN_ITEMS:
-                    tables.append(f"The {_SHOWN_ITEMS} largest of {len(flat):,} values of {name}:")
-                    table = table.iloc[np.argsort(-flat.max(1), kind="stable")[:_SHOWN_ITEMS]]
-                tables.append(table)
-        return tables
+        """A table of entries by components for each parameter that is no scalar. A long one is cut."""
+        blocks: list[Block] = []
+        for name, values in self.params.items():
+            if values.ndim <= 1:
+                continue
+            entries = values.reshape(len(values), -1).T
+            labels = self.items if len(entries) == len(self.items) else range(1, len(entries) + 1)
+            table = pd.DataFrame(entries, index=pd.Index(list(labels), name=name))
+            if len(entries) > 2 * _SHOWN_ITEMS:
+                blocks.append(f"The {_SHOWN_ITEMS} largest of {len(entries):,} values of {name}:")
+                table = table.iloc[np.argsort(-entries.max(1), kind="stable")[:_SHOWN_ITEMS]]
+            blocks.append(table)
+        return blocks
 
     def _blocks(self) -> list[Block]:
         return [self.internal_table(), *self.internal_vector_tables()]
+
+
+def checked_level(level: Any) -> float:
+    if not (isinstance(level, float | np.floating) and 0 < level < 1):
+        raise ValueError(f"level must be between 0 and 1, such as 0.95, not {level!r}")
+    return float(level)
+
+
+def rank_table(
+    centers: Int[np.ndarray, "draws components items"],
+    items: tuple[str, ...],
+    level: float,
+    limits: tuple[Int[np.ndarray, "components items"], Int[np.ndarray, "components items"]] | None = None,
+) -> pd.DataFrame:
+    """The median of each item's rank among drawn centres, with a central interval or the given `limits`."""
+    tail = (1 - checked_level(level)) / 2
+    lower, median, upper = np.quantile(centers, [tail, 0.5, 1 - tail], axis=0, method="inverted_cdf")
+    if limits is not None:
+        lower, upper = limits
+    columns = {"rank": median, "lower": lower, "upper": upper, "mean": centers.mean(0)}
+    index = pd.MultiIndex.from_product([range(len(median)), items], names=["component", "item"])
+    table = pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index=index)
+    return table.reset_index().sort_values(["component", "mean"], ignore_index=True)

@@ -5,6 +5,7 @@ import pytest
 
 import rankmix as rm
 from rankmix.inference.mixture.completion import completer
+from rankmix.planning import completion as planner
 from tests import enumeration as plain
 from tests import mixtures
 from tests.mixtures import MIXED_ROWS, planted
@@ -42,14 +43,14 @@ def test_completions_equal_enumeration(model, partial):
 @pytest.mark.filterwarnings("error::rankmix.RankmixWarning", "ignore:.*ranked nothing")
 @pytest.mark.parametrize("model", ["kendall", "generalized_kendall", "footrule", "mbt", "plackett_luce"])
 def test_subset_tables_equal_enumeration(model, monkeypatch):
-    monkeypatch.setattr(completer, "_ALWAYS_ENUMERATED_ITEMS", 0)
+    monkeypatch.setattr(planner, "_ALWAYS_ENUMERATED_ITEMS", 0)
     monkeypatch.setattr(completer, "Enumerated", None)
     check_exact(fitted(model), rm.Rankings(TOP_K, partial="top"))
 
 
 @pytest.mark.parametrize(("model", "partial"), [("kendall", "subset"), ("isr", "top")])
 def test_simulated_completions_are_close_and_say_so(model, partial, monkeypatch):
-    monkeypatch.setattr(completer, "enumerable", lambda family, rows, count: np.zeros(len(rows), bool))
+    monkeypatch.setattr(planner, "_ENUMERATION_BUDGET", 0)
     fit, data = fitted(model), rm.Rankings(MIXED_ROWS[partial], partial=partial)
     with pytest.warns(rm.RankmixWarning, match="simulated, with standard errors"):
         probabilities = fit.rank_probabilities(data)

@@ -1,67 +1,98 @@
 """The choice of a method of completion for each row of one question."""
 
 import numpy as np
+from jaxtyping import Bool, Float, Int
 
 from rankmix.data.errors import warn
-from rankmix.inference.mixture.completion.by_subsets import BySubsets, has_subset_tables
-from rankmix.inference.mixture.completion.enumerated import Enumerated, enumerable
+from rankmix.inference.mixture.completion.by_subsets import BySubsets
+from rankmix.inference.mixture.completion.enumerated import Enumerated
 from rankmix.inference.mixture.completion.method import Known, Method
 from rankmix.inference.mixture.completion.simulated import Simulated
-from rankmix.inference.mixture.problem import Question
+from rankmix.models.bases.stepwise import StepwiseFamily
 from rankmix.models.family import Family
+from rankmix.models.rows import Rows
+from rankmix.planning import completion as planner
 
-_ALWAYS_ENUMERATED_ITEMS = 6
+
+def _assign_methods(
+    family: Family, rows: Rows, n_components: int
+) -> list[tuple[type[Method], Bool[np.ndarray, " rows"]]]:
+    """Each method with its rows. A row goes to the first method that can take it."""
+    lists = rows.sparse
+    blank = lists.lengths == 0
+    known = (lists.lengths == rows.m) & (family.weak_orders | ~lists.tied)
+
+    by_subsets = np.zeros(len(rows), bool)
+    if isinstance(family, StepwiseFamily) and planner.uses_subset_tables(rows.m, n_components):
+        top_k = ~(lists.tied | lists.gapped | rows.subset)
+        by_subsets = ~known & (top_k | blank)
+
+    enumerated = np.zeros(len(rows), bool)
+    remaining = np.flatnonzero(~(known | by_subsets))
+    if len(remaining) and not family.weak_orders:
+        log_completions = rows.take(remaining).log_completion_counts()
+        enumerated[remaining] = planner.enumerable_rows(
+            family.workload, log_completions, rows.m, n_components
+        )
+
+    simulated = ~(known | by_subsets | enumerated)
+    return [
+        (Known, known),
+        (BySubsets, by_subsets),
+        (Enumerated, enumerated),
+        (Simulated, simulated & ~blank),
+        (Simulated, simulated & blank),
+    ]
 
 
 class Completer:
+    """Answers as a `Method` does, for rows of any kinds, and warns where an answer is not exact."""
+
     def __init__(
         self,
         family: Family,
-        question: Question,
-        components: tuple[np.ndarray, np.ndarray],
-        shares: np.ndarray,
-        log_probs: np.ndarray,
+        rows: Rows,
+        centers: Int[np.ndarray, "components items"],
+        values: Float[np.ndarray, "components values"],
+        responsibilities: Float[np.ndarray, "rows components"],
+        log_probs: Float[np.ndarray, "rows components"],
     ) -> None:
-        rows, m, count = question.by_row(), question.rows.m, shares.shape[1]
-        self.shape = (len(rows), m)
-        lengths, tied = rows.sparse.lengths, rows.sparse.tied
-        methods = [Known, BySubsets, Enumerated, Simulated, Simulated]
-        choice = np.where((lengths == m) & (family.weak_orders | ~tied), 0, np.where(lengths > 0, 3, 4))
-        if m > _ALWAYS_ENUMERATED_ITEMS and has_subset_tables(family, m, count):
-            top_k = ~(tied | rows.sparse.gapped | rows.subset) | (lengths == 0)
-            choice[(choice > 0) & top_k] = 1
-        left = np.flatnonzero(choice > 2)
-        if len(left) and not family.weak_orders:
-            choice[left[enumerable(family, rows.take(left), count)]] = 2
-        self.parts: list[tuple[np.ndarray, Method]] = []
-        for number in np.unique(choice):
-            members = np.flatnonzero(choice == number)
-            method = methods[number](
-                family, rows.take(members), *components, shares[members], log_probs[members]
-            )
-            self.parts.append((members, method))
+        self.n_rows = len(rows)
+        self.m = rows.m
+        self.parts: list[tuple[Int[np.ndarray, " members"], Method]] = []
+        for method_class, is_member in _assign_methods(family, rows, len(centers)):
+            members = np.flatnonzero(is_member)
+            if len(members):
+                method = method_class(
+                    family, rows.take(members), centers, values, responsibilities[members], log_probs[members]
+                )
+                self.parts.append((members, method))
 
-    def best(self) -> np.ndarray:
-        ranks = np.zeros(self.shape, np.int32)
+    def best(self) -> Int[np.ndarray, "rows items"]:
+        ranks = np.zeros((self.n_rows, self.m), np.int32)
         for members, method in self.parts:
             ranks[members] = method.best()
-        return self._told(ranks)
+        self._warn_of_doubts()
+        return ranks
 
-    def probabilities(self) -> np.ndarray:
-        result = np.zeros((*self.shape, self.shape[1]))
+    def probabilities(self) -> Float[np.ndarray, "rows items ranks"]:
+        probabilities = np.zeros((self.n_rows, self.m, self.m))
         for members, method in self.parts:
-            result[members] = method.probabilities()
-        return self._told(result)
+            probabilities[members] = method.probabilities()
+        self._warn_of_doubts()
+        return probabilities
 
-    def draw(self, rows: np.ndarray, components: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        ranks = np.zeros((len(rows), self.shape[1]), np.int32)
+    def draw(
+        self, rows: Int[np.ndarray, " draws"], labels: Int[np.ndarray, " draws"], rng: np.random.Generator
+    ) -> Int[np.ndarray, "draws items"]:
+        ranks = np.zeros((len(rows), self.m), np.int32)
         for members, method in self.parts:
-            tasks = np.flatnonzero(np.isin(rows, members))
-            ranks[tasks] = method.draw(np.searchsorted(members, rows[tasks]), components[tasks], rng)
-        return self._told(ranks)
+            draws = np.flatnonzero(np.isin(rows, members))
+            ranks[draws] = method.draw(np.searchsorted(members, rows[draws]), labels[draws], rng)
+        self._warn_of_doubts()
+        return ranks
 
-    def _told(self, result: np.ndarray) -> np.ndarray:
+    def _warn_of_doubts(self) -> None:
         doubts = [doubt for _, method in self.parts for doubt in method.doubts]
         if doubts:
             warn("there are too many completions to list, so " + "; and ".join(doubts))
-        return result

@@ -1,103 +1,125 @@
-"""Completion by scoring every ranking that agrees with a row."""
+"""Completion by scoring every ranking x that agrees with a row y:
+
+P(x | y, component) = P(x | component) / the sum of P(x' | component) over all x' that agree with y
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
-from math import factorial
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 
-from rankmix.inference.mixture.completion.method import Method
+from rankmix.inference.mixture.completion.method import TIE_TOLERANCE, Method, rank_dtype, run_starts
 from rankmix.inference.mixture.problem import Problem, Question
 from rankmix.inference.mixture.scoring import build_scorers
 from rankmix.kernels.permutations import all_rankings, ranking_index
-from rankmix.models.family import Family
 from rankmix.models.rows import Rows
-
-_TABLED_ITEMS = 9
-_TABLE_CELLS = 4e7
-_CHUNK_CELLS = 1e7
-_BUDGET = 2e10  # estimated nanoseconds
+from rankmix.planning import completion as planner
 
 
-def _can_table(m: int, components: int) -> bool:
-    return m <= _TABLED_ITEMS and factorial(m) * components <= _TABLE_CELLS
+class _Chunk(NamedTuple):
+    """All the completions of some rows, row after row."""
 
+    rows: Int[np.ndarray, " rows"]
+    starts: Int[np.ndarray, " rows"]  # each row's first completion
+    ranks: Int[np.ndarray, "completions items"]
+    probs: Float[np.ndarray, "components completions"]  # P(x | y, component)
 
-def enumerable(family: Family, rows: Rows, components: int) -> np.ndarray:
-    """The rows with the fewest completions, as many as are affordable."""
-    m, terms = rows.m, np.exp(np.minimum(rows.log_completion_counts(), 60))
-    each = 40 * m + components * (30 if _can_table(m, components) else family.workload.row(m))
-    order, chosen = np.argsort(terms, kind="stable"), np.zeros(len(rows), bool)
-    chosen[order] = np.cumsum(terms[order]) * each <= _BUDGET
-    return chosen & (terms * max(m, components) <= 4 * _CHUNK_CELLS)
+    def owners(self) -> Int[np.ndarray, " completions"]:
+        """Each completion's row, counted within the chunk."""
+        return np.repeat(np.arange(len(self.rows)), np.diff(self.starts, append=len(self.ranks)))
 
 
 class Enumerated(Method):
-    def _score(self, orders: np.ndarray) -> np.ndarray:
-        question = Question(Rows.of_orders(orders, self.rows.m), np.arange(len(orders)))
-        problem = Problem(self.family, (question,), np.ones(len(orders)), question.index)
-        scorer = build_scorers(problem)[0]
-        assert scorer is not None
-        return scorer.score(self.centers, self.values)
+    def best(self) -> Int[np.ndarray, "rows items"]:
+        best = np.zeros((len(self.rows), self.rows.m), np.int32)
+        for chunk in self._chunks():
+            probs = self._mixed_probs(chunk)
+            highest = np.maximum.reduceat(probs, chunk.starts)[chunk.owners()]
+            winners = np.flatnonzero(probs >= highest * (1 - TIE_TOLERANCE))
+            first_winners = winners[np.searchsorted(winners, chunk.starts)]
+            best[chunk.rows] = chunk.ranks[first_winners]
+        return best
 
-    @cached_property
-    def _table(self) -> np.ndarray:
-        return self._score(np.argsort(all_rankings(self.rows.m), axis=1))
+    def probabilities(self) -> Float[np.ndarray, "rows items ranks"]:
+        m = self.rows.m
+        probabilities = np.zeros((len(self.rows), m, m))
+        for chunk in self._chunks():
+            probs = self._mixed_probs(chunk)
+            owners = chunk.owners()
+            for item in range(m):
+                cells = owners * m + chunk.ranks[:, item] - 1  # in a table of rows by ranks
+                probabilities[chunk.rows, item] = np.bincount(cells, probs, len(chunk.rows) * m).reshape(
+                    -1, m
+                )
+        return probabilities
 
-    def _chunks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-        """Yield rows, where their completions start, these, and their probabilities by component."""
-        m, components = self.rows.m, len(self.centers)
-        terms = np.exp(self.rows.log_completion_counts())
-        tabled = _can_table(m, components) and factorial(m) <= 10 * terms.sum() + 1000
-        rank_type = np.int16 if m <= np.iinfo(np.int16).max else np.int32
-        chunk_of_row = (np.cumsum(terms) - terms) * max(m, components) // _CHUNK_CELLS
+    def draw(
+        self, rows: Int[np.ndarray, " draws"], labels: Int[np.ndarray, " draws"], rng: np.random.Generator
+    ) -> Int[np.ndarray, "draws items"]:
+        ranks = np.zeros((len(rows), self.rows.m), np.int32)
+        uniforms = rng.random(len(rows))
+        for chunk in self._chunks():
+            place_in_chunk = np.full(len(self.rows), -1)
+            place_in_chunk[chunk.rows] = np.arange(len(chunk.rows))
+            draws = np.flatnonzero(place_in_chunk[rows] >= 0)
+            chosen = _choose_completions(chunk, place_in_chunk[rows[draws]], labels[draws], uniforms[draws])
+            ranks[draws] = chunk.ranks[chosen]
+        return ranks
+
+    def _mixed_probs(self, chunk: _Chunk) -> Float[np.ndarray, " completions"]:
+        """P(x | y), with the components summed out."""
+        return np.einsum("ct,tc->t", chunk.probs, self.responsibilities[chunk.rows][chunk.owners()])
+
+    def _chunks(self) -> Iterator[_Chunk]:
+        m = self.rows.m
+        n_components = len(self.centers)
+        n_completions = np.exp(self.rows.log_completion_counts())
+        uses_table = planner.table_pays(m, n_components, n_completions.sum())
+        chunk_of_row = planner.chunk_of_rows(n_completions, m, n_components)
         for chunk in np.unique(chunk_of_row):
             members = np.flatnonzero(chunk_of_row == chunk)
             orders, owners = self.rows.take(members).completions()
-            ranks = (np.argsort(orders, axis=1) + 1).astype(rank_type)
-            log_probs = self._table[:, ranking_index(ranks)] if tabled else self._score(orders)
-            starts = np.flatnonzero(np.diff(owners, prepend=-1))
-            sizes = np.diff(starts, append=len(owners))
-            probs = np.exp(
-                log_probs - np.repeat(np.maximum.reduceat(log_probs, starts, axis=1), sizes, axis=1)
-            )
-            probs /= np.repeat(np.add.reduceat(probs, starts, axis=1), sizes, axis=1)
-            yield members[owners[starts]], starts, ranks, probs
+            ranks = (np.argsort(orders, axis=1) + 1).astype(rank_dtype(m))
+            log_probs = self._table[:, ranking_index(ranks)] if uses_table else self._score(orders)
+            starts = run_starts(owners)
+            yield _Chunk(members[owners[starts]], starts, ranks, _softmax_by_row(log_probs, starts))
 
-    def _mixed(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
-        for members, starts, ranks, probs in self._chunks():
-            owner = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(ranks)))
-            yield members, owner, ranks, np.einsum("ct,tc->t", probs, self.shares[members][owner])
+    @cached_property
+    def _table(self) -> Float[np.ndarray, "components rankings"]:
+        """The log probability of every ranking."""
+        return self._score(np.argsort(all_rankings(self.rows.m), axis=1))
 
-    def best(self) -> np.ndarray:
-        best = np.zeros((len(self.rows), self.rows.m), np.int32)
-        for members, owner, ranks, probs in self._mixed():
-            starts = np.flatnonzero(np.diff(owner, prepend=-1))
-            tops = np.flatnonzero(probs >= np.maximum.reduceat(probs, starts)[owner] * (1 - 1e-12))
-            best[members] = ranks[tops[np.searchsorted(tops, starts)]]
-        return best
+    def _score(self, orders: Int[np.ndarray, "rankings places"]) -> Float[np.ndarray, "components rankings"]:
+        question = Question(Rows.of_orders(orders, self.rows.m), np.arange(len(orders)))
+        problem = Problem(self.family, (question,), np.ones(len(orders)), question.index)
+        (scorer,) = build_scorers(problem)
+        assert scorer is not None
+        return scorer.score(self.centers, self.values)
 
-    def probabilities(self) -> np.ndarray:
-        m = self.rows.m
-        result = np.zeros((len(self.rows), m, m))
-        for members, owner, ranks, probs in self._mixed():
-            for item in range(m):
-                result[members, item] = np.bincount(
-                    owner * m + ranks[:, item] - 1, probs, len(members) * m
-                ).reshape(-1, m)
-        return result
 
-    def draw(self, rows: np.ndarray, components: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        drawn, uniforms = np.zeros((len(rows), self.rows.m), np.int32), rng.random(len(rows))
-        for members, starts, ranks, probs in self._chunks():
-            position = np.full(len(self.rows), -1)
-            position[members] = np.arange(len(members))
-            tasks = np.flatnonzero(position[rows] >= 0)
-            own, component = position[rows[tasks]], components[tasks]
-            # Each row's shares sum to 1 under each component, so its stretch of the running sum is known.
-            found = np.searchsorted(
-                probs.cumsum(), component * len(members) + own + uniforms[tasks], side="right"
-            )
-            last = np.append(starts[1:], len(ranks)) - 1
-            drawn[tasks] = ranks[np.clip(found - component * len(ranks), starts[own], last[own])]
-        return drawn
+def _softmax_by_row(
+    log_probs: Float[np.ndarray, "components completions"], starts: Int[np.ndarray, " rows"]
+) -> Float[np.ndarray, "components completions"]:
+    n_completions = np.diff(starts, append=log_probs.shape[1])
+    highest = np.maximum.reduceat(log_probs, starts, axis=1)
+    probs = np.exp(log_probs - np.repeat(highest, n_completions, axis=1))
+    probs /= np.repeat(np.add.reduceat(probs, starts, axis=1), n_completions, axis=1)
+    return probs
+
+
+def _choose_completions(
+    chunk: _Chunk,
+    rows: Int[np.ndarray, " draws"],
+    labels: Int[np.ndarray, " draws"],
+    uniforms: Float[np.ndarray, " draws"],
+) -> Int[np.ndarray, " draws"]:
+    """Invert one running sum over all components and completions. `rows` are counted within the chunk."""
+    # Each row's probabilities sum to 1 under each component, so its stretch of the running sum is known.
+    stretch_starts = labels * len(chunk.rows) + rows
+    cells = np.searchsorted(chunk.probs.cumsum(), stretch_starts + uniforms, side="right")
+    completions = cells - labels * len(chunk.ranks)
+    # Rounding may carry a draw just outside its row.
+    lasts = np.append(chunk.starts[1:], len(chunk.ranks)) - 1
+    return np.clip(completions, chunk.starts[rows], lasts[rows])

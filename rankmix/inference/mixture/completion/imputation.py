@@ -1,0 +1,190 @@
+"""Imputation for whole tables. Under a mixture, a complete ranking x that agrees with the row y has
+
+    P(x | y) = sum_j  P(j | y) P(x | y, component j)
+
+This module finds the responsibilities P(j | y), which draw on all of a judge's questions. A `Completer`
+then treats each question alone.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Bool, Float, Int
+from scipy.special import log_softmax, softmax
+
+from rankmix.data.errors import check_whole, warn
+from rankmix.data.rankings import Rankings
+from rankmix.data.text import counted
+from rankmix.inference.mixture.completion.completer import Completer
+from rankmix.inference.mixture.completion.method import choose_rows
+from rankmix.inference.mixture.prediction import MAX_RESULT_CELLS, check_cells, score_rows
+from rankmix.inference.mixture.problem import Mixtures, Problem
+from rankmix.models.family import Family
+
+_LOG_ONE = 1e-6  # with room for rounding
+_LEAST_RESPONSIBILITY = 1e-300  # leaves a choice at a draw under which a row is all but impossible
+
+
+class _Conditioned(NamedTuple):
+    """A mixture given the distinct rows."""
+
+    problem: Problem
+    responsibilities: Float[np.ndarray, "rows components"]
+    completers: Iterator[Completer]  # by question, made one at a time because their tables are large
+
+
+@dataclass(frozen=True, eq=False)
+class Imputer:
+    """Each method gives a list with an entry for each question."""
+
+    family: Family
+    mixture: Mixtures  # for a posterior, its draws side by side
+    n_components: int  # of one draw
+    tables: dict[str, Rankings]
+    were_fitted: bool  # whether the mixture was estimated from these very rows
+    component: int | None  # the one to which all judges are taken to belong
+
+    def best(self, leave_blank: bool) -> list[Rankings]:
+        """Each row's most probable completion."""
+        _check_size("imputed ranks", len(self._counts), sum(self._sizes))
+        problem, _, completers = self._condition()
+        answered = np.any([question.index >= 0 for question in problem.questions], axis=0)
+        n_blank = int((~answered[problem.places]).sum())
+        if n_blank and not leave_blank:
+            warn(
+                f"{counted(n_blank, 'row')} of {len(problem.places):,} ranked nothing, and got the likeliest "
+                "ranking of all, which says nothing about those judges; leave_blank=True (--leave-blank) "
+                "leaves such rows blank"
+            )
+        with jax.enable_x64(True):
+            by_question = [completer.best() for completer in completers]
+        imputed = []
+        for ranks, table in zip(by_question, self.tables.values(), strict=True):
+            if leave_blank:
+                ranks[~answered] = 0
+            rows = Rankings(ranks, partial="top").internal_rows.take(problem.places)
+            imputed.append(
+                Rankings.internal_from_rows(rows, table.items, table.counts, "top", table.internal_covariates)
+            )
+        return imputed
+
+    def probabilities(self) -> list[Float[np.ndarray, "rows items ranks"]]:
+        _check_size("rank probabilities", len(self._counts), sum(m**2 for m in self._sizes))
+        problem, _, completers = self._condition()
+        with jax.enable_x64(True):
+            return [completer.probabilities()[problem.places] for completer in completers]
+
+    def draw(
+        self, n_draws: int, per_judge: bool, rng: np.random.Generator
+    ) -> list[Int[np.ndarray, "draws rows items"]]:
+        """Random completions of each input row or, if `per_judge`, of each of its judges."""
+        counts = self._counts
+        n_completed = int(counts.sum()) if per_judge else len(counts)
+        _check_size("completions", n_draws * n_completed, sum(self._sizes))
+        problem, responsibilities, completers = self._condition()
+        if not n_completed:
+            return [np.zeros((n_draws, 0, m), np.int32) for m in self._sizes]
+        if per_judge:
+            rows = np.repeat(problem.places, counts)
+        else:
+            rows = problem.places
+            _warn_of_shared_completions(problem, counts)
+
+        n_choices = self.n_components if self.component is None else 1
+        labels = _draw_labels(responsibilities.reshape(len(problem), -1, n_choices), rows, n_draws, rng)
+        rows = np.tile(rows, n_draws)
+        with jax.enable_x64(True):
+            by_question = [completer.draw(rows, labels, rng) for completer in completers]
+        return [ranks.reshape(n_draws, n_completed, -1) for ranks in by_question]
+
+    @property
+    def _counts(self) -> Int[np.ndarray, " rows"]:
+        return next(iter(self.tables.values())).counts
+
+    @property
+    def _sizes(self) -> list[int]:
+        return [table.n_items for table in self.tables.values()]
+
+    def _condition(self) -> _Conditioned:
+        mixture = self.mixture
+        problem = Problem.of(self.family, self.tables, every_row=True)
+        by_question = score_rows(problem, mixture).scores
+        log_joint = (mixture.log_weights[:, None] + sum(scores.log_probs for scores in by_question)).T
+        if self.were_fitted:
+            # A posterior has seen these rows already, so they must not weigh its draws a second time.
+            by_draw = log_joint.reshape(len(problem), -1, self.n_components)
+            log_joint = log_softmax(by_draw, axis=-1).reshape(len(problem), -1)
+
+        allowed = self._allowed_components()
+        responsibilities = softmax(log_joint[:, allowed], axis=1)
+        questions = zip(problem.questions, mixture.centers, mixture.values, by_question, strict=True)
+        completers = (
+            Completer(
+                self.family,
+                question.by_row(),
+                centers[allowed],
+                values[allowed],
+                responsibilities,
+                scores.log_probs[allowed].T,
+            )
+            for question, centers, values, scores in questions
+        )
+        return _Conditioned(problem, responsibilities, completers)
+
+    def _allowed_components(self) -> Int[np.ndarray, " components"]:
+        """All the mixture's components, or the chosen one of each draw."""
+        every = np.arange(len(self.mixture.log_weights))
+        if self.component is None:
+            return every
+        if check_whole("component", self.component, 0) >= self.n_components:
+            raise ValueError(f"component must be from 0 to {self.n_components - 1}, not {self.component}")
+        return every[self.component :: self.n_components]
+
+
+def _draw_labels(
+    responsibilities: Float[np.ndarray, "distinct posterior_draws components"],
+    rows: Int[np.ndarray, " rows"],
+    n_draws: int,
+    rng: np.random.Generator,
+) -> Int[np.ndarray, " draws*rows"]:
+    """A component for each imputation and row. The rows of one imputation share a posterior draw."""
+    _, n_posterior_draws, n_components = responsibilities.shape
+    responsibilities = responsibilities + _LEAST_RESPONSIBILITY
+    labels = []
+    for posterior_draw in np.resize(rng.permutation(n_posterior_draws), n_draws):
+        within_draw = choose_rows(responsibilities[rows, posterior_draw], rng.random(len(rows)))
+        labels.append(posterior_draw * n_components + within_draw)
+    return np.concatenate(labels)
+
+
+def _warn_of_shared_completions(problem: Problem, counts: Int[np.ndarray, " input_rows"]) -> None:
+    shared = (counts > 1) & ~_is_settled(problem)[problem.places]
+    if shared.any():
+        warn(
+            f"the {counts[shared].sum():,} judges of {counted(shared.sum(), 'incomplete row')} share one "
+            "completion a row, so totals weighted by the counts vary too much between draws; "
+            "per_judge=True draws one for each judge"
+        )
+
+
+def _is_settled(problem: Problem) -> Bool[np.ndarray, " rows"]:
+    """Whether each row has only one completion in every question."""
+    settled = np.ones(len(problem), bool)
+    for question in problem.questions:
+        rows = question.by_row()
+        if problem.family.weak_orders:
+            settled &= rows.sparse.lengths > 0
+        else:
+            settled &= rows.log_completion_counts() < _LOG_ONE
+    return settled
+
+
+def _check_size(what: str, n_rows: int, cells_per_row: int) -> None:
+    if cells_per_row <= MAX_RESULT_CELLS:
+        advice = "pass some of the rows at a time, as in data[:1000]"
+    else:
+        advice = "use sample_completions"
+    check_cells(n_rows * cells_per_row, what, advice)

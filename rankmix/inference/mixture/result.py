@@ -1,0 +1,223 @@
+"""What fits and posteriors share: both are mixtures, with which to score and complete rows."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
+
+from rankmix.data.errors import check_flag, check_whole
+from rankmix.data.rankings import Rankings
+from rankmix.inference.mixture.completion.imputation import Imputer
+from rankmix.inference.mixture.components import Components
+from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
+from rankmix.inference.mixture.problem import SOLE_QUESTION, Mixtures, Shape
+from rankmix.inference.result import Result
+from rankmix.models.family import Family
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MixtureResult(Result):
+    family: Family
+    k: int
+    shared_spread: bool
+    noise: bool
+    rankings: dict[str, Rankings]
+    weights: Float[np.ndarray, " components"]
+    membership: Float[np.ndarray, "rows components"]
+    warnings: tuple[str, ...]
+
+    # What a subclass gives.
+
+    @property
+    def questions(self) -> dict[str, Components]:
+        raise NotImplementedError
+
+    def internal_mixture(self) -> Mixtures:
+        """One mixture that predicts: for a posterior, its draws side by side."""
+        raise NotImplementedError
+
+    # The model and its data.
+
+    @property
+    def model(self) -> str:
+        return self.family.name
+
+    @property
+    def data(self) -> Any:
+        """The data that were fitted: Rankings, or a dict of them by question."""
+        return self.internal_by_question(list(self.rankings.values()))
+
+    @property
+    def items(self) -> tuple[str, ...]:
+        return self._sole(self.rankings, "items").items
+
+    @property
+    def centers(self) -> Int[np.ndarray, "components items"]:
+        return self._sole(self.questions, "centers").centers
+
+    @property
+    def params(self) -> dict[str, np.ndarray]:
+        return self._sole(self.questions, "params").params
+
+    @property
+    def labels(self) -> Int[np.ndarray, " rows"]:
+        """Each row's most probable component."""
+        return self.membership.argmax(axis=1)
+
+    @property
+    def n_judges(self) -> int:
+        return int(self.internal_judge_counts.sum())
+
+    # Prediction.
+
+    def predict_proba(self, new: Any) -> Float[np.ndarray, "rows components"]:
+        """The (rows, components) memberships of new rows. Items are matched by name."""
+        return self._predict(new).membership
+
+    def predict(self, new: Any) -> Int[np.ndarray, " rows"]:
+        """The most probable component of each new row."""
+        return self.predict_proba(new).argmax(axis=1)
+
+    def log_prob(self, new: Any) -> Float[np.ndarray, " rows"]:
+        """The log probability of each new row, for one judge: counts are not applied."""
+        return self._predict(new).log_prob
+
+    def _predict(self, new: Any) -> Prediction:
+        tables = matched_tables(self.rankings, new)
+        return predict_rows(self.family, self.internal_mixture(), len(self.weights), tables)
+
+    # Imputation.
+
+    def impute(self, data: Any = None, *, component: int | None = None, leave_blank: bool = False) -> Any:
+        """Each row's most probable completion, as Rankings; with several questions, a dict of them.
+
+        Parameters
+        ----------
+        data : Rankings, optional
+            The fitted data by default.
+        component : int, optional
+            Complete every row as if its judges belonged to this component.
+        leave_blank : bool
+            Leave the rows that rank nothing as they are. By default they get the likeliest ranking of
+            all, with a warning.
+        """
+        leave_blank = check_flag("leave_blank", leave_blank)
+        return self.internal_by_question(self._imputer(data, component).best(leave_blank))
+
+    def rank_probabilities(self, data: Any = None, *, component: int | None = None) -> Any:
+        """The (rows, item, rank) probabilities, given what each row states. Options are as for `impute`."""
+        return self.internal_by_question(self._imputer(data, component).probabilities())
+
+    def sample_completions(
+        self,
+        draws: int,
+        *,
+        seed: int = 0,
+        data: Any = None,
+        component: int | None = None,
+        per_judge: bool = False,
+    ) -> Any:
+        """Random completions for multiple imputation, as (draws, rows, items) ranks.
+
+        Parameters
+        ----------
+        per_judge : bool
+            Give each judge a completion of their own, as (draws, judges, items), with each row repeated by
+            its count. Otherwise the judges of a row share one, which overstates how much the draws vary.
+        data, component
+            As for `impute`.
+        """
+        imputer = self._imputer(data, component)
+        rng = np.random.default_rng(check_whole("seed", seed, 0))
+        per_judge = check_flag("per_judge", per_judge)
+        return self.internal_by_question(imputer.draw(check_whole("draws", draws), per_judge, rng))
+
+    def _imputer(self, data: Any, component: int | None) -> Imputer:
+        return Imputer(
+            family=self.family,
+            mixture=self.internal_mixture(),
+            n_components=len(self.weights),
+            tables=matched_tables(self.rankings, data),
+            were_fitted=data is None,
+            component=component,
+        )
+
+    # Export and display.
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each input row, numbered from 1, with its most probable component and its memberships."""
+        table = pd.DataFrame(self.membership).add_prefix("membership_")
+        table.insert(0, "component", self.labels)
+        table.insert(0, "row", np.arange(1, len(table) + 1))
+        return table
+
+    @property
+    def _headline(self) -> str:
+        components = "1 component" if self.k == 1 else f"{self.k} components"
+        return f"the {self.internal_name} model, with {components}, for {self.n_judges:,} judges"
+
+    def _figures(self) -> dict[str, Any]:
+        """What `to_dict` gives for any mixture. The figures of a sole question stand beside the others."""
+        names = ("model", "k", "shared_spread", "noise", "n_judges", "weights", "warnings")
+        figures = {name: getattr(self, name) for name in names}
+        questions = {
+            name: {**vars(components), "orderings": components.internal_orderings()}
+            for name, components in self.questions.items()
+        }
+        if list(questions) == [SOLE_QUESTION]:
+            return figures | questions[SOLE_QUESTION]
+        return figures | {"questions": questions}
+
+    # For the rest of the package.
+
+    @property
+    def internal_judge_counts(self) -> Int[np.ndarray, " rows"]:
+        """Each row's judges, or 0 where it ranks nothing."""
+        tables = list(self.rankings.values())
+        answered = np.any([table.internal_rows.lengths > 0 for table in tables], axis=0)
+        return tables[0].counts * answered
+
+    @property
+    def internal_sizes(self) -> list[int]:
+        """Each question's number of items."""
+        return [table.n_items for table in self.rankings.values()]
+
+    @property
+    def internal_shape(self) -> Shape:
+        return Shape(self.k, self.shared_spread, self.noise)
+
+    @property
+    def internal_name(self) -> str:
+        """The model with its options, as messages and tables call it."""
+        name = self.model
+        if self.shared_spread:
+            name += " (shared spread)"
+        if self.noise:
+            name += " + noise"
+        return name
+
+    def internal_components(self, mixtures: Mixtures) -> dict[str, Components]:
+        """By question, mixtures of this result's shape as users see them."""
+        questions = zip(self.rankings.items(), mixtures.centers, mixtures.values, strict=True)
+        return {
+            name: Components.internal_of(self.family, data, centers, values, self.noise)
+            for (name, data), centers, values in questions
+        }
+
+    def internal_by_question(self, results: list[Any]) -> Any:
+        """A dict by question, or the one result if the data were not given by question."""
+        if list(self.rankings) == [SOLE_QUESTION]:
+            return results[0]
+        return dict(zip(self.rankings, results, strict=True))
+
+    def _sole(self, by_question: Mapping[str, _Value], attribute: str) -> _Value:
+        """The only question's entry, for an attribute that has no meaning with several."""
+        first = next(iter(by_question))
+        if len(by_question) > 1:
+            raise AttributeError(f"there are several questions; use .questions[{first!r}].{attribute}")
+        return by_question[first]

@@ -1,1 +1,1 @@
-"""rankmix.sample_posterior: priors, the Gibbs sampler and the posterior."""
+"""rankmix.sample_posterior: priors, the Gibbs sampler and the posterior. Begin with `gibbs.py`."""

@@ -1,249 +1,241 @@
-"""One chain of blocked Gibbs sampling for a mixture.
+"""Blocked Gibbs sampling for a mixture of ranking models.
 
-An iteration moves the weights and parameters by NUTS with the memberships summed out, draws the
-memberships, and draws each centre given its judges; and it may jump between known modes. Where the
-exact likelihood is too dear, it first redraws each judge's missing ranks, and goes on as if they were
-observed.
+Judge i gives the row y[i]. Component j has a weight w[j], a centre c[j] and parameters theta[j], which stand
+for all its continuous ones. The posterior is
+
+    p(w, theta, c | y)  ~  p(w) p(theta) p(c)  prod_i  sum_j  w[j] P(y[i] | c[j], theta[j])
+
+where ~ is "proportional to". With several questions, P is the product over those that the judge answered,
+and each question has its own centres and parameters. Write z[i] for the component of judge i, and x[i] for
+the latent state: the whole ranking, and any order of presentation. An iteration has five steps, each of which
+leaves its distribution invariant:
+
+    1. Latent states   p(z[i], x[i] | y[i], w, theta, c)  ~  w[z[i]] P(x[i] | c[z[i]], theta[z[i]])
+                       among the x[i] that agree with y[i]
+    2. Jump            p(w, theta, c | y), by a Metropolis proposal from one known mode to another
+    3. NUTS            p(w, theta | c, y), which is the posterior above at fixed centres
+    4. Memberships     P(z[i] = j | w, theta, c, y)  ~  w[j] P(y[i] | c[j], theta[j])
+    5. Centres         p(c[j] | z, theta, y)  ~  p(c[j])  prod_{i: z[i] = j}  P(y[i] | c[j], theta[j])
+
+Step 1 is taken only where P(y[i] | ...) is too dear to compute, and then x stands in for y in the other
+steps. Steps 2 and 3 have z summed out, so step 4 must draw it anew before step 5 conditions on it.
 """
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jaxtyping import Float, Int, UInt32
 from numpyro.distributions import Distribution
-from numpyro.infer.hmc_util import build_tree, euclidean_kinetic_energy, velocity_verlet, warmup_adapter
 
+from rankmix.inference.bayes import nuts
+from rankmix.inference.bayes.nuts import Point
 from rankmix.inference.bayes.priors import Priors
-from rankmix.inference.mixture.monte_carlo.latent import Answers, Hidden, completed, either, sweep
+from rankmix.inference.bayes.state import Centers, Chain, Draw, Modes, Observed
+from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, either, sweep
 from rankmix.inference.mixture.problem import Mixtures, take
 from rankmix.inference.mixture.scoring import log_probs
 from rankmix.kernels.arrays import choose, log_sum
+from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.kernels.moves import metropolis
 from rankmix.kernels.randomness import key_from
-from rankmix.models.likelihoods.base import Likelihood
-
-_DENSE_DIMENSION = 40
-_TREE_DEPTH = 8
+from rankmix.models.likelihoods.base import Likelihood, Weights
+from rankmix.models.parameters import Values
 
 
-class Observed(NamedTuple):
-    """Units are distinct rows under exact likelihoods, and judges otherwise."""
+def iterate(
+    key: Key, iteration: Int[Array, ""], observed: Observed, priors: Priors, chain: Chain, warmup: int
+) -> tuple[Chain, Draw]:
+    """One iteration, which gives the next state of the chain and a draw."""
+    latent_key, momentum_key, tree_key, membership_key, center_key, jump_key = jax.random.split(key, 6)
+    point, centers, hidden, tuning, modes = chain
 
-    likelihoods: tuple[Likelihood, ...] | None
-    answers: tuple[Answers, ...] | None
-    indexes: tuple[
-        Any, ...
-    ]  # by question, each unit's row of the likelihood or -1; None if they are in order
-    counts: Any  # (units,)
-    unit_of_judge: Any  # None where the counts are too large to draw judge by judge
+    # 1. Latent states, which the other steps take as observed.
+    if observed.answers is not None and hidden is not None:
+        hidden = sweep(latent_key, observed.answers, priors.constrain(point, centers).mixture, hidden)
+        observed = observed._replace(likelihoods=completed(observed.answers, hidden))
 
+    # 2. A jump between modes.
+    if len(modes.points) > 1:
+        point, centers = _jump(jump_key, observed, priors, modes, point, centers)
 
-class Modes(NamedTuple):
-    """Optima with different centres, between which a chain may jump. Unused places have centres of zeros."""
-
-    points: Array  # (modes, dimension)
-    centers: tuple[Array, ...]
-
-
-class Chain(NamedTuple):
-    point: Array
-    centers: tuple[Array, ...]
-    adaptation: Any
-    hidden: Hidden | None
-    modes: Modes
-
-
-class Draw(NamedTuple):
-    mixture: Mixtures
-    membership: Any  # (k, units)
-    stats: dict[str, Any]
-
-
-def _adapter(priors: Priors, warmup: int) -> tuple[Any, Any]:
-    return warmup_adapter(
-        max(warmup, 1), dense_mass=priors.dimension <= _DENSE_DIMENSION, target_accept_prob=0.85
+    # 3. Weights and parameters, by NUTS.
+    potential = partial(_potential, observed, priors, centers=centers)
+    point, tuning, stats = nuts.transition(
+        momentum_key, tree_key, potential, point, tuning, iteration, warmup
     )
+    mixture = priors.constrain(point, centers).mixture
+
+    # 4. Memberships.
+    log_joint = _log_joint(observed, mixture)
+    member_counts, labels = _draw_memberships(membership_key, observed, log_joint)
+    if hidden is not None:
+        hidden = hidden._replace(labels=labels)
+
+    # 5. Centres.
+    if priors.family.has_center:
+        centers = _draw_centers(center_key, observed, priors, mixture, member_counts)
+
+    # The draw is the mixture before step 5, for which the memberships are already at hand.
+    draw = Draw(mixture, jax.nn.softmax(log_joint, axis=0), stats)
+    return Chain(point, centers, hidden, tuning, modes), draw
 
 
-@partial(jax.jit, static_argnames="warmup")
-def begin(priors: Priors, modes: Mixtures, hidden: Hidden | None, step_size: Array, warmup: int) -> Chain:
-    """A chain at the first of the modes."""
-    points = jax.vmap(priors.unconstrain)(modes)
-    point, centers = take((points, modes.centers), 0)
-    adaptation = _adapter(priors, warmup)[0](
-        (point, None, None, None), key_from(jnp.zeros(2, jnp.uint32)), step_size
-    )
-    return Chain(
-        point, centers, jax.tree.map(_strongly_typed, adaptation), hidden, Modes(points, modes.centers)
-    )
+# The posterior density.
 
 
-def _strongly_typed(leaf: Any) -> Any:
-    return (
-        leaf
-        if jnp.issubdtype(jnp.asarray(leaf).dtype, jax.dtypes.prng_key)
-        else jnp.asarray(leaf, jnp.result_type(leaf))
-    )
+def _log_joint(observed: Observed, mixture: Mixtures) -> Float[Array, "components units"]:
+    """log w[j] + log P(y[i] | c[j], theta[j])."""
+    log_joint = mixture.log_weights[:, None]
+    questions = zip(observed.likelihoods, observed.row_of_unit, mixture.centers, mixture.values, strict=True)
+    for likelihood, row_of_unit, centers, values in questions:
+        by_row = log_probs(likelihood, centers, values)
+        if row_of_unit is None:
+            by_unit = by_row[:, : len(observed.counts)]  # the rest is padding
+        else:
+            by_unit = jnp.where(row_of_unit >= 0, by_row[:, row_of_unit], 0)
+        log_joint = log_joint + by_unit
+    return log_joint
 
 
-def _log_joint(observed: Observed, likelihoods: tuple[Likelihood, ...], mixture: Mixtures) -> Array:
-    total = mixture.log_weights[:, None]
-    for index, likelihood, centers, values in zip(observed.indexes, likelihoods, *mixture[1:], strict=True):
-        scores = log_probs(likelihood, centers, values)
-        total = total + (
-            scores[:, : len(observed.counts)] if index is None else jnp.where(index >= 0, scores[:, index], 0)
-        )
-    return total
+def _potential(observed: Observed, priors: Priors, point: Point, centers: Centers) -> Scalar:
+    """-log p(w, theta | c, y), up to a constant, in the coordinates of NUTS."""
+    mixture, log_prior = priors.constrain(point, centers)
+    return -log_prior - observed.counts @ log_sum(_log_joint(observed, mixture), 0)
 
 
-def _share_out(key: Array, observed: Observed, log_joint: Array) -> tuple[Array, Array | None]:
-    """The (k, units) judges that each component takes, and each judge's component where those were drawn."""
-    k, units = log_joint.shape
-    if k == 1:
-        return observed.counts[None], jnp.zeros(units, jnp.int32)
-    if observed.unit_of_judge is None:
+# The steps.
+
+
+def _jump(
+    key: Key, observed: Observed, priors: Priors, modes: Modes, point: Point, centers: Centers
+) -> tuple[Point, Centers]:
+    """Propose the centres of another mode, with the point shifted by the difference between the modes.
+
+    The other steps cannot do this, because new centres need new weights and spreads at the same moment.
+    A chain stays unless its centres are those of a mode, so the proposal is symmetric.
+    """
+    target_uniform, accept_uniform = jax.random.uniform(key, (2,))
+    matches = [(known == own).all((1, 2)) for known, own in zip(modes.centers, centers, strict=True)]
+    is_here = jnp.stack(matches).all(0)
+    target = (target_uniform * len(modes.points)).astype(jnp.int32)
+    can_jump = is_here.any() & modes.is_used(target)
+
+    current = (point, centers)
+    shifted_point = point + modes.points[target] - modes.points[is_here.argmax()]
+    proposal = either(can_jump, (shifted_point, take(modes.centers, target)), current)
+
+    def energy(point: Point, centers: Centers) -> Scalar:
+        return _potential(observed, priors, point, centers) - priors.log_prob_centers(centers)
+
+    # As a batch of two, so that the likelihood is compiled once.
+    both = jax.tree.map(lambda *pair: jnp.stack(pair), current, proposal)
+    current_energy, proposed_energy = jax.vmap(energy)(*both)
+    return either(jnp.log(accept_uniform) < current_energy - proposed_energy, proposal, current)
+
+
+def _draw_memberships(
+    key: Key, observed: Observed, log_joint: Float[Array, "components units"]
+) -> tuple[Float[Array, "components units"], Int[Array, " judges"] | None]:
+    """How many of each unit's judges join each component, and z itself if it is drawn judge by judge."""
+    n_components, n_units = log_joint.shape
+    unit_of_judge = observed.unit_of_judge
+    if n_components == 1:
+        return observed.counts[None], jnp.zeros(n_units, jnp.int32)
+    if unit_of_judge is None:
         return jax.random.multinomial(key, observed.counts, jax.nn.softmax(log_joint.T)).T, None
-    labels = choose(
-        log_joint.T[observed.unit_of_judge], jax.random.uniform(key, observed.unit_of_judge.shape)
-    )
-    return jnp.zeros((k, units)).at[labels, observed.unit_of_judge].add(1), labels
+    labels = choose(log_joint.T[unit_of_judge], jax.random.uniform(key, unit_of_judge.shape))
+    return jnp.zeros((n_components, n_units)).at[labels, unit_of_judge].add(1), labels
+
+
+def _draw_centers(
+    key: Key,
+    observed: Observed,
+    priors: Priors,
+    mixture: Mixtures,
+    member_counts: Float[Array, "components units"],
+) -> Centers:
+    """Every centre of every question, which are independent given the memberships."""
+    n_components = len(member_counts)
+    is_noise = np.arange(n_components) >= priors.shape.k
+    new_centers = []
+    for question, likelihood in enumerate(observed.likelihoods):
+        centers = mixture.centers[question]
+        values = mixture.values[question]
+        _, n_rows = jax.eval_shape(log_probs, likelihood, centers, values).shape
+        row_weights = _sum_by_row(member_counts, observed.row_of_unit[question], n_rows)
+
+        keys = jax.random.split(jax.random.fold_in(key, question), n_components)
+        draw_center = partial(_draw_center, likelihood, priors.centers[question])
+        drawn = jax.vmap(draw_center)(keys, centers, values, row_weights)
+        new_centers.append(jnp.where(is_noise[:, None], centers, drawn))
+    return tuple(new_centers)
+
+
+def _sum_by_row(
+    member_counts: Float[Array, "components units"], row_of_unit: Int[Array, " units"] | None, n_rows: int
+) -> Float[Array, "components rows"]:
+    """Each component's judges on each row of one question's likelihood."""
+    n_components, n_units = member_counts.shape
+    if row_of_unit is None:
+        return jnp.pad(member_counts, ((0, 0), (0, n_rows - n_units)))
+    return jnp.zeros((n_components, n_rows)).at[:, row_of_unit].add(member_counts * (row_of_unit >= 0))
 
 
 def _draw_center(
     likelihood: Likelihood,
     prior: Distribution | None,
-    key: Array,
-    center: Array,
-    values: Array,
-    weights: Array,
-) -> Array:
-    params, summary, keys = (
-        likelihood.family.bind(values, likelihood.m),
-        likelihood.summarize(weights),
-        jax.random.split(key, 3),
-    )
-    drawn = likelihood.draw_center(keys[0], center, params, summary).astype(center.dtype)
+    key: Key,
+    center: Ranks,
+    values: Values,
+    row_weights: Weights,
+) -> Ranks:
+    """One centre given its judges. A prior of None is uniform."""
+    params = likelihood.family.bind(values, likelihood.m)
+    summary = likelihood.summarize(row_weights)
+    proposal_key, accept_key, local_key = jax.random.split(key, 3)
+    proposal = likelihood.draw_center(proposal_key, center, params, summary).astype(center.dtype)
     if prior is None:
-        return drawn
-    # The draw is reversible under the likelihood, so the prior alone decides. Local moves help where they
-    # conflict.
-    before, after = prior.log_prob(jnp.stack([center, drawn]))
-    center = jnp.where(jnp.log(jax.random.uniform(keys[1])) < after - before, drawn, center)
-    return metropolis(
-        keys[2], center, lambda c: prior.log_prob(c) + likelihood.objective(c, params, summary), len(center)
-    )
+        return proposal
+
+    # The proposal is reversible under the likelihood, so the prior alone decides whether to accept it.
+    current_log_prior, proposed_log_prior = prior.log_prob(jnp.stack([center, proposal]))
+    accepted = jnp.log(jax.random.uniform(accept_key)) < proposed_log_prior - current_log_prior
+    center = jnp.where(accepted, proposal, center)
+
+    # Where the prior and the likelihood conflict, few proposals are accepted, and local moves help.
+    def log_conditional(candidate: Ranks) -> Scalar:
+        return prior.log_prob(candidate) + likelihood.objective(candidate, params, summary)
+
+    return metropolis(local_key, center, log_conditional, len(center))
 
 
-def _jump(key: Array, potential: Callable[..., Array], priors: Priors, chain: Chain) -> Chain:
-    """From the centres of one mode to those of another, shifting the parameters by the modes' difference.
-
-    The other steps cannot do this, because new centres need new weights and spreads at the same moment.
-    """
-    (points, centers), uniforms = chain.modes, jax.random.uniform(key, (2,))
-    here = jnp.stack(
-        [(all_ == now).all((1, 2)) for all_, now in zip(centers, chain.centers, strict=True)]
-    ).all(0)
-    target = (uniforms[0] * len(points)).astype(jnp.int32)
-    possible = here.any() & (centers[0][target, 0, 0] > 0)
-    stay = (chain.point, chain.centers)
-    offer = either(
-        possible, (chain.point + points[target] - points[here.argmax()], take(centers, target)), stay
-    )
-
-    def energy(point: Array, at: tuple[Array, ...]) -> Array:
-        pairs = zip(priors.centers, at, strict=True)
-        return potential(point, at) - sum(
-            p.log_prob(c[: priors.shape.k]).sum() for p, c in pairs if p is not None
-        )
-
-    before, after = jax.vmap(energy)(*jax.tree.map(lambda *pair: jnp.stack(pair), stay, offer))
-    point, moved = either(jnp.log(uniforms[1]) < before - after, offer, stay)
-    return chain._replace(point=point, centers=moved)
+# The compiled programs.
 
 
-def _iterate(
-    key: Array, step: Array, observed: Observed, priors: Priors, chain: Chain, warmup: int
-) -> tuple[Chain, Draw]:
-    keys, likelihoods, hidden = jax.random.split(key, 6), observed.likelihoods, chain.hidden
-    if observed.answers is not None and hidden is not None:
-        hidden = sweep(keys[0], observed.answers, priors.constrain(chain.point, chain.centers)[0], hidden)
-        likelihoods = completed(observed.answers, hidden)
-    assert likelihoods is not None
-
-    def potential(point: Array, centers: tuple[Array, ...]) -> Array:
-        mixture, log_prior = priors.constrain(point, centers)
-        return -log_prior - observed.counts @ log_sum(_log_joint(observed, likelihoods, mixture), 0)
-
-    if len(chain.modes.points) > 1:
-        chain = _jump(keys[5], potential, priors, chain)
-    start, leapfrog = velocity_verlet(partial(potential, centers=chain.centers), euclidean_kinetic_energy)
-    tuning, noise = chain.adaptation, jax.random.normal(keys[1], chain.point.shape)
-    momentum = (
-        tuning.mass_matrix_sqrt @ noise
-        if tuning.mass_matrix_sqrt.ndim == 2
-        else tuning.mass_matrix_sqrt * noise
-    )
-    tree = build_tree(
-        leapfrog,
-        euclidean_kinetic_energy,
-        start(chain.point, momentum),
-        tuning.inverse_mass_matrix,
-        tuning.step_size,
-        keys[2],
-        max_tree_depth=_TREE_DEPTH,
-    )
-    point, acceptance, adapt = (
-        tree.z_proposal,
-        tree.sum_accept_probs / tree.num_proposals,
-        _adapter(priors, warmup)[1],
-    )
-    tuning = lax.cond(
-        step < warmup, lambda: adapt(step, acceptance, (point, None, None, None), tuning), lambda: tuning
-    )
-
-    mixture = priors.constrain(point, chain.centers)[0]
-    log_joint, centers = _log_joint(observed, likelihoods, mixture), list(chain.centers)
-    taken, labels = _share_out(keys[3], observed, log_joint)
-    if hidden is not None:
-        hidden = hidden._replace(labels=labels)
-    for q, (likelihood, index) in enumerate(zip(likelihoods, observed.indexes, strict=True)):
-        if priors.family.has_center:
-            rows = jax.eval_shape(log_probs, likelihood, centers[q], mixture.values[q]).shape[1]
-            weights = _by_answer(taken, index, rows)
-            own_keys = jax.random.split(jax.random.fold_in(keys[4], q), len(taken))
-            draw = partial(_draw_center, likelihood, priors.centers[q])
-            drawn = jax.vmap(draw)(own_keys, centers[q], mixture.values[q], weights)
-            centers[q] = jnp.where(np.arange(len(drawn))[:, None] < priors.shape.k, drawn, centers[q])
-    stats = {
-        "lp": -tree.z_proposal_pe,
-        "energy": tree.z_proposal_energy,
-        "diverging": tree.diverging,
-        "acceptance_rate": acceptance,
-        "n_steps": tree.num_proposals,
-        "step_size": chain.adaptation.step_size,
-    }
-    return Chain(point, tuple(centers), tuning, hidden, chain.modes), Draw(
-        mixture, jax.nn.softmax(log_joint, axis=0), stats
-    )
-
-
-def _by_answer(taken: Array, index: Array | None, rows: int) -> Array:
-    if index is None:
-        return jnp.pad(taken, ((0, 0), (0, rows - taken.shape[1])))
-    return jnp.zeros((len(taken), rows)).at[:, index].add(taken * (index >= 0))
+@partial(jax.jit, static_argnames="warmup")
+def begin(priors: Priors, modes: Mixtures, hidden: Hidden | None, step_size: Scalar, warmup: int) -> Chain:
+    """A chain at the first of the modes."""
+    known = Modes(jax.vmap(priors.unconstrain)(modes), modes.centers)
+    point, centers = take(known, 0)
+    return Chain(point, centers, hidden, nuts.initial_tuning(point, step_size, warmup), known)
 
 
 @partial(jax.jit, static_argnames="warmup")
 def advance(
-    seeds: Array, first: Array, observed: Observed, priors: Priors, chain: Chain, warmup: int
+    seeds: UInt32[Array, "iterations 2"],
+    first_iteration: Int[Array, ""],
+    observed: Observed,
+    priors: Priors,
+    chain: Chain,
+    warmup: int,
 ) -> tuple[Chain, Draw]:
-    """An iteration for each seed, numbered from `first`."""
+    """A block of iterations, one for each seed."""
 
-    def once(current: Chain, inputs: tuple[Array, Array]) -> tuple[Chain, Draw]:
-        return _iterate(key_from(inputs[0]), inputs[1], observed, priors, current, warmup)
+    def step(current: Chain, inputs: tuple[Array, Array]) -> tuple[Chain, Draw]:
+        seed, iteration = inputs
+        return iterate(key_from(seed), iteration, observed, priors, current, warmup)
 
-    return lax.scan(once, chain, (seeds, first + np.arange(len(seeds))))
+    return lax.scan(step, chain, (seeds, first_iteration + np.arange(len(seeds))))

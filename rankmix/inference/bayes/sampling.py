@@ -1,22 +1,23 @@
-"""rankmix.sample_posterior: independent chains, with their labels brought into line."""
+"""rankmix.sample_posterior: independent chains of the Gibbs sampler, pooled into one posterior."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Int
 
 from rankmix.data.errors import check_whole, warn
 from rankmix.inference.bayes import gibbs
 from rankmix.inference.bayes.posterior import Posterior
 from rankmix.inference.bayes.priors import Priors
-from rankmix.inference.em.algorithm import EM
-from rankmix.inference.em.search import Optimum, rough_starts, search
-from rankmix.inference.mixture.labels import by_falling_weight, matching, relabelled
+from rankmix.inference.bayes.relabelling import ChainRecord, Moments, Pooled, pool_chains
+from rankmix.inference.bayes.starts import reweighted_mode, searched_modes
+from rankmix.inference.bayes.state import Chain, observe_judges, observe_rows
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
-from rankmix.inference.mixture.monte_carlo.latent import judges_answers, unstarted
-from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
-from rankmix.inference.mixture.penalty import PenaltyRule
+from rankmix.inference.mixture.monte_carlo.latent import unstarted
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import (
     Mixtures,
@@ -25,9 +26,7 @@ from rankmix.inference.mixture.problem import (
     as_questions,
     check_problem,
     checked_shape,
-    join,
     side_by_side,
-    stack,
     take,
 )
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
@@ -36,12 +35,11 @@ from rankmix.inference.threads import map_threads
 from rankmix.kernels.randomness import random_seeds
 from rankmix.models.family import Family
 from rankmix.models.registry import resolve_family
+from rankmix.planning import bayes as planner
 
-_SEARCH_BUDGET = 4e9  # estimated nanoseconds for each chain
-_MODES, _RIVAL_GAP = 6, 20.0
-_BLOCK_COST = 2e8
-_BLOCK_CELLS = 2e6
-_MAX_DRAWN_CELLS = 5e8
+_FEWEST_DRAWS = 4  # R-hat takes the variance of each half of a chain
+_MAX_DRAWN_CELLS = 5e8  # bounds the memory of the draws
+_LEAST_MEMBERSHIP = 1e-300  # keeps a division defined at a draw under which a row is all but impossible
 
 
 def sample_posterior(
@@ -75,179 +73,125 @@ def sample_posterior(
         distribution for one component, which is cut to the parameter's range. ``"center"``: a
         distribution over rank vectors (uniform). With several questions, a prior may be a dict by question.
     """
-    for name, value, minimum in (
-        ("chains", chains, 1),
-        ("draws", draws, 4),
-        ("warmup", warmup, 0),
-        ("seed", seed, 0),
-    ):
-        check_whole(name, value, minimum)
-    shape, prepared = (
-        checked_shape(k, shared_spread, noise),
-        PreparedData(resolve_family(model), as_questions(data)),
-    )
+    check_whole("chains", chains)
+    check_whole("draws", draws, _FEWEST_DRAWS)
+    check_whole("warmup", warmup, 0)
+    check_whole("seed", seed, 0)
+    shape = checked_shape(k, shared_spread, noise)
+    prepared = PreparedData(resolve_family(model), as_questions(data))
     check_problem(prepared.problem, list(prepared.data), shape)
-    if 2 * chains * draws * shape.size * sum(prepared.problem.sizes) > _MAX_DRAWN_CELLS:
-        raise ValueError(f"the draws would pass the limit of {_MAX_DRAWN_CELLS:,.0f} numbers; keep fewer")
+    _check_memory(prepared.problem, shape, chains, draws)
+
     with jax.enable_x64(True):
         sizes = {name: table.n_items for name, table in prepared.data.items()}
         sampler = _Sampler(prepared, shape, Priors.of(prepared.family, sizes, shape, priors), warmup, draws)
-        posterior = _collect(prepared, shape, sampler.run(chains, seed))
+        pooled = pool_chains(sampler.run(chains, seed))
+        mean, mean_square = _moments_by_input_row(prepared, pooled)
+        sd = np.sqrt(np.maximum(mean_square - mean**2, 0))
+        posterior = Posterior.internal_of(prepared, shape, pooled.draws, pooled.stats, mean, sd)
     for message in posterior.warnings:
         warn(message)
     return posterior
 
 
-def _modes(em: EM, found: Optimum) -> Mixtures:
-    """The best optimum, then the rivals that could matter, in a fixed number of places."""
-    best, shape = found.state, em.shape
-    if shape.k == 1 or not em.problem.family.has_center:
-        return best.mixtures
-    modes, rivals = (
-        [take(best.mixtures, 0)],
-        take(found.rivals, found.rivals.loglik > best.loglik[0] - _RIVAL_GAP),
-    )
-    if len(rivals.loglik):
-        rivals = em.cycle(em.cycle(rivals))
-    for number, taken in enumerate(rivals.taken):
-        rival = relabelled(take(rivals.mixtures, number), matching(best.taken[0], taken, shape.k))
-        if not any(all(map(np.array_equal, rival.centers, mode.centers)) for mode in modes):
-            modes.append(rival)
-    unused = modes[0]._replace(centers=tuple(0 * centers for centers in modes[0].centers))
-    return stack((modes + [unused] * _MODES)[:_MODES])
+def _check_memory(problem: Problem, shape: Shape, n_chains: int, n_draws: int) -> None:
+    # For each item, a component has a rank in its centre, and may have a parameter.
+    if 2 * n_chains * n_draws * shape.size * sum(problem.sizes) > _MAX_DRAWN_CELLS:
+        raise ValueError(f"the draws would pass the limit of {_MAX_DRAWN_CELLS:,.0f} numbers; keep fewer")
 
 
-class _Record:
-    """A chain's draws, each relabelled to match the running mean of the memberships."""
+@dataclass
+class _Run:
+    """A chain under way."""
 
-    def __init__(self, k: int, counts: np.ndarray) -> None:
-        self.k, self.counts, self.n = k, counts, 0
-        self.mixtures: list[Mixtures] = []
-        self.stats: list[dict[str, np.ndarray]] = []
-        self.total: Any = 0.0
-        self.squares: Any = 0.0
-
-    def add(self, draws: gibbs.Draw) -> None:
-        shares = draws.membership
-        orders = np.broadcast_to(np.arange(shares.shape[1]), shares.shape[:2])
-        if self.k > 1 and len(shares):
-            reference = (self.total if self.n else shares[0]) * self.counts
-            orders = np.array([matching(reference, one * self.counts, self.k) for one in shares])
-            shares = shares[np.arange(len(shares))[:, None], orders]
-        self.total, self.squares = (
-            self.total + shares.sum(0),
-            self.squares + np.einsum("dkn,dkn->kn", shares, shares),
-        )
-        self.mixtures.append(relabelled(draws.mixture, orders))
-        self.stats.append(draws.stats)
-        self.n += len(shares)
+    rng: np.random.Generator
+    chain: Chain
+    record: ChainRecord
 
 
 class _Sampler:
-    def __init__(self, prepared: PreparedData, shape: Shape, priors: Priors, warmup: int, draws: int) -> None:
-        self.prepared, self.shape, self.priors, self.warmup, self.draws = (
-            prepared,
-            shape,
-            priors,
-            warmup,
-            draws,
-        )
-        self.exact = prefers_exact(prepared.problem)
-        self.observed = self._observed(prepared.problem)
+    """Runs chains side by side, a block of iterations at a time."""
 
-    def _observed(self, problem: Problem) -> gibbs.Observed:
-        if not self.exact:
-            answers, everyone = judges_answers(problem), np.arange(problem.n_judges)
-            indexes = tuple(
-                None if np.all(one.given) else np.where(one.given, everyone, -1) for one in answers
-            )
-            return jax.device_put(gibbs.Observed(None, answers, indexes, np.ones(len(everyone)), everyone))
-        likelihoods = tuple(scorer.likelihood for scorer in self.prepared.scorers(self.shape) if scorer)
-        indexes = tuple(None if question.in_order else question.index for question in problem.questions)
-        judges = problem.judges() if problem.n_judges <= 10 * len(problem) + 10_000 else None
-        return gibbs.Observed(likelihoods, None, *jax.device_put((indexes, problem.counts, judges)))
-
-    def _start(self, rng: np.random.Generator) -> gibbs.Chain:
-        problem, shape = self.prepared.problem, self.shape
-        if self.exact:
-            em = EM(PenaltyRule().first(problem, shape), shape, self.prepared.scorers(shape))
-            modes = _modes(em, search(em, rng, None, 1e-7, 60, _SEARCH_BUDGET))
+    def __init__(
+        self, prepared: PreparedData, shape: Shape, priors: Priors, warmup: int, n_draws: int
+    ) -> None:
+        self.prepared = prepared
+        self.shape = shape
+        self.priors = priors
+        self.warmup = warmup
+        self.n_iterations = warmup + n_draws
+        problem = prepared.problem
+        if prefers_exact(problem):
+            self.observed = observe_rows(prepared, shape)
+            self.block_length = planner.exact_block_length(exact_cost(problem), len(problem), shape.size)
         else:
-            # Sparse rows hold a chain near its start. Starts from reweighted judges lie about as far apart
-            # as draws should, so chains that do not mix disagree, and R-hat shows it.
-            start = take(rough_starts(problem, shape, rng, 1), 0)
-            modes = stack([MarginalStart(problem, shape).refined(start, rng.gamma(problem.counts))])
-        hidden = None if self.observed.answers is None else unstarted(self.observed.answers)
-        return gibbs.begin(self.priors, modes, hidden, problem.n_judges**-0.5, self.warmup)
-
-    def _block_length(self) -> int:
-        problem, units = self.prepared.problem, len(self.observed.counts)
-        scoring = (
-            exact_cost(problem)
-            if self.exact
-            else sum(units * 5.0 * m * m + problem.family.workload.setup(m) for m in problem.sizes)
-        )
-        most = min(_BLOCK_COST / (30 * (scoring + 10 * units)), _BLOCK_CELLS / units) / self.shape.size
-        return max(length for length in (1, 5, 20, 50) if length <= max(most, 1))
-
-    def run(self, chains: int, seed: int) -> list[_Record]:
-        rngs = [np.random.default_rng([seed, chain]) for chain in range(chains)]
-        records = [_Record(self.shape.k, np.asarray(self.observed.counts)) for _ in rngs]
-        length, total = self._block_length(), self.warmup + self.draws
-        states: list[gibbs.Chain] = []
-
-        def advance(task: tuple[int, int]) -> None:
-            chain, first = task
-            seeds = random_seeds(rngs[chain], length)
-            states[chain], block = gibbs.advance(
-                seeds, first, self.observed, self.priors, states[chain], self.warmup
+            self.observed = observe_judges(problem)
+            self.block_length = planner.latent_block_length(
+                problem.family.workload, problem.sizes, problem.n_judges, shape.size
             )
-            block = jax.tree.map(np.asarray, block)
-            if first + length > self.warmup:
-                records[chain].add(take(block, slice(max(self.warmup - first, 0), total - first)))
 
-        with progress("searching", chains, "chain") as bar:
-            for rng in rngs:
-                states.append(self._start(rng))
+    def run(self, n_chains: int, seed: int) -> list[ChainRecord]:
+        runs = []
+        with progress("searching", n_chains, "chain") as bar:
+            for number in range(n_chains):
+                runs.append(self._start(np.random.default_rng([seed, number])))
                 bar.update()
-        with progress("sampling", total, "iteration") as bar:
-            for first in range(0, total, length):
-                map_threads(advance, [(chain, first) for chain in range(chains)])
-                bar.update(min(length, total - first))
-        return records
+        with progress("sampling", self.n_iterations, "iteration") as bar:
+            for first_iteration in range(0, self.n_iterations, self.block_length):
+                map_threads(partial(self._advance, first_iteration), runs)
+                bar.update(min(self.block_length, self.n_iterations - first_iteration))
+        return [run.record for run in runs]
+
+    def _start(self, rng: np.random.Generator) -> _Run:
+        problem = self.prepared.problem
+        if self.observed.answers is None:
+            modes = searched_modes(self.prepared, self.shape, rng)
+            hidden = None
+        else:
+            modes = reweighted_mode(problem, self.shape, rng)
+            hidden = unstarted(self.observed.answers)
+        step_size = problem.n_judges**-0.5  # the order of a posterior standard deviation
+        chain = gibbs.begin(self.priors, modes, hidden, step_size, self.warmup)
+        return _Run(rng, chain, ChainRecord(self.shape.k, self.shape.size, np.asarray(self.observed.counts)))
+
+    def _advance(self, first_iteration: int, run: _Run) -> None:
+        """Run a whole block, and record the iterations that are after the warmup and not past the end."""
+        seeds = random_seeds(run.rng, self.block_length)
+        run.chain, block = gibbs.advance(
+            seeds, first_iteration, self.observed, self.priors, run.chain, self.warmup
+        )
+        block = jax.tree.map(np.asarray, block)  # waits for the results, as `map_threads` requires
+        if first_iteration + self.block_length > self.warmup:
+            kept = slice(max(self.warmup - first_iteration, 0), self.n_iterations - first_iteration)
+            run.record.add(take(block, kept))
 
 
-def _collect(prepared: PreparedData, shape: Shape, records: list[_Record]) -> Posterior:
-    problem, reference = prepared.problem, records[0].total * records[0].counts
-    orders = np.array([matching(reference, record.total * record.counts, shape.k) for record in records])
-    draws = stack([join(record.mixtures) for record in records])
-    weights = np.take_along_axis(np.exp(draws.log_weights).mean(1), orders, 1).mean(0)
-    orders = orders[:, by_falling_weight(weights, shape.k)]
-    draws = relabelled(draws, orders[:, None])
-    aligned = [(one.total[order], one.squares[order]) for one, order in zip(records, orders, strict=True)]
-    mean, square = np.mean(aligned, axis=0).swapaxes(1, 2) / records[0].n
-    if len(mean) != len(problem):
-        starts = np.searchsorted(problem.judges(), np.arange(len(problem)))
-        mean, square = (np.add.reduceat(part, starts) / problem.counts[:, None] for part in (mean, square))
-    mean, square = mean[problem.places], square[problem.places]
+def _moments_by_input_row(prepared: PreparedData, pooled: Pooled) -> Moments:
+    """The moments of the memberships, carried from the sampler's units to the rows that the user gave."""
+    problem = prepared.problem
+    mean, mean_square = pooled.moments
+    units_are_judges = len(mean) != len(problem)
+    if units_are_judges:
+        first_judges = np.searchsorted(problem.judges(), np.arange(len(problem)))
+        mean = np.add.reduceat(mean, first_judges) / problem.counts[:, None]
+        mean_square = np.add.reduceat(mean_square, first_judges) / problem.counts[:, None]
+    mean = mean[problem.places]
+    mean_square = mean_square[problem.places]
     left_out = np.flatnonzero(problem.places < 0)
     if len(left_out):
-        mean[left_out], square[left_out] = _moments_elsewhere(prepared, left_out, draws)
-    stats = stack([join(record.stats) for record in records])
-    return Posterior.internal_of(
-        prepared, shape, draws, stats, mean, np.sqrt(np.maximum(square - mean**2, 0))
-    )
+        mean[left_out], mean_square[left_out] = _moments_of_left_out(prepared, left_out, pooled.draws)
+    return Moments(mean, mean_square)
 
 
-def _moments_elsewhere(
-    prepared: PreparedData, rows: np.ndarray, draws: Mixtures
-) -> tuple[np.ndarray, np.ndarray]:
-    """The memberships of rows that have no judge or rank nothing, and so took no part."""
-    rest = Problem.of(
-        prepared.family, {name: data[rows] for name, data in prepared.data.items()}, every_row=True
-    )
-    answered = any(len(question.rows) for question in rest.questions)
-    flat = side_by_side(draws, 100 if answered else None)
-    shares = evaluate(rest, flat).membership.reshape(len(rest), -1, draws.log_weights.shape[-1]) + 1e-300
-    shares /= shares.sum(-1, keepdims=True)
-    return shares.mean(1)[rest.places], (shares**2).mean(1)[rest.places]
+def _moments_of_left_out(prepared: PreparedData, rows: Int[np.ndarray, " rows"], draws: Mixtures) -> Moments:
+    """The moments for rows that have no judge or rank nothing, and so took no part."""
+    tables = {name: table[rows] for name, table in prepared.data.items()}
+    problem = Problem.of(prepared.family, tables, every_row=True)
+    needs_scoring = any(len(question.rows) for question in problem.questions)
+    mixture = side_by_side(draws, planner.LEFT_OUT_ROW_DRAWS if needs_scoring else None)
+
+    n_components = draws.log_weights.shape[-1]
+    membership = evaluate(problem, mixture).membership.reshape(len(problem), -1, n_components)
+    membership = membership + _LEAST_MEMBERSHIP
+    membership /= membership.sum(-1, keepdims=True)  # within each draw
+    return Moments(membership.mean(1)[problem.places], (membership**2).mean(1)[problem.places])

@@ -12,8 +12,12 @@ from scipy import stats
 from scipy.stats import chisquare
 
 import rankmix as rm
-from rankmix.inference.bayes import posterior
 from rankmix.inference.bayes import sampling as bayes
+from rankmix.inference.bayes.relabelling import ChainRecord
+from rankmix.inference.bayes.state import Draw
+from rankmix.inference.diagnostics.convergence import convergence_doubts, convergence_table
+from rankmix.inference.mixture.labels import relabelled
+from rankmix.inference.mixture.problem import take
 from tests import enumeration as plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")
@@ -206,12 +210,12 @@ def test_summaries_follow_the_draws():
 
 
 def test_switched_labels_are_undone():
-    record, post = bayes._Record(2, np.ones(2)), two_groups()
+    record, post = ChainRecord(2, 2, np.ones(2)), two_groups()
     swap = np.arange(500) % 3 == 1
     orders = np.where(swap[:, None], [1, 0], [0, 1])
-    mixture = bayes.take(bayes.Mixtures(*post._draws), 0)
+    mixture = take(post.internal_draws, 0)
     shares = np.array([[0.9, 0.2], [0.1, 0.8]])[orders]
-    record.add(bayes.gibbs.Draw(bayes.relabelled(mixture, orders), shares, {}))
+    record.add(Draw(relabelled(mixture, orders), shares, {}))
     np.testing.assert_array_equal(record.mixtures[0].values[0], mixture.values[0])
 
 
@@ -255,5 +259,5 @@ def test_a_latent_centre_in_a_model_of_ones_own():
 
 
 def test_chains_that_never_move_say_so():
-    table = posterior._diagnose({"theta": np.ones((2, 10, 1))})
-    assert "never moved" in posterior._doubts(table, np.zeros((2, 10), bool))[0]
+    table = convergence_table({"theta": np.ones((2, 10, 1))})
+    assert "never moved" in convergence_doubts(table, np.zeros((2, 10), bool))[0]

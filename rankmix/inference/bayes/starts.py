@@ -1,0 +1,59 @@
+"""Where a chain starts, and the other modes to which it may jump."""
+
+import numpy as np
+
+from rankmix.inference.em.algorithm import EM
+from rankmix.inference.em.search import Optimum, rough_starts, search
+from rankmix.inference.mixture.labels import matching, relabelled
+from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
+from rankmix.inference.mixture.penalty import PenaltyRule
+from rankmix.inference.mixture.prepared import PreparedData
+from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take
+from rankmix.planning import bayes as planner
+
+# A start need only be near its mode, since the warmup follows.
+_SEARCH_TOLERANCE = 1e-7
+_SEARCH_ITERATIONS = 60
+_MODE_PLACES = 6  # a fixed number, so that all chains share one compiled program
+_RIVAL_GAP = 20.0  # an optimum whose log-likelihood is further below the best is not worth a jump
+
+
+def searched_modes(prepared: PreparedData, shape: Shape, rng: np.random.Generator) -> Mixtures:
+    """The modes that a search by EM finds, the best first."""
+    em = EM(PenaltyRule().first(prepared.problem, shape), shape, prepared.scorers(shape))
+    optimum = search(em, rng, None, _SEARCH_TOLERANCE, _SEARCH_ITERATIONS, planner.SEARCH_BUDGET)
+    if shape.k == 1 or not prepared.family.has_center:
+        return optimum.state.mixtures
+    modes = _distinct_modes(em, optimum)[:_MODE_PLACES]
+    best = modes[0]
+    unused = best._replace(centers=tuple(np.zeros_like(centers) for centers in best.centers))
+    return stack(modes + [unused] * (_MODE_PLACES - len(modes)))
+
+
+def _distinct_modes(em: EM, optimum: Optimum) -> list[Mixtures]:
+    """The best optimum, then its close rivals that have other centres, labelled as it is."""
+    best = take(optimum.state, 0)
+    rivals = take(optimum.rivals, optimum.rivals.loglik > best.loglik - _RIVAL_GAP)
+    if len(rivals.loglik):
+        rivals = em.cycle(em.cycle(rivals))  # the search leaves them only roughly converged
+    modes = [best.mixtures]
+    for number, member_counts in enumerate(rivals.taken):
+        order = matching(best.taken, member_counts, em.shape.k)
+        rival = relabelled(take(rivals.mixtures, number), order)
+        if not any(_have_same_centers(rival, mode) for mode in modes):
+            modes.append(rival)
+    return modes
+
+
+def _have_same_centers(first: Mixtures, second: Mixtures) -> bool:
+    return all(map(np.array_equal, first.centers, second.centers))
+
+
+def reweighted_mode(problem: Problem, shape: Shape, rng: np.random.Generator) -> Mixtures:
+    """A batch of one estimate, for judges with random weights. It needs no exact likelihood.
+
+    Sparse rows hold a chain near its start. Starts from reweighted judges lie about as far apart as draws
+    should, so chains that do not mix disagree, and R-hat shows it.
+    """
+    rough = take(rough_starts(problem, shape, rng, 1), 0)
+    return stack([MarginalStart(problem, shape).refined(rough, rng.gamma(problem.counts))])

@@ -15,8 +15,8 @@ from benchmarks.processes import alone, timed
 from benchmarks.scale import planted
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.mixture import scoring
+from rankmix.inference.mixture.parameters import Shape
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import Shape
 from rankmix.inference.mixture.starts import Starter
 from rankmix.models.families import plackett_luce
 from rankmix.models.likelihoods import histogram

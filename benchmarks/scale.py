@@ -68,7 +68,7 @@ def _iteration():
 
     from rankmix.inference.em.algorithm import EM
     from rankmix.inference.fitting.fit import Fitter
-    from rankmix.inference.mixture.problem import Shape
+    from rankmix.inference.mixture.parameters import Shape
     from rankmix.inference.mixture.scoring import QUICK
     from rankmix.inference.mixture.starts import Starter
     from rankmix.models.registry import FAMILIES

@@ -32,7 +32,8 @@ import rankmix as rm
 from benchmarks import generators
 from benchmarks.common import print_markdown
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
-from rankmix.inference.mixture.problem import Mixtures, Problem
+from rankmix.inference.mixture.parameters import Mixtures
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.models.registry import FAMILIES
 

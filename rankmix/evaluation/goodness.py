@@ -17,7 +17,8 @@ from rankmix.data.text import ordering_text
 from rankmix.inference.bayes.posterior import Posterior
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
-from rankmix.inference.mixture.problem import Problem, stack, take, thinned
+from rankmix.inference.mixture.parameters import stack, take, thinned
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.progress import progress
 from rankmix.models.rows import Rows
 

@@ -13,8 +13,9 @@ from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, kept_fini
 from rankmix.inference.em.search import search
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.mixture.labels import Judges, matching, relabelled
+from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
 from rankmix.inference.mixture.penalty import PenaltyRule
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.fit import run_sem
 from rankmix.models.regularizers import held_rows
 from rankmix.planning.em import REFIT_SEARCH_BUDGET

@@ -15,8 +15,9 @@ from rankmix.evaluation.tasks import check_executor, run_tasks
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.options import Options
 from rankmix.inference.fitting.result import Fit
+from rankmix.inference.mixture.parameters import Shape, checked_shape
 from rankmix.inference.mixture.penalty import AUTO_STRENGTH, PenaltyRule, checked_penalty
-from rankmix.inference.mixture.problem import Shape, as_questions, checked_shape
+from rankmix.inference.mixture.problem import as_questions
 from rankmix.models.family import Family
 from rankmix.models.registry import FAMILIES, resolve_family
 

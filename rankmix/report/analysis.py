@@ -20,7 +20,8 @@ from rankmix.inference.consensus.fit import Consensus, consensus
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.options import Options
 from rankmix.inference.komeans.fit import komeans
-from rankmix.inference.mixture.problem import as_questions, checked_shape
+from rankmix.inference.mixture.parameters import checked_shape
+from rankmix.inference.mixture.problem import as_questions
 from rankmix.models.registry import FAMILIES
 from rankmix.report.plan import Plan, clustered_question, plan
 

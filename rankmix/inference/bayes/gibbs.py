@@ -34,8 +34,9 @@ from rankmix.inference.bayes import nuts
 from rankmix.inference.bayes.nuts import Point
 from rankmix.inference.bayes.priors import Priors
 from rankmix.inference.bayes.state import Centers, Chain, Draw, Modes, Observed
-from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, either, sweep
-from rankmix.inference.mixture.problem import Mixtures, take
+from rankmix.inference.mixture.monte_carlo.answers import either
+from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, sweep
+from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.scoring import log_probs
 from rankmix.kernels.arrays import choose, log_sum
 from rankmix.kernels.axes import Key, Ranks, Scalar

@@ -14,9 +14,9 @@ from rankmix.inference.diagnostics.convergence import convergence_doubts, conver
 from rankmix.inference.diagnostics.loo import LeaveOneOut, leave_one_out
 from rankmix.inference.mixture.components import Components, rank_table
 from rankmix.inference.mixture.labels import typical_center
+from rankmix.inference.mixture.parameters import Mixtures, Shape, side_by_side
 from rankmix.inference.mixture.prediction import check_cells
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import Mixtures, Shape, side_by_side
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.planning import bayes as planner
 

@@ -22,7 +22,7 @@ from numpyro.distributions import Dirichlet, Distribution
 
 from rankmix.inference.bayes.coordinates import Bounds, ParameterBlock, bounds_of
 from rankmix.inference.bayes.state import Centers
-from rankmix.inference.mixture.problem import Mixtures, Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.kernels.axes import Scalar
 from rankmix.models.distributions.supports import weak_orders
 from rankmix.models.family import Family

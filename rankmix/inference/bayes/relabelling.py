@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from rankmix.inference.bayes.state import Draw
 from rankmix.inference.mixture.labels import by_falling_weight, matching, relabelled
-from rankmix.inference.mixture.problem import Mixtures, join, stack
+from rankmix.inference.mixture.parameters import Mixtures, join, stack
 
 
 class Moments(NamedTuple):

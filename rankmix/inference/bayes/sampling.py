@@ -18,17 +18,9 @@ from rankmix.inference.bayes.starts import reweighted_mode, searched_modes
 from rankmix.inference.bayes.state import Chain, observe_judges, observe_rows
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import unstarted
+from rankmix.inference.mixture.parameters import Mixtures, Shape, checked_shape, side_by_side, take
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import (
-    Mixtures,
-    Problem,
-    Shape,
-    as_questions,
-    check_problem,
-    checked_shape,
-    side_by_side,
-    take,
-)
+from rankmix.inference.mixture.problem import Problem, as_questions, check_problem
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.progress import progress
 from rankmix.inference.threads import map_threads

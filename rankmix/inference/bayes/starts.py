@@ -6,9 +6,10 @@ from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.search import Optimum, rough_starts, search
 from rankmix.inference.mixture.labels import matching, relabelled
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
+from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.planning import bayes as planner
 
 # A start need only be near its mode, since the warmup follows.

@@ -8,9 +8,11 @@ from jax import Array
 from jaxtyping import Float, Int
 from numpyro.infer.hmc_util import HMCAdaptState
 
-from rankmix.inference.mixture.monte_carlo.latent import Answers, Hidden, judges_answers
+from rankmix.inference.mixture.monte_carlo.answers import Answers
+from rankmix.inference.mixture.monte_carlo.latent import Hidden, judges_answers
+from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.kernels.axes import AnyArray, Flag
 from rankmix.models.likelihoods.base import Likelihood
 from rankmix.planning import bayes as planner

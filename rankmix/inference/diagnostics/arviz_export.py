@@ -15,7 +15,8 @@ from rankmix.inference.diagnostics.arviz_bridge import SAMPLE, Variables, from_g
 from rankmix.inference.diagnostics.pointwise import score_draws
 from rankmix.inference.diagnostics.predictive import replicate_judges
 from rankmix.inference.mixture.components import Components
-from rankmix.inference.mixture.problem import Mixtures, Problem, thinned
+from rankmix.inference.mixture.parameters import Mixtures, thinned
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.inference.mixture.scoring import exact_cost
 from rankmix.models.observed import read_rows

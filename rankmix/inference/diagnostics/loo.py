@@ -16,7 +16,8 @@ from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import warn
 from rankmix.inference.diagnostics.arviz_bridge import pointwise_loo
 from rankmix.inference.diagnostics.pointwise import score_draws, simulate_loglik
-from rankmix.inference.mixture.problem import Mixtures, Problem, thinned
+from rankmix.inference.mixture.parameters import Mixtures, thinned
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.inference.mixture.scoring import exact_cost
 from rankmix.planning import diagnostics as planner

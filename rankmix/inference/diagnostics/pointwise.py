@@ -8,7 +8,8 @@ import numpy as np
 from jaxtyping import Float
 
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
-from rankmix.inference.mixture.problem import Mixtures, Problem, side_by_side, take
+from rankmix.inference.mixture.parameters import Mixtures, side_by_side, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import build_scorers, exact_cost, memberships, question_log_probs
 from rankmix.inference.progress import progress
 from rankmix.planning import diagnostics as planner

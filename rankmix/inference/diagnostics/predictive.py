@@ -7,7 +7,8 @@ from jaxtyping import Int
 
 from rankmix.inference.mixture.completion.method import rank_dtype
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
-from rankmix.inference.mixture.problem import Mixtures, Problem, take
+from rankmix.inference.mixture.parameters import Mixtures, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.planning import diagnostics as planner
 
 

@@ -26,8 +26,9 @@ from tqdm import tqdm
 from rankmix.inference.em.squarem import extrapolate
 from rankmix.inference.mixture.blocks import run_jobs
 from rankmix.inference.mixture.newton import newton_step
+from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take, where
 from rankmix.inference.mixture.penalty import log_penalty, penalized_slope
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack, take, where
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import (
     KEEP_CENTER,
     QUICK,

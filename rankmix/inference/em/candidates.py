@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM
-from rankmix.inference.mixture.problem import Mixtures, take
+from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.scoring import question_log_probs
 
 _CHOICES = 12

@@ -7,8 +7,9 @@ import numpy as np
 
 from rankmix.inference.em.algorithm import EM, STEPS_PER_CYCLE, State
 from rankmix.inference.mixture.newton import promised_gain
+from rankmix.inference.mixture.parameters import take
 from rankmix.inference.mixture.penalty import PenaltyRule, log_penalty
-from rankmix.inference.mixture.problem import Problem, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import KEEP_CENTER, THOROUGH
 from rankmix.models.likelihoods.base import Likelihood, Summary, Weights
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM, State
-from rankmix.inference.mixture.problem import Mixtures, Question, take
+from rankmix.inference.mixture.parameters import Mixtures, take
+from rankmix.inference.mixture.problem import Question
 from rankmix.inference.mixture.scoring import Scorer
 
 _CHUNK_CELLS = 4e6

@@ -7,7 +7,7 @@ import numpy as np
 from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.em.convergence import converge
 from rankmix.inference.mixture.labels import regrouped_share
-from rankmix.inference.mixture.problem import Mixtures, take
+from rankmix.inference.mixture.parameters import Mixtures, take
 
 NEAR_GAP = 5.0  # beyond it, Kass and Raftery call the evidence very strong
 REGROUPED_SHARE = 0.1

@@ -15,8 +15,9 @@ from rankmix.inference.em.candidates import Candidates
 from rankmix.inference.em.convergence import converge
 from rankmix.inference.em.neighbours import climb, climb_cost
 from rankmix.inference.em.rivals import Visited
+from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take, where
 from rankmix.inference.mixture.penalty import PenaltyRule
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, join, take, where
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import THOROUGH, build_scorers, exact_cost
 from rankmix.inference.mixture.starts import Starter
 from rankmix.models.family import Family

@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float
 
 from rankmix.inference.mixture.newton import REACH
-from rankmix.inference.mixture.problem import Bounds, Mixtures
+from rankmix.inference.mixture.parameters import Bounds, Mixtures
 
 _MAX_LOG_WEIGHT_CHANGE = 2  # so that one leap cannot empty a component
 _NO_BEND = 1e-300

@@ -10,8 +10,9 @@ from rankmix.inference.fitting import doubts
 from rankmix.inference.fitting.options import Estimate, Options
 from rankmix.inference.mixture.labels import by_falling_weight, regrouped_share
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
+from rankmix.inference.mixture.parameters import Shape, take
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import Problem, Shape, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.progress import progress
 
 

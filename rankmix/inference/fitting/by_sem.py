@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from rankmix.inference.fitting import doubts
 from rankmix.inference.fitting.options import Estimate, Options
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
-from rankmix.inference.mixture.problem import Problem, Shape
+from rankmix.inference.mixture.parameters import Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.fit import Runs, run_sem
 
 

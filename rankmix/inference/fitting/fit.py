@@ -15,9 +15,10 @@ from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.labels import by_falling_weight, relabelled
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import check_simulable
+from rankmix.inference.mixture.parameters import Shape, checked_shape
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty, penalty_notes
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import Problem, Shape, as_questions, check_problem, checked_shape
+from rankmix.inference.mixture.problem import Problem, as_questions, check_problem
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.models.family import Family
 from rankmix.models.observed import fitted_cautions

@@ -7,8 +7,9 @@ import numpy as np
 
 from rankmix.data.errors import check_choice, check_whole
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation
+from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.penalty import PenaltyRule
-from rankmix.inference.mixture.problem import Mixtures, Problem
+from rankmix.inference.mixture.problem import Problem
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.special import entr
 
 from rankmix.data.display import Block, plain
 from rankmix.inference.mixture.components import Components
-from rankmix.inference.mixture.problem import Mixtures
+from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.models.distributions.of_family import distribution_of
 from rankmix.models.family import log_center_count

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 from jaxtyping import Float, Int
 
-from rankmix.inference.mixture.problem import Mixtures
+from rankmix.inference.mixture.parameters import Mixtures
 
 Judges: TypeAlias = Float[np.ndarray, "components rows"]  # of each row, those that each component takes
 Order: TypeAlias = Int[np.ndarray, " components"]

@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from jaxtyping import Float
 
-from rankmix.inference.mixture.problem import Bounds, Shape
+from rankmix.inference.mixture.parameters import Bounds, Shape
 
 ByValue: TypeAlias = Float[np.ndarray, "mixtures components values"]
 Curvature: TypeAlias = Float[np.ndarray, "mixtures components values ..."]

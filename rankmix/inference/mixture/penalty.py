@@ -10,7 +10,8 @@ from jaxtyping import Float
 
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import some_names
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.models.family import Family
 
 # Half an observation, as in Jeffreys's prior for a proportion.

@@ -15,7 +15,8 @@ from rankmix.data.errors import DataError, warn
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluate
-from rankmix.inference.mixture.problem import Mixtures, Problem, as_questions
+from rankmix.inference.mixture.parameters import Mixtures
+from rankmix.inference.mixture.problem import Problem, as_questions
 from rankmix.models.family import Family
 
 MAX_RESULT_CELLS = 5e8  # bounds the memory of an array that is returned to the user

@@ -5,7 +5,8 @@ from typing import Any
 
 from rankmix.data.rankings import Rankings
 from rankmix.data.unranked import unranked_notes
-from rankmix.inference.mixture.problem import Problem, Shape
+from rankmix.inference.mixture.parameters import Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import Scorer, build_scorers
 from rankmix.models.family import Family
 from rankmix.models.observed import cautions

@@ -12,8 +12,9 @@ from rankmix.data.errors import check_flag, check_whole
 from rankmix.data.rankings import Rankings
 from rankmix.inference.mixture.completion.imputation import Imputer
 from rankmix.inference.mixture.components import Components
+from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
-from rankmix.inference.mixture.problem import SOLE_QUESTION, Mixtures, Shape
+from rankmix.inference.mixture.problem import SOLE_QUESTION
 from rankmix.inference.result import Result
 from rankmix.models.family import Family
 

@@ -18,7 +18,8 @@ from jaxtyping import Float, Int
 
 from rankmix.inference.mixture.blocks import Job, run_jobs
 from rankmix.inference.mixture.padding import padded_route
-from rankmix.inference.mixture.problem import Mixtures, Problem
+from rankmix.inference.mixture.parameters import Mixtures
+from rankmix.inference.mixture.problem import Problem
 from rankmix.kernels.axes import AnyArray, Ranks, Scalar
 from rankmix.models.likelihoods.base import Likelihood, Route, Weights
 from rankmix.models.likelihoods.routes import cheapest_route

@@ -6,7 +6,8 @@ import jax
 import numpy as np
 from scipy import sparse
 
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.problem import Problem
 
 _CLUSTERED_ROWS = 5000
 

@@ -44,8 +44,9 @@ from jaxtyping import Float, Int, UInt32
 from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, completed_log_joint, sweep
 from rankmix.inference.mixture.newton import newton_step
+from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.penalty import penalized_slope
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import KEEP_CENTER, improve
 from rankmix.kernels.arrays import choose
 from rankmix.kernels.axes import AnyArray

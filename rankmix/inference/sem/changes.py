@@ -21,7 +21,8 @@ from scipy.special import softmax
 from rankmix.inference.em.neighbours import with_swap
 from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.monte_carlo.batching import equal_blocks
-from rankmix.inference.mixture.problem import Problem, take
+from rankmix.inference.mixture.parameters import take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.axes import AnyArray
 from rankmix.kernels.randomness import key_from, random_seeds

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluate
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import Scorer
 from rankmix.inference.sem.polish import polished
 from rankmix.inference.sem.scoring import Scored

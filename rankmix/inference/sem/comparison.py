@@ -8,7 +8,8 @@ from jaxtyping import Bool, Float
 from rankmix.inference.em.rivals import NEAR_GAP, REGROUPED_SHARE
 from rankmix.inference.mixture.labels import matching, regrouped_share
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation
-from rankmix.inference.mixture.problem import Mixtures, Problem, stack
+from rankmix.inference.mixture.parameters import Mixtures, stack
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.run import Run
 from rankmix.inference.sem.scoring import Scored
 

@@ -7,7 +7,8 @@ from jaxtyping import Float
 
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation
 from rankmix.inference.mixture.monte_carlo.latent import judges_answers
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.algorithm import SEM
 from rankmix.inference.sem.closing import final_estimate
 from rankmix.inference.sem.comparison import Rival, compared

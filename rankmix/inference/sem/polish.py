@@ -9,7 +9,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from rankmix.inference.em.neighbours import with_swap
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.changes import Changes
 from rankmix.planning import sem as planner
 

@@ -5,7 +5,7 @@ from jaxtyping import Float, Int
 
 from rankmix.inference.mixture.labels import relabelled, typical_center
 from rankmix.inference.mixture.monte_carlo.latent import unstarted
-from rankmix.inference.mixture.problem import Mixtures, stack, take
+from rankmix.inference.mixture.parameters import Mixtures, stack, take
 from rankmix.inference.mixture.scoring import QUICK, THOROUGH
 from rankmix.inference.mixture.starts import Starter
 from rankmix.inference.sem.algorithm import SEM, State

@@ -4,7 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 from rankmix.inference.mixture.labels import matching
-from rankmix.inference.mixture.problem import Mixtures, stack
+from rankmix.inference.mixture.parameters import Mixtures, stack
 from rankmix.inference.progress import progress
 from rankmix.inference.sem.algorithm import SEM
 from rankmix.inference.sem.run import SETTLING, Run

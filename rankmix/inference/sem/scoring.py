@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, affordable_scorer, evaluate
+from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.penalty import log_penalty
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.planning import sem as planner
 
 

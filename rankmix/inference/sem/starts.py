@@ -6,7 +6,8 @@ import numpy as np
 
 from rankmix.inference.em.search import rough_starts
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, take
+from rankmix.inference.mixture.parameters import Mixtures, Shape, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.scoring import RoughScorer, Scored, likeliest
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.special import ndtri
 
-from rankmix.inference.mixture.problem import Mixtures
+from rankmix.inference.mixture.parameters import Mixtures
 
 _FALSE_ALARMS = 0.003  # the most, for a whole mixture
 _LEAST_STEP = 1e-4  # a value that creeps to its bound by less than this changes nothing

@@ -17,7 +17,7 @@ from rankmix.inference.bayes.relabelling import ChainRecord
 from rankmix.inference.bayes.state import Draw
 from rankmix.inference.diagnostics.convergence import convergence_doubts, convergence_table
 from rankmix.inference.mixture.labels import relabelled
-from rankmix.inference.mixture.problem import take
+from rankmix.inference.mixture.parameters import take
 from tests import enumeration as plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")

@@ -10,7 +10,8 @@ import pytest
 import rankmix as rm
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.search import _best, _race
-from rankmix.inference.mixture.problem import Problem, Shape, take
+from rankmix.inference.mixture.parameters import Shape, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import build_scorers
 from rankmix.inference.mixture.starts import Starter
 from rankmix.models.registry import FAMILIES
@@ -255,7 +256,7 @@ def test_rows_shard_over_two_devices():
     program = """
 import jax, numpy as np, rankmix as rm
 from rankmix.inference.fitting.fit import Fitter
-from rankmix.inference.mixture.problem import Shape
+from rankmix.inference.mixture.parameters import Shape
 from rankmix.models.likelihoods import sharding
 from rankmix.models import registry
 jax.config.update("jax_num_cpu_devices", 2)

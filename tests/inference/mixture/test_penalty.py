@@ -8,7 +8,8 @@ from scipy.optimize import minimize
 import rankmix as rm
 from rankmix.inference.em import algorithm as em
 from rankmix.inference.mixture.newton import promised_gain
-from rankmix.inference.mixture.problem import Problem, Shape, stack
+from rankmix.inference.mixture.parameters import Shape, stack
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.fit import run_sem
 from tests import mixtures
 

@@ -3,7 +3,8 @@ import numpy as np
 import pytest
 
 import rankmix as rm
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape, stack
+from rankmix.inference.mixture.parameters import Mixtures, Shape, stack
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.fit import run_sem
 from rankmix.models.registry import FAMILIES
 from tests import mixtures

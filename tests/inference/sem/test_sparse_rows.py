@@ -10,7 +10,8 @@ import rankmix as rm
 from benchmarks import generators, trust
 from rankmix.inference.mixture.monte_carlo import estimation
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
-from rankmix.inference.mixture.problem import Mixtures, Problem, Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem import closing
 from rankmix.inference.sem.polish import polished
 from rankmix.inference.sem.trend import has_trend

@@ -25,7 +25,7 @@ from rankmix.inference.mixture.completion.method import (
     place_shares,
     run_starts,
 )
-from rankmix.inference.mixture.problem import take
+from rankmix.inference.mixture.parameters import take
 from rankmix.kernels.axes import Ranks
 from rankmix.kernels.subsets import item_bits
 from rankmix.models.bases.stepwise import StepwiseFamily

@@ -20,8 +20,9 @@ from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
 from rankmix.inference.mixture.completion.completer import Completer
 from rankmix.inference.mixture.completion.method import choose_rows
+from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.prediction import MAX_RESULT_CELLS, check_cells, score_rows
-from rankmix.inference.mixture.problem import Mixtures, Problem
+from rankmix.inference.mixture.problem import Problem
 from rankmix.models.family import Family
 
 _LOG_ONE = 1e-6  # with room for rounding

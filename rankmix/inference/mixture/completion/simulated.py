@@ -18,7 +18,9 @@ from jax import Array, lax
 from jaxtyping import Float, Int, UInt32
 
 from rankmix.inference.mixture.completion.method import Method, choose_rows, place_shares
-from rankmix.inference.mixture.monte_carlo.latent import Answers, by_component, either, unstarted
+from rankmix.inference.mixture.monte_carlo.answers import Answers, either
+from rankmix.inference.mixture.monte_carlo.batching import by_component
+from rankmix.inference.mixture.monte_carlo.latent import unstarted
 from rankmix.inference.progress import progress
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.arrays import log_sum, map_rows, ranks_of

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Int
 
-from rankmix.inference.mixture.problem import take
+from rankmix.inference.mixture.parameters import take
 from rankmix.kernels.arrays import map_rows
 from rankmix.planning import simulation as planner
 

@@ -18,7 +18,8 @@ from jaxtyping import Float
 from rankmix.inference.mixture.monte_carlo.agreeing_draws import affordable_batches, agreeing_shares
 from rankmix.inference.mixture.monte_carlo.importance import importance_scores
 from rankmix.inference.mixture.monte_carlo.scores import Scores, ScoringTask
-from rankmix.inference.mixture.problem import Mixtures, Problem, Question
+from rankmix.inference.mixture.parameters import Mixtures
+from rankmix.inference.mixture.problem import Problem, Question
 from rankmix.inference.mixture.scoring import Scorer, build_scorers, memberships
 from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.planning import simulation as planner

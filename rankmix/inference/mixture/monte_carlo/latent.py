@@ -32,7 +32,8 @@ from jaxtyping import Float, Int
 
 from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.monte_carlo.batching import by_component, joined_blocks
-from rankmix.inference.mixture.problem import Mixtures, Problem, take
+from rankmix.inference.mixture.parameters import Mixtures, take
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import log_probs
 from rankmix.kernels.arrays import choose
 from rankmix.kernels.axes import AnyArray, Key

@@ -14,7 +14,8 @@ from jaxtyping import Float, Int
 from scipy.special import logsumexp, softmax
 
 from rankmix.inference.mixture.monte_carlo.composite import LEVELS, Composite, climb_levels, values_at
-from rankmix.inference.mixture.problem import Mixtures, Problem, Question, Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.problem import Problem, Question
 from rankmix.models.family import Family
 from rankmix.planning.simulation import affords_composite
 

@@ -9,7 +9,8 @@ import pytest
 import rankmix as rm
 from rankmix.inference.mixture.monte_carlo import estimation, importance, latent
 from rankmix.inference.mixture.monte_carlo.answers import Answers
-from rankmix.inference.mixture.problem import Mixtures, Problem
+from rankmix.inference.mixture.parameters import Mixtures
+from rankmix.inference.mixture.problem import Problem
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.protocols import Latent
 from rankmix.models.registry import FAMILIES

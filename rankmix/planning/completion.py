@@ -1,7 +1,6 @@
 """Which rows are completed exactly, and how long the others are simulated.
 
-Costs are estimated nanoseconds, for `n` distinct rows of `m` items. `proposal` is the cost of proposing one
-completion of one row.
+Costs are estimated nanoseconds, for `n` distinct rows of `m` items.
 """
 
 from math import factorial
@@ -10,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from rankmix.planning.simulation import proposal_cost
 from rankmix.planning.workloads import TABLED_ITEMS, Workload
 
 # Tables over all subsets of the items.
@@ -90,13 +90,13 @@ _INDEPENDENT_TALLY_CHAINS = 64  # these need no burn-in
 _TALLY_CELLS = 1e7  # bounds the counts of items by ranks that are held at once
 
 
-def chains_per_block(proposal: float) -> int:
+def chains_per_block(m: int) -> int:
     """A power of two, so that few shapes are compiled."""
-    return min(2 ** int(np.log2(_BLOCK_COST / proposal + _SMALLEST_BLOCK)), _LARGEST_BLOCK)
+    return min(2 ** int(np.log2(_BLOCK_COST / proposal_cost(m) + _SMALLEST_BLOCK)), _LARGEST_BLOCK)
 
 
-def _sweeps(budget: float, proposal: float, n: int, n_chains: int, independent: bool) -> int:
-    each_sweep = n * n_chains * proposal * (1 if independent else _PROPOSALS_PER_SWEEP)
+def _sweeps(budget: float, n: int, m: int, n_chains: int, independent: bool) -> int:
+    each_sweep = n * n_chains * proposal_cost(m) * (1 if independent else _PROPOSALS_PER_SWEEP)
     return int(np.clip(budget / each_sweep, _FEWEST_SWEEPS, _MOST_DRAWS_PER_ROW / n_chains))
 
 
@@ -106,11 +106,11 @@ class TallyPlan(NamedTuple):
     n_batches: int  # of rows that are tallied together
 
 
-def plan_tally(proposal: float, n: int, m: int, independent: bool) -> TallyPlan:
+def plan_tally(n: int, m: int, independent: bool) -> TallyPlan:
     """The simulation of the rows' rank probabilities."""
     is_small = n * m * m < _TALLY_CELLS
     n_chains = _INDEPENDENT_TALLY_CHAINS if independent and is_small else _TALLY_CHAINS
-    n_sweeps = _sweeps(_SIMULATION_BUDGET, proposal, n, n_chains, independent)
+    n_sweeps = _sweeps(_SIMULATION_BUDGET, n, m, n_chains, independent)
     n_batches = min(n, int(n * n_chains * m * m / _TALLY_CELLS) + 1)
     return TallyPlan(n_chains, n_sweeps, n_batches)
 
@@ -125,12 +125,12 @@ _MAX_CLIMBED_ROW_COST = 2e4
 _CLIMBING_STEPS_PER_PAIR = 10
 
 
-def guide_sweeps(proposal: float, n: int, independent: bool) -> int:
+def guide_sweeps(n: int, m: int, independent: bool) -> int:
     """How many sweeps estimate the rows' mean ranks, or 0 if even the fewest are too dear."""
     fewest = _FEWEST_SWEEPS if independent else BURN_IN
-    if GUIDE_CHAINS * max(n, _SMALLEST_BLOCK) * proposal * fewest > _MAX_GUIDE_COST:
+    if GUIDE_CHAINS * max(n, _SMALLEST_BLOCK) * proposal_cost(m) * fewest > _MAX_GUIDE_COST:
         return 0
-    return _sweeps(_GUIDE_BUDGET, proposal, n, GUIDE_CHAINS, independent)
+    return _sweeps(_GUIDE_BUDGET, n, m, GUIDE_CHAINS, independent)
 
 
 def climbs(workload: Workload, m: int, n_components: int) -> bool:

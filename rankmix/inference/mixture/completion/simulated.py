@@ -65,7 +65,7 @@ class Simulated(Method):
                 "simulated rank probabilities take memory for items squared, so they reach "
                 f"{_MAX_TALLIED_ITEMS:,} items, and there are {m:,}; use sample_completions or impute"
             )
-        n_chains, n_sweeps, n_batches = planner.plan_tally(self._proposal_cost, n, m, self._independent)
+        n_chains, n_sweeps, n_batches = planner.plan_tally(n, m, self._independent)
         probabilities = np.zeros((n, m, m))
         largest_error = 0.0
         with progress("completions", n, "row") as bar:
@@ -131,7 +131,7 @@ class Simulated(Method):
         n = len(self.rows)
         likeliest = np.argsort(-self.responsibilities, axis=1)[:, :_GUIDING_COMPONENTS]
         modal = self.family.modal_ranking(self.centers, self.values)[likeliest].astype(float)
-        n_sweeps = planner.guide_sweeps(self._proposal_cost, n, self._independent)
+        n_sweeps = planner.guide_sweeps(n, self.rows.m, self._independent)
         if not n_sweeps:
             return modal
         sweeps = self._sample_mixture(np.arange(n), planner.GUIDE_CHAINS, n_sweeps)
@@ -150,10 +150,6 @@ class Simulated(Method):
 
     def _answers_of(self, rows: Int[np.ndarray, " block"]) -> Answers:
         return Answers(self.family, self.rows.kinds, self._answers.rows[rows], None)
-
-    @property
-    def _proposal_cost(self) -> float:
-        return self._answers.proposal_cost
 
     @property
     def _independent(self) -> bool:
@@ -178,7 +174,7 @@ class Simulated(Method):
         rng: np.random.Generator,
     ) -> Iterator[Int[np.ndarray, "chains items"]]:
         """Yield the states of a chain for each of `rows`, `n_draws` times, after any burn-in."""
-        blocks = _equal_blocks(len(rows), planner.chains_per_block(self._proposal_cost))
+        blocks = _equal_blocks(len(rows), planner.chains_per_block(self.rows.m))
         block_labels = labels.astype(np.int32)[blocks]
         answers = [self._answers_of(rows[block]) for block in blocks]
         states = [unstarted((block_answers,)).latents[0] for block_answers in answers]

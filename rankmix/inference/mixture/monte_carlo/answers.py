@@ -70,10 +70,6 @@ class Answers:
         """Whether a proposal falls short of an exact draw, so that Markov steps must correct it."""
         return self.has_latents and not proposes_exactly(self.family, self.kinds, self.m)
 
-    @property
-    def proposal_cost(self) -> float:
-        return planner.proposal_cost(self.m)
-
     def take(self, index: Int[np.ndarray, " chosen"]) -> "Answers":
         """Some of the rows, for steps that do not ask which are answers."""
         return Answers(self.family, self.kinds, self.rows[index], None)

@@ -36,10 +36,6 @@ class Case(NamedTuple):
     off: object
 
 
-def _in_numpy(_library, *arrays):
-    return scoring._bayes_rule(np, *arrays)
-
-
 def _in_logs(log_worths, is_listed, unlisted_worth):
     return plackett_luce._log_prob_in_logs(log_worths, is_listed, jax.numpy.log(unlisted_worth + 1e-300))
 
@@ -53,14 +49,8 @@ CASES = {
     "Many signs as bytes": Case(
         "kendall", 200_000, 20, None, 1, f"{LIKELIHOODS}.sign_tables._FLOAT_CELLS", np.inf
     ),
-    "Few signs as floats": Case("kendall", 2000, 12, None, 16, f"{LIKELIHOODS}.sign_tables._FLOAT_CELLS", 0),
-    "A median by listing": Case("kendall", 2000, 5, None, 64, f"{LIKELIHOODS}.pairwise._LISTED_ITEMS", 0),
-    "Patterns by a product": Case("kendall", 5000, 12, 8, 16, f"{LIKELIHOODS}.pairwise._FEW_FEATURES", 0),
-    "A table of polynomials": Case("isr", 2000, 7, 5, 4, f"{LIKELIHOODS}.histogram.TABLED_ITEMS", 0),
-    "Every class at once": Case("cayley", 20_000, 6, 4, 16, f"{LIKELIHOODS}.histogram._CLASSES_PER_ROW", 0),
-    "Only the rows' classes": Case(
-        "isr", 200, 8, None, 4, f"{LIKELIHOODS}.histogram._CLASSES_PER_ROW", np.inf
-    ),
+    "A median by listing": Case("kendall", 2000, 4, None, 64, f"{LIKELIHOODS}.pairwise._LISTED_ITEMS", 0),
+    "A table of polynomials": Case("isr", 500, 6, 5, 4, f"{LIKELIHOODS}.histogram.TABLED_ITEMS", 0),
     "Batched lookups": Case(
         "isr", 5000, 5, 4, 64, f"{LIKELIHOODS}.histogram._weighted_lookups", histogram._sum_by_row
     ),
@@ -70,10 +60,7 @@ CASES = {
     "Worths summed directly": Case(
         "plackett_luce", 5000, 100, 20, 4, "models.families.plackett_luce._log_prob_of_choices", _in_logs
     ),
-    "Bayes's rule compiled": Case(
-        "kendall", 200_000, 20, None, 1, "inference.mixture.scoring._compiled_bayes_rule", _in_numpy
-    ),
-    "Blocks in threads": Case("plackett_luce", 5000, 12, None, 16, "planning.scoring._THREADED_COST", np.inf),
+    "Blocks in threads": Case("kendall", 2000, 30, None, 16, "planning.scoring._THREADED_COST", np.inf),
 }
 
 

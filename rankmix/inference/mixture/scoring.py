@@ -7,11 +7,9 @@ from collections.abc import Sequence
 from copy import copy
 from functools import partial
 from math import prod
-from types import ModuleType
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int
@@ -195,22 +193,11 @@ def memberships(
     counts: Float[np.ndarray, " rows"] | float = 1.0,
 ) -> tuple[Float[np.ndarray, "*mixtures components rows"], Float[np.ndarray, "*mixtures rows"]]:
     """By Bayes's rule, the responsibilities times the rows' counts; and each row's log-likelihood."""
-    if log_probs.shape[-1] < _MANY_ROWS:
-        return _bayes_rule(np, log_weights, log_probs, counts)
-    return jax.tree.map(np.asarray, _compiled_bayes_rule(jnp, log_weights, log_probs, counts))
-
-
-def _bayes_rule(
-    xp: ModuleType, log_weights: AnyArray, log_probs: AnyArray, counts: AnyArray | float
-) -> tuple[AnyArray, AnyArray]:
-    """In NumPy or JAX. The one large array is changed in place, which NumPy does much faster."""
+    # The one large array is changed in place, which saves both time and memory.
     joint = log_probs + log_weights[..., None]
     largest = joint.max(-2, keepdims=True)
     joint -= largest
-    joint = np.exp(joint, out=joint) if xp is np else xp.exp(joint)
+    np.exp(joint, out=joint)
     total = joint.sum(-2, keepdims=True)
     joint *= counts / total
-    return joint, (xp.log(total) + largest)[..., 0, :]
-
-
-_compiled_bayes_rule = jax.jit(_bayes_rule, static_argnums=0)
+    return joint, (np.log(total) + largest)[..., 0, :]

@@ -38,7 +38,6 @@ from rankmix.planning.workloads import TABLED_ITEMS
 _MAX_TABLE_CELLS = 5e7
 _MAX_TERMS = 3e7
 _EVERY_CENTER_CELLS = 7e5
-_CLASSES_PER_ROW = 3  # with no more, evaluating every class is quicker than gathering the rows' own
 
 
 class HasCoefficients(Family, ABC):
@@ -96,8 +95,6 @@ class HistogramLikelihood(Likelihood):
             classes = self.class_of[self.pattern_of_row, relabelled]
         else:
             classes = self.class_by_center[ranking_index(center)]
-        if len(self.coefficients) <= _CLASSES_PER_ROW * len(classes):
-            return self._class_log_probs(params)[classes]
         return self._class_log_probs(params, classes)
 
     def tally(self, weights: Weights) -> Tally:

@@ -39,7 +39,6 @@ _GIBBS_STEPS_PER_ITEM = 2
 _PROVEN_ITEMS = 60  # a linear programme checks the last centre
 _PROOF_ROUNDS = 15
 _PROOF_ROUNDING = 1e-12
-_FEW_FEATURES = 32  # for so few, a matrix product is quicker than a scatter
 _SHARED_PASS_ITEMS = 200  # past it, each component's own margins outweigh the pass over the table
 
 
@@ -113,11 +112,7 @@ class MarginLikelihood(Likelihood):
         return constants - params["theta"] * self._reversed_pairs(center)
 
     def summarize(self, weights: Weights) -> PairSummary:
-        n_patterns = len(self.features)
-        if n_patterns <= _FEW_FEATURES:
-            by_pattern = weights @ (self.pattern_of_row[:, None] == np.arange(n_patterns)).astype(float)
-        else:
-            by_pattern = jax.ops.segment_sum(weights, self.pattern_of_row, n_patterns)
+        by_pattern = jax.ops.segment_sum(weights, self.pattern_of_row, len(self.features))
         return PairSummary(self._margin(weights), weights @ self.settled, by_pattern @ self.features)
 
     def objective(self, center: Ranks, params: Params, summary: PairSummary) -> Scalar:

@@ -10,7 +10,8 @@ from rankmix.kernels.axes import AnyArray
 
 SignTable: TypeAlias = Real[AnyArray, "chunks chunk_rows signs"]
 
-_FLOAT_CELLS = 400_000  # a larger table of floats would not stay in the processor's cache
+# Up to here a table of floats stays in the processor's cache, and its weighted sums keep double precision.
+_FLOAT_CELLS = 400_000
 _CHUNK_CELLS = 200_000
 
 

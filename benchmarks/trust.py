@@ -164,9 +164,9 @@ def under_truth(cell, truth):
     family, m = FAMILIES[cell.model], cell.items
     problem = Problem.of(family, {"": truth.data}, every_row=True)
     with jax.enable_x64(True):
-        values = np.asarray(family.parametrization(m).values_of({truth.name: truth.params}))
+        values = np.asarray(family.internal_parametrization(m).values_of({truth.name: truth.params}))
         if cell.agreement == "none":
-            values = family.parametrization(m).uniform[None]
+            values = family.internal_parametrization(m).uniform[None]
         centers = truth.centers if family.has_center else np.sort(truth.centers)
         found = evaluate(problem, Mixtures(np.log(truth.weights), (centers.astype(np.int32),), (values,)))
     labels = found.membership.argmax(1)[problem.places]

@@ -132,7 +132,7 @@ def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], lev
     for suffix, components, question, values in parts:
         for name, estimate in components.params.items():
             refits = draws[name + suffix]
-            if family.has_shares:
+            if family.internal_has_shares:
                 found = _worth_interval(question, fit.k, estimate, refits, tail)
             else:
                 found = _spread_interval(family, name, question.rows.m, values, refits, tail)
@@ -159,12 +159,14 @@ def _spread_interval(
 
     They cannot where the judges show no dissent, or where no row bears on a value, which then never moves.
     """
-    parametrization = family.parametrization(m)
+    parametrization = family.internal_parametrization(m)
     estimate = parametrization.report(values)[name]
     least = parametrization.report(parametrization.lower)[name]
     most = parametrization.report(parametrization.upper)[name]
     found = spanning_interval(estimate, refits, tail)
-    unanimous = family.regularizer is OF_SPREADS and (values > UNBOUNDED_THETA).reshape(estimate.shape)
+    unanimous = family.internal_regularizer is OF_SPREADS and (values > UNBOUNDED_THETA).reshape(
+        estimate.shape
+    )
     unmoved = (np.ptp(refits, axis=0) < ROUNDING) & (estimate > least + ROUNDING)
     is_open = unanimous | unmoved
     lower = np.where(is_open, least, np.maximum(found.lower, np.minimum(least, estimate)))

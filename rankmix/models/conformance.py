@@ -79,7 +79,7 @@ class _Check:
         self.log_probs = self.table(self.values)
 
     def _random_values(self) -> Float[np.ndarray, " values"]:
-        parametrization = self.family.parametrization(self.m)
+        parametrization = self.family.internal_parametrization(self.m)
         self.require(parametrization.n_values > 0, "it has no parameters")
         typical = parametrization.initial_values(self.rng.permutation(self.center)[None], np.ones(1))[0]
         room = np.minimum(typical - parametrization.lower, parametrization.upper - typical).clip(0, 1)
@@ -105,7 +105,7 @@ class _Check:
         self.require(
             abs(total - 1) < _TOLERANCE, f"its probabilities sum to {total:.6g}; check log_normalizer"
         )
-        uniform = self.family.parametrization(self.m).uniform
+        uniform = self.family.internal_parametrization(self.m).uniform
         if not np.isnan(uniform).any():
             self.require(np.ptp(self.table(uniform)) < _TOLERANCE, "its uniform values are not uniform")
 

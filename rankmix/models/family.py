@@ -53,11 +53,11 @@ class Family:
 
     def log_normalizer(self, center: Ranks, params: Params) -> Scalar:
         """The log of the sum of the weights of all rankings."""
-        return log_sum(self.all_log_weights(center, params))
+        return log_sum(self.internal_all_log_weights(center, params))
 
     def sample(self, key: Key, center: Ranks, params: Params) -> Ranks:
         """One exact draw."""
-        index = choose(self.all_log_weights(center, params), jax.random.uniform(key))
+        index = choose(self.internal_all_log_weights(center, params), jax.random.uniform(key))
         return jnp.asarray(all_rankings(len(center)))[index].astype(jnp.int32)
 
     def log_prob_top(
@@ -70,29 +70,29 @@ class Family:
         """A good centre, from the weight with which each item takes each place."""
         raise NotImplementedError
 
-    # For the algorithms.
+    # For the algorithms. A new name here begins with `internal_`, or it could clash with a user's own.
 
     weak_orders = False  # whether a ranking with ties is an outcome
     has_presentation = False  # see `protocols.HasPresentation`
-    has_shares = False  # whether the reported parameters sum to 1
-    regularizer: Regularizer | None = None
+    internal_has_shares = False  # whether the reported parameters sum to 1
+    internal_regularizer: Regularizer | None = None
 
     @property
-    def workload(self) -> workloads.Workload:
+    def internal_workload(self) -> workloads.Workload:
         """The kind of work that this family is, which is all that the planner knows of it."""
         return workloads.Workload() if overrides(self, "log_normalizer") else workloads.Enumerated()
 
-    def parametrization(self, m: int) -> Parametrization:
+    def internal_parametrization(self, m: int) -> Parametrization:
         return Parametrization(self.parameters(m), m)
 
     def bind(self, values: Values, m: int) -> Params:
         """The `params` that the other methods take, from one component's flat values."""
-        return self.prepare(self.parametrization(m).unpack(values), m)
+        return self.prepare(self.internal_parametrization(m).unpack(values), m)
 
     def log_prob(self, ranks: Ranks, center: Ranks, params: Params) -> Scalar:
         return self.log_weight(ranks, center, params) - self.log_normalizer(center, params)
 
-    def all_log_weights(self, center: Ranks, params: Params) -> Float[Array, " rankings"]:
+    def internal_all_log_weights(self, center: Ranks, params: Params) -> Float[Array, " rankings"]:
         """The log weight of every ranking, in the order of `all_rankings`."""
         if len(center) > ENUMERATED_ITEMS + 1:
             raise ValueError(f"{len(center)} items are too many to enumerate for the {self.name} model")

@@ -75,7 +75,7 @@ class LatentCenters:
         self, center: Any, params: dict[str, Any]
     ) -> tuple[Int[Array, "components items"], Params]:
         centers = jnp.atleast_2d(jnp.asarray(center, jnp.int32))
-        values = self._family.parametrization(self._m).values_of(params)
+        values = self._family.internal_parametrization(self._m).values_of(params)
         if centers.shape[1:] != (self._m,):
             raise ValueError(
                 f"center must be one or several rank vectors of {self._m} items, not {centers.shape}"
@@ -121,6 +121,6 @@ class LatentCenters:
 
         It reaches 20 items under Kendall with complete, tied or top-k rows, and 7 items otherwise.
         """
-        bound = self._family.bind(self._family.parametrization(self._m).values_of(params), self._m)
+        bound = self._family.bind(self._family.internal_parametrization(self._m).values_of(params), self._m)
         total = self._likelihood.log_center_sum(bound, self._summary(jnp.asarray(self._counts, float)))
         return total - log_center_count(self._family, self._m)

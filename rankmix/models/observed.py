@@ -85,7 +85,7 @@ def log_prob_row(family: Family, row: Ranks, center: Ranks, params: Params, subs
         return family.log_prob_row(row, center, params, subset)
     rankings = jnp.asarray(all_rankings(len(row))).astype(jnp.int32)
     agrees = jax.vmap(lambda ranks: is_completion(ranks, row, subset))(rankings)
-    log_weights = jnp.where(agrees, family.all_log_weights(center, params), -jnp.inf)
+    log_weights = jnp.where(agrees, family.internal_all_log_weights(center, params), -jnp.inf)
     return log_sum(log_weights) - family.log_normalizer(center, params)
 
 

@@ -49,7 +49,8 @@ def _ghost_games(log_worths: np.ndarray, strengths: np.ndarray) -> np.ndarray:
 def _ghost_slope(
     log_worths: np.ndarray, strengths: np.ndarray, matrix: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    leads, shares = _leads(log_worths, strengths), _ghost_shares(strengths)
+    leads = _leads(log_worths, strengths)
+    shares = _ghost_shares(strengths)
     # Jaakkola and Jordan's bound on the curvature, which unlike the curvature never lets a step overshoot.
     sizes = np.maximum(np.abs(leads), np.finfo(float).eps)
     stiffness = strengths * np.tanh(sizes / 2) / sizes

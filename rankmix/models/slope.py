@@ -21,7 +21,7 @@ def slope(
 ) -> Slope:
     """`objective` is the log-likelihood of the weighted rows."""
     family = likelihood.family
-    takes_hessian = family.workload.takes_hessian(likelihood.cost, likelihood.m)
+    takes_hessian = family.internal_workload.takes_hessian(likelihood.cost, likelihood.m)
     if isinstance(family, ApproximatesCurvature) and not takes_hessian:
         return family.approximate_slope(objective, values, likelihood, weights)
     if len(values) == 1:

@@ -56,7 +56,8 @@ def without_finite_worth(rows: Rows, judged: np.ndarray) -> np.ndarray:
 def _beats(rows: Rows) -> sparse.csr_array:
     """A graph on the items with the same chains of wins as the rows have."""
     lists, m = rows.sparse, rows.m
-    opens, owner = lists.opens_block(), lists.row_of_entry()
+    opens = lists.opens_block()
+    owner = lists.row_of_entry()
     block = np.cumsum(opens, dtype=np.int32) - 1
     members = sparse.csr_array((np.ones(len(block), bool), (block, lists.items)), (block[-1] + 1, m))
     followed = np.flatnonzero(np.diff(owner[opens]) == 0)
@@ -81,11 +82,13 @@ def _against_unranked(listed: sparse.csr_array, flags: np.ndarray) -> sparse.csr
     times = flagged.sum(axis=1)
     spared = flagged @ listed  # the items that are listed in every row that flags an item
     spared.data = spared.data == np.repeat(times, np.diff(spared.indptr))
-    waiting, edges = np.flatnonzero(times), [np.zeros((2, 0), int)]
+    waiting = np.flatnonzero(times)
+    edges = [np.zeros((2, 0), int)]
     while len(waiting):
         pivot = waiting[0]
-        unreached = spared[[pivot]].toarray()[0]  # the pivot is among them
-        reached, unreached = np.flatnonzero(~unreached), np.flatnonzero(unreached)
+        is_unreached = spared[[pivot]].toarray()[0]  # the pivot is among them
+        reached = np.flatnonzero(~is_unreached)
+        unreached = np.flatnonzero(is_unreached)
         reaches = ~spared[waiting][:, unreached].toarray()
         follows = reaches[:, unreached == pivot][:, 0]
         follower, target = np.nonzero(reaches & follows[:, None])

@@ -136,7 +136,6 @@ def weak_order_footprint(n: int, m: int, center_may_tie: bool) -> float:
 
 
 def weak_order_search_cost(m: int) -> float:
-    """Each of m items tries 2 m positions, and each position costs about m**3."""
     return _PER_MEDIAN_STEP * m**5
 
 
@@ -161,7 +160,7 @@ _ASSIGNMENT_OVERHEAD = 1e4
 
 
 def place_route_cost(workload: Workload, n: int, m: int) -> float:
-    """Less than `place_cost`, because most steps see only the counts."""
+    """Less than `place_cost`: once the rows are counted, the centre and the slope need no more of them."""
     return n + workload.normalizer(m)
 
 
@@ -201,6 +200,7 @@ def histogram_route_cost(n: int, m: int, n_degrees: int, every_center: bool) -> 
 
 
 def histogram_cost(n: int, m: int, n_classes: int, n_degrees: int, every_center: bool) -> float:
+    """A lookup for each row, and its polynomial. Those are priced by class where the classes are few."""
     lookups = n * (_PER_DIRECT_LOOKUP if every_center else m**2 / 2)
     by_class = n_classes * (_PER_CLASS + n_degrees / _DEGREES_PER_NANOSECOND)
     by_row = n * (_PER_TABLE_ROW + n_degrees)

@@ -90,3 +90,11 @@ def test_a_distance_function_is_enough():
 def test_the_check_catches_a_wrong_override(method, wrong, message):
     with pytest.raises(ValueError, match=message):
         models.check_family(type("Wrong", (WeightedKendall,), {method: wrong})())
+
+
+def test_family_takes_no_name_that_a_subclass_of_the_first_release_could_have_used():
+    documented = {"name", "has_center", "max_items", "parameters", "log_weight"}
+    faster_steps = {"prepare", "log_normalizer", "sample", "log_prob_top", "guess_center"}
+    always_taken = {"weak_orders", "has_presentation", "bind", "log_prob", "modal_ranking"}
+    names = {name for name in vars(models.Family) if not name.startswith(("_", "internal_"))}
+    assert names == documented | faster_steps | always_taken

@@ -32,7 +32,9 @@ def every_row_is_long(monkeypatch, x64):
 
 def bound(model, param):
     family = FAMILIES[model]
-    return family, family.bind(family.parametrization(5).values_of({plain.param_name(model): param}), 5)
+    return family, family.bind(
+        family.internal_parametrization(5).values_of({plain.param_name(model): param}), 5
+    )
 
 
 def listing(row):

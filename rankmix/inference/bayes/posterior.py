@@ -95,7 +95,9 @@ class Posterior(MixtureResult):
 
     def internal_mixture(self) -> Mixtures:
         n_rows, n_components = self.membership.shape
-        n_draws = planner.predicting_draws(self.family.workload, n_rows, self.internal_sizes, n_components)
+        n_draws = planner.predicting_draws(
+            self.family.internal_workload, n_rows, self.internal_sizes, n_components
+        )
         return side_by_side(self.internal_draws, n_draws)
 
     @property

@@ -59,7 +59,7 @@ class Priors:
         parameters = tuple(
             tuple(
                 _parameter_block(name, default, _given_for(given, name, question), n_copies)
-                for name, default in family.parametrization(m).priors().items()
+                for name, default in family.internal_parametrization(m).priors().items()
             )
             for question, m in sizes.items()
         )
@@ -97,7 +97,7 @@ class Priors:
         if self._has_free_weights:
             coordinates.append(self.weights.unconstrain(jnp.exp(mixture.log_weights)))
         for blocks, values, m in zip(self.parameters, mixture.values, self.sizes, strict=True):
-            params = self.family.parametrization(m).report(values)
+            params = self.family.internal_parametrization(m).report(values)
             for block in blocks:
                 n_copies = block.shape[0]
                 coordinates.append(block.unconstrain(params[block.name][:n_copies]))
@@ -123,7 +123,7 @@ class Priors:
 
     def _flat_values(self, params: dict[str, ArrayLike], m: int) -> Float[Array, "components values"]:
         """One question's parameters as the likelihoods take them, with a row for every component."""
-        parametrization = self.family.parametrization(m)
+        parametrization = self.family.internal_parametrization(m)
         values = parametrization.values_of(params)
         values = jnp.broadcast_to(values, (self.shape.k, values.shape[-1]))
         return jnp.vstack([values, parametrization.uniform]) if self.shape.noise else values
@@ -136,7 +136,7 @@ def _check_names(given: Any, family: Family, sizes: dict[str, int]) -> None:
     if not isinstance(given, Mapping):
         raise ValueError(f'priors must be a dict, such as {{"weights": 4.0}}, not {given!r}')
     known = ["weights", "center"] if family.has_center else ["weights"]
-    known.extend(family.parametrization(next(iter(sizes.values()))).priors())
+    known.extend(family.internal_parametrization(next(iter(sizes.values()))).priors())
     for name, prior in given.items():
         if name not in known:
             raise ValueError(f"the {family.name} model has no {name!r}; its priors are {', '.join(known)}")

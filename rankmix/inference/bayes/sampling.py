@@ -119,7 +119,7 @@ class _Sampler:
         else:
             self.observed = observe_judges(problem)
             self.block_length = planner.latent_block_length(
-                problem.family.workload, problem.sizes, problem.n_judges, shape.size
+                problem.family.internal_workload, problem.sizes, problem.n_judges, shape.size
             )
 
     def run(self, n_chains: int, seed: int) -> list[ChainRecord]:

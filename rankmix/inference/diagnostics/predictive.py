@@ -25,7 +25,7 @@ def replicate_judges(
     rng = np.random.default_rng(seed)
     n_chains, n_draws, _ = draws.log_weights.shape
     n_judges = len(row_of_judge)
-    n_kept = planner.replicated_draws(family.workload, problem.sizes, n_judges, n_chains, n_draws)
+    n_kept = planner.replicated_draws(family.internal_workload, problem.sizes, n_judges, n_chains, n_draws)
     draw_numbers = np.unique(np.linspace(0, n_draws - 1, n_kept).astype(int))
 
     leading = (n_chains, len(draw_numbers))

@@ -99,7 +99,9 @@ def rough_starts(problem: Problem, shape: Shape, rng: np.random.Generator, count
         best = take(_evolve(em, rng, None, None, _BUDGET / 5)[0].mixtures, slice(count - count // 4))
         strengths = np.ones_like(best.log_weights)
         if family.has_center:
-            strengths = (best.values[0][..., 0] / family.parametrization(problem.sizes[0]).start).clip(0.3, 4)
+            strengths = (
+                best.values[0][..., 0] / family.internal_parametrization(problem.sizes[0]).start
+            ).clip(0.3, 4)
         parts.append(starter.around(best.log_weights, list(map(family.modal_ranking, *best[1:])), strengths))
     left = count - sum(len(part.log_weights) for part in parts)
     return join(parts + [starter.clustered(1, tries=16 // 4 ** (number % 3)) for number in range(left)])

@@ -57,7 +57,7 @@ class Fit(MixtureResult):
     row_loglik: Float[np.ndarray, " rows"]
     converged: bool
     n_starts: int
-    trace: Float[np.ndarray, " steps"]
+    trace: Float[np.ndarray, " cycles_or_runs"]
     # As the algorithms hold them: log weights, then by question the centres, then the flat values.
     _point: tuple
     _runs: tuple | None  # after SEM-Gibbs, the kept mixtures, with leading axes of run and iteration
@@ -81,7 +81,9 @@ class Fit(MixtureResult):
         """The number of free continuous parameters."""
         n_weights = len(self.weights) - 1
         n_copies = 1 if self.shared_spread else self.k
-        return n_weights + n_copies * sum(self.family.parametrization(m).n_free for m in self.internal_sizes)
+        return n_weights + n_copies * sum(
+            self.family.internal_parametrization(m).n_free for m in self.internal_sizes
+        )
 
     @property
     def bic(self) -> float:

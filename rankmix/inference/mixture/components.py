@@ -44,7 +44,7 @@ class Components(Displayed):
         modal = family.modal_ranking(centers, values).astype(np.int64)
         if noise:
             modal[..., -1, :] = 0
-        return cls(data.items, modal, family.parametrization(data.n_items).report(values))
+        return cls(data.items, modal, family.internal_parametrization(data.n_items).report(values))
 
     def internal_orderings(self, limit: int | None = None) -> list[str]:
         """Each centre in words, with at most `limit` items."""

@@ -10,7 +10,7 @@ from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.models.rows import Rows, joined
 from rankmix.planning.scoring import is_worth_padding, padding_pays
 
-_BORROWED_PATTERNS = 64  # more would make a table of patterns larger than sharing is worth
+_BORROWED_PATTERNS = 64  # at most, since each enlarges the tables
 _LEAST_STEP = 16
 _FINER_STEPS_ROWS = 2000  # from here there are four sizes to each doubling, and not two
 

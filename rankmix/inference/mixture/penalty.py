@@ -32,11 +32,11 @@ class PenaltyRule:
     predicting: bool = False  # a fit that scores unseen judges cannot afford any infinite parameter
 
     def check(self, family: Family) -> None:
-        if family.regularizer is None and self.setting not in ("auto", 0):
+        if family.internal_regularizer is None and self.setting not in ("auto", 0):
             raise ValueError(f"the {family.name} family has no penalty; leave out penalty")
 
     def _is_automatic(self, family: Family) -> bool:
-        regularizer = family.regularizer
+        regularizer = family.internal_regularizer
         return (
             self.setting == "auto" and regularizer is not None and (regularizer.automatic or self.predicting)
         )
@@ -49,7 +49,9 @@ class PenaltyRule:
 
     def first(self, problem: Problem, shape: Shape) -> Problem:
         """The problem with the penalty that the data call for before anything is fitted."""
-        starts = [np.tile(problem.family.parametrization(m).start, (shape.size, 1)) for m in problem.sizes]
+        starts = [
+            np.tile(problem.family.internal_parametrization(m).start, (shape.size, 1)) for m in problem.sizes
+        ]
         if isinstance(self.setting, str):
             everyone = np.tile(problem.counts, (shape.size, 1))
             return self.widened(problem, shape, starts, everyone) or problem
@@ -66,7 +68,7 @@ class PenaltyRule:
         expected_counts: Float[np.ndarray, "components rows"],
     ) -> Problem | None:
         """The problem with a penalty on each further value without a finite estimate; None if none is."""
-        regularizer = problem.family.regularizer
+        regularizer = problem.family.internal_regularizer
         if regularizer is None or not self._is_automatic(problem.family):
             return None
         before = problem.penalty or tuple(np.zeros_like(part) for part in values)
@@ -81,7 +83,7 @@ class PenaltyRule:
 
 def log_penalty(problem: Problem, mixtures: Mixtures) -> np.ndarray:
     """What the penalty adds to the log-likelihood of each mixture."""
-    regularizer = problem.family.regularizer
+    regularizer = problem.family.internal_regularizer
     total = np.zeros(mixtures.log_weights.shape[:-1])
     if regularizer is not None and problem.penalty is not None:
         for values, strengths in zip(mixtures.values, problem.penalty, strict=True):
@@ -93,7 +95,7 @@ def penalized_slope(
     problem: Problem, question: int, values: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The gradient and curvature in (..., components, p) values, with the penalty's added."""
-    regularizer = problem.family.regularizer
+    regularizer = problem.family.internal_regularizer
     if regularizer is None or problem.penalty is None:
         return gradient, curvature
     pull, stiffness = regularizer.slope(values, problem.penalty[question], curvature.ndim > gradient.ndim)
@@ -102,7 +104,7 @@ def penalized_slope(
 
 def penalty_notes(problem: Problem, data: Mapping[str, Rankings], order: np.ndarray) -> list[str]:
     """What an automatic penalty was put on. `order` has the fitted components as the result numbers them."""
-    regularizer = problem.family.regularizer
+    regularizer = problem.family.internal_regularizer
     if regularizer is None or problem.penalty is None:
         return []
     notes = []

@@ -27,12 +27,6 @@ class Question:
     rows: Rows  # the distinct answers that rank something
     index: Int[np.ndarray, " rows"]  # the answer of each of the problem's rows, or -1 for none
 
-    @classmethod
-    def of(cls, answers: Rows, index: Int[np.ndarray, " rows"]) -> "Question":
-        """With only the answers that some row gives."""
-        used, renumbered = np.unique(np.append(index, -1), return_inverse=True)  # -1 always comes first
-        return cls(answers.take(used[1:]), renumbered[:-1] - 1)
-
     @cached_property
     def in_order(self) -> bool:
         return np.array_equal(self.index, np.arange(len(self.rows)))
@@ -64,7 +58,8 @@ class Question:
         return Rows(with_blank.take(self.index % len(with_blank)), self.rows.subset)
 
     def take(self, chosen: np.ndarray) -> "Question":
-        return Question.of(self.rows, self.index[chosen])
+        used, index = _used_answers(self.index[chosen])
+        return Question(self.rows.take(used), index)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +76,8 @@ class Problem:
     def of(cls, family: Family, data: Mapping[str, Rankings], *, every_row: bool = False) -> "Problem":
         """Merge equal rows. Those without a judge or an answer are left out, unless `every_row`."""
         tables = list(data.values())
-        unmerged = [_distinct_answers(read_rows(family, table)) for table in tables]
-        answers = np.stack([question.index for question in unmerged])
+        unmerged = [_Unmerged.of(read_rows(family, table)) for table in tables]
+        answers = np.stack([question.answer_of_row for question in unmerged])
         if len(unmerged) == 1:
             merged_row = answers[0] + 1
         else:
@@ -91,7 +86,7 @@ class Problem:
         example = np.full(len(counts), -1)  # an input row for each merged one
         example[merged_row] = np.arange(len(merged_row))
         is_kept = example >= 0 if every_row else counts > 0
-        questions = tuple(question.take(example[is_kept]) for question in unmerged)
+        questions = tuple(question.of_rows(example[is_kept]) for question in unmerged)
         places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[merged_row]
         return cls(family, questions, counts[is_kept], places)
 
@@ -110,7 +105,7 @@ class Problem:
     @cached_property
     def bounds(self) -> list[Bounds]:
         """By question."""
-        parametrizations = map(self.family.parametrization, self.sizes)
+        parametrizations = map(self.family.internal_parametrization, self.sizes)
         return [Bounds(parametrization.lower, parametrization.upper) for parametrization in parametrizations]
 
     def take(self, chosen: np.ndarray, counts: np.ndarray) -> "Problem":
@@ -129,10 +124,28 @@ class Problem:
         return np.repeat(np.arange(len(self)), self.counts.astype(np.int64))
 
 
-def _distinct_answers(rows: Rows) -> Question:
-    first, inverse = rows.sparse.distinct()
-    is_answer = rows.sparse.lengths[first] > 0
-    return Question(rows.take(first[is_answer]), np.where(is_answer, np.cumsum(is_answer) - 1, -1)[inverse])
+class _Unmerged(NamedTuple):
+    """One question's input rows, with their distinct answers numbered but not yet copied."""
+
+    rows: Rows
+    row_of_answer: Int[np.ndarray, " answers"]
+    answer_of_row: Int[np.ndarray, " input_rows"]  # -1 where a row ranks nothing
+
+    @classmethod
+    def of(cls, rows: Rows) -> "_Unmerged":
+        first, inverse = rows.sparse.distinct()
+        is_answer = rows.sparse.lengths[first] > 0
+        return cls(rows, first[is_answer], np.where(is_answer, np.cumsum(is_answer) - 1, -1)[inverse])
+
+    def of_rows(self, chosen: np.ndarray) -> Question:
+        used, index = _used_answers(self.answer_of_row[chosen])
+        return Question(self.rows.take(self.row_of_answer[used]), index)
+
+
+def _used_answers(index: Int[np.ndarray, " rows"]) -> tuple[np.ndarray, np.ndarray]:
+    """The answers that some row gives, and each row's number among them. No answer stays -1."""
+    used, renumbered = np.unique(np.append(index, -1), return_inverse=True)  # so -1 always comes first
+    return used[1:], renumbered[:-1] - 1
 
 
 def as_questions(data: Any) -> dict[str, Rankings]:
@@ -166,7 +179,7 @@ def check_problem(problem: Problem, names: Sequence[str], shape: Shape) -> None:
                 "no judge ranks any item ahead of another"
                 + (f" in the question {name!r}" if len(names) > 1 else "")
             )
-        if shape.noise and np.isnan(family.parametrization(question.rows.m).uniform).any():
+        if shape.noise and np.isnan(family.internal_parametrization(question.rows.m).uniform).any():
             raise ValueError(
                 f"noise needs each parameter of the {family.name} family to state its uniform value"
             )

@@ -65,10 +65,12 @@ class Starter:
             strengths = np.broadcast_to(strengths[:, :1], strengths.shape)
         for centers in rankings:
             m = centers.shape[-1]
-            flat = family.parametrization(m).initial_values(centers.reshape(-1, m), strengths.ravel())
+            flat = family.internal_parametrization(m).initial_values(
+                centers.reshape(-1, m), strengths.ravel()
+            )
             values.append(flat.reshape(*strengths.shape, -1))
             if shape.noise:
-                values[-1][:, -1] = family.parametrization(m).uniform
+                values[-1][:, -1] = family.internal_parametrization(m).uniform
         log_weights = log_weights - np.log(np.exp(log_weights).sum(-1, keepdims=True))
         return Mixtures(log_weights, self._centers(rankings), tuple(values))
 
@@ -152,7 +154,7 @@ class Starter:
                 restarted = fresh | (not family.has_center) & moved[q] | (rng.random(count) < 0.3)
                 values[q][each, slots] = np.where(
                     restarted[:, None],
-                    family.parametrization(rankings.shape[1]).initial_values(rankings, strengths),
+                    family.internal_parametrization(rankings.shape[1]).initial_values(rankings, strengths),
                     inherited,
                 )
         share = np.where(fresh, np.where(spike, 0.1, 0.7) / size, np.maximum(weights[each, donors] / 2, 0.02))

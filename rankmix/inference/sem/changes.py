@@ -112,7 +112,7 @@ class Changes:
     def _penalty_gains(
         self, component: int, values: Float[np.ndarray, " values"]
     ) -> Float[np.ndarray, " multiples"]:
-        regularizer = self.problem.family.regularizer
+        regularizer = self.problem.family.internal_regularizer
         if regularizer is None or self.problem.penalty is None:
             return np.zeros(len(_MULTIPLES))
         strengths = self.problem.penalty[self.q][component]

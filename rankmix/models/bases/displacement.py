@@ -19,7 +19,7 @@ from rankmix.planning import workloads
 
 class DisplacementFamily(PlacewiseFamily, TabledMallows):
     max_items = 2000  # each component has a table of items by places
-    workload = workloads.Places()
+    internal_workload = workloads.Places()
 
     @abstractmethod
     def penalty(self, shift: Int[np.ndarray, "items places"]) -> Shaped[np.ndarray, "items places"]: ...

@@ -34,7 +34,7 @@ class MallowsFamily(Family):
     """A subclass gives the distance, a typical theta, and `params["log_z"]` from its `prepare`."""
 
     max_items = np.inf
-    regularizer = OF_SPREADS
+    internal_regularizer = OF_SPREADS
 
     def distance(self, ranks: Ranks, center: Ranks) -> Array:
         raise NotImplementedError
@@ -47,7 +47,7 @@ class MallowsFamily(Family):
         start = max(self.typical_theta(m), _LEAST_START)
         return {"theta": Parameter(MIN_THETA, MAX_THETA, start, uniform=0.0)}
 
-    def parametrization(self, m: int) -> Parametrization:
+    def internal_parametrization(self, m: int) -> Parametrization:
         return _Spreads(self.parameters(m), m)
 
     def log_weight(self, ranks: Ranks, center: Ranks, params: Params) -> Scalar:

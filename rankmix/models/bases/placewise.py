@@ -2,14 +2,14 @@
 
     P(ranks) = exp(the sum over items of gain[center[item], ranks[item]]) / Z
 
-For each set of items, the subset recursion sums the weights of all ways to place the others after them. That
-table, `params["rest"]`, gives exact draws and the probability of a top-k list. Its entry for no items is Z.
+For each set of items, the subset recursion sums the weights of all ways to place the others after them. The
+logarithms, `params["rest"]`, give exact draws and the probability of a top-k list. That of no items is log Z.
 """
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 from rankmix.kernels import subsets
 from rankmix.kernels.axes import Key, Ranks, Scalar
@@ -42,13 +42,18 @@ class PlacewiseFamily(StepwiseFamily, GainsByPlace, ScoresLists, SummarizesCompl
     def reads_lists(self, kinds: Kinds, m: int) -> bool:
         return m <= subsets.MAX_ITEMS and kinds.strict_top
 
-    def log_prob_list(self, row: Listing, center: Ranks, params: Params, subset: bool) -> Scalar:
+    def log_prob_top(
+        self, items: Int[Array, " listed"], places: Int[Array, " listed"], center: Ranks, params: Params
+    ) -> Scalar:
         """The listed items' gains, and all ways to place the others."""
-        in_center = center[row.items] - 1
-        is_listed = row.places > 0
-        gains = jnp.where(is_listed, params["gain"][in_center, np.arange(len(row.items))], 0)
+        in_center = center[items] - 1
+        is_listed = places > 0
+        gains = jnp.where(is_listed, params["gain"][in_center, np.arange(len(items))], 0)
         listed_set = (is_listed * (1 << in_center)).sum()
         return gains.sum() + params["rest"][listed_set] - params["rest"][0]
+
+    def log_prob_list(self, row: Listing, center: Ranks, params: Params, subset: bool) -> Scalar:
+        return self.log_prob_top(row.items, row.places, center, params)
 
     def step(self, params: Params) -> subsets.Step:
         return subsets.place_step(params["gain"])

@@ -55,8 +55,8 @@ class _Worths(Parametrization):
 
 class WorthFamily(GivesCautions, ABC):
     has_center = False
-    has_shares = True
-    regularizer = OF_WORTHS
+    internal_has_shares = True
+    internal_regularizer = OF_WORTHS
 
     @abstractmethod
     def log_worth_range(self, m: int) -> float:
@@ -65,7 +65,7 @@ class WorthFamily(GivesCautions, ABC):
     def parameters(self, m: int) -> dict[str, Parameter]:
         return {"log_worth": Parameter(-_MAX_LOG_WORTH, _MAX_LOG_WORTH, 0.0, shape=(m,), uniform=0.0)}
 
-    def parametrization(self, m: int) -> Parametrization:
+    def internal_parametrization(self, m: int) -> Parametrization:
         return _Worths(self.parameters(m), m, self.log_worth_range(m))
 
     def modal_ranking(

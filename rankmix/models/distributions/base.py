@@ -22,7 +22,7 @@ from rankmix.planning.likelihoods import needs_chunks
 
 @partial(jax.jit, static_argnums=(0, 2))
 def _values_of(family: Family, reported: dict[str, Any], m: int) -> Array:
-    return family.parametrization(m).values_of(reported)
+    return family.internal_parametrization(m).values_of(reported)
 
 
 def _exceeds_single_precision(array: np.ndarray) -> bool:
@@ -37,7 +37,7 @@ def _flat_values(family: Family, reported: dict[str, Any], m: int) -> Any:
     if all(isinstance(array, np.ndarray) for array in given) and any(map(_exceeds_single_precision, given)):
         with jax.ensure_compile_time_eval(), jax.enable_x64(True):
             doubles = {name: array.astype(float) for name, array in reported.items()}
-            return np.asarray(family.parametrization(m).values_of(doubles))
+            return np.asarray(family.internal_parametrization(m).values_of(doubles))
     return _values_of(family, reported, m)
 
 
@@ -50,7 +50,7 @@ def _log_prob(family: Family, center: Array, values: Array, value: Array) -> Arr
 
     valid = (weak_orders if family.weak_orders else rank_vectors)(value)
     ranks = jnp.where(valid[..., None], value, np.arange(1, m + 1)).astype(jnp.int32)
-    log_probs = broadcast_rows(score, ranks, center, values, family.workload.row(m))
+    log_probs = broadcast_rows(score, ranks, center, values, family.internal_workload.row(m))
     return jnp.where(valid, log_probs, -jnp.inf)
 
 
@@ -81,7 +81,7 @@ def _sample(family: Family, shape: tuple[int, ...], key: Array, center: Array, v
         jnp.broadcast_to(x, (*batch, x.shape[-1])).reshape(prod(batch), x.shape[-1]) for x in (center, values)
     ]
     keys = jax.random.split(key, (prod(batch), draws))
-    ranks = map_rows(from_one, (keys, *flat), draws * cells + family.workload.setup(m))
+    ranks = map_rows(from_one, (keys, *flat), draws * cells + family.internal_workload.setup(m))
     return ranks.swapaxes(0, 1).reshape(*shape, m)
 
 
@@ -121,7 +121,7 @@ class RankingDistribution(Distribution):
         center = arrays.get("center")
         if center is not None and not isinstance(center, jax.core.Tracer):
             self._check_center(np.asarray(center))
-        parametrization = family.parametrization(m)
+        parametrization = family.internal_parametrization(m)
         shapes = {name: value.shape for name, value in parametrization.report(parametrization.start).items()}
         batches = []
         axes = []

@@ -80,7 +80,7 @@ def _log_prob(
     def score(row: Ranks, own_center: Ranks, own_values: Values) -> Scalar:
         return method(family, row, own_center, family.bind(own_values, m), subset)
 
-    cells = family.workload.row(m) if as_list else subset_recursion_cost(m)
+    cells = family.internal_workload.row(m) if as_list else subset_recursion_cost(m)
     log_probs = broadcast_rows(score, rows.astype(jnp.int32), center, values, cells)
     return jnp.where(partial_rows(rows), log_probs, -jnp.inf)
 

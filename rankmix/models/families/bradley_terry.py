@@ -32,7 +32,7 @@ _TYPICAL_GAIN = 6  # a log worth is multiplied by up to m wins, so its typical r
 class BradleyTerryFamily(PlacewiseFamily, WorthFamily, ApproximatesCurvature):
     name = "mbt"
     max_items = subsets.MAX_ITEMS
-    workload = workloads.Permanent()
+    internal_workload = workloads.Permanent()
 
     def log_worth_range(self, m: int) -> float:
         return _TYPICAL_GAIN / (m + 1)

@@ -28,7 +28,7 @@ from rankmix.planning import workloads
 
 class Cayley(TabledMallows, ProposesCompletions, DrawsRest, GivesCautions, HasLongLists):
     name = "cayley"
-    workload = workloads.Cycles()
+    internal_workload = workloads.Cycles()
     long_lists = LongListsByPlaces
 
     def distance(self, ranks: Ranks, center: Ranks) -> Array:

@@ -18,7 +18,7 @@ from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.models.bases.displacement import DisplacementFamily
 from rankmix.models.parameters import Params
 
-_USUAL_ITEMS = 10  # with more, real judges agree more than one deviation of the distance suggests
+_USUAL_ITEMS = 10  # with more, starts are more concentrated
 _LOG_NEVER = -1e9  # finite, so that a choice among no options is still defined
 
 
@@ -63,7 +63,7 @@ class Footrule(DisplacementFamily):
         return np.abs(shift)
 
     def typical_theta(self, m: int) -> float:
-        """About 1 / the standard deviation of the distance among uniformly random rankings."""
+        """1 / the distance's standard deviation at theta = 0, times sqrt(m / 10) past 10 items."""
         return float(np.sqrt(45 * max(1, m / _USUAL_ITEMS) / ((m + 1) * (2 * m * m + 7))))
 
     def log_z(self, theta: Scalar, m: int) -> Scalar:

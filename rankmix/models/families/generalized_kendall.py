@@ -36,7 +36,7 @@ class GeneralizedKendall(
     MallowsFamily, StepwiseFamily, DrawsRest, ApproximatesCurvature, GivesCautions, HasLongLists
 ):
     name = "generalized_kendall"
-    workload = workloads.SeparateStages()
+    internal_workload = workloads.SeparateStages()
     long_lists = LongListsByPairs
 
     def typical_theta(self, m: int) -> float:

@@ -72,15 +72,15 @@ class _Logit(Parametrization):
 class InsertionSort(HasPresentation, ProposesCompletions, SummarizesCompletions, HasCoefficients):
     name = "isr"
     max_items = 200
-    regularizer = OF_SPREADS
-    workload = workloads.Presentations()
+    internal_regularizer = OF_SPREADS
+    internal_workload = workloads.Presentations()
 
     # The model.
 
     def parameters(self, m: int) -> dict[str, Parameter]:
         return {"theta": Parameter(MIN_THETA, _MAX_LOGIT, _TYPICAL_LOGIT, uniform=0.0)}
 
-    def parametrization(self, m: int) -> Parametrization:
+    def internal_parametrization(self, m: int) -> Parametrization:
         return _Logit(self.parameters(m), m)
 
     def prepare(self, params: Params, m: int) -> Params:
@@ -128,7 +128,7 @@ class InsertionSort(HasPresentation, ProposesCompletions, SummarizesCompletions,
     def n_degrees(self, m: int) -> int:
         return m * (m - 1) // 2 + 1
 
-    def all_log_weights(self, center: Ranks, params: Params) -> Float[Array, " rankings"]:
+    def internal_all_log_weights(self, center: Ranks, params: Params) -> Float[Array, " rankings"]:
         m = len(center)
         terms = jnp.log(constant(_coefficients(m))) - params["theta"] * np.arange(self.n_degrees(m))
         relabelled = ranking_index(jnp.asarray(all_rankings(m))[:, order_of(center)])

@@ -33,11 +33,11 @@ from rankmix.models.protocols import DrawsRest, Latent, Proposal, ScoresLists, S
 from rankmix.models.rows import Kinds, Listing
 from rankmix.planning import workloads
 
-_USUAL_ITEMS = 10  # with more, real judges agree more than one deviation of the distance suggests
+_USUAL_ITEMS = 10  # with more, starts are more concentrated
 
 
 def typical_kendall_theta(m: int) -> float:
-    """About 1 / the standard deviation of d among uniformly random rankings."""
+    """1 / the standard deviation of d among uniformly random rankings, times sqrt(m / 10) past 10 items."""
     precision = 72 / (m * (m - 1) * (2 * m + 5))
     return float(np.sqrt(precision)) * max(1, m / _USUAL_ITEMS) ** 0.5
 
@@ -52,7 +52,7 @@ class Kendall(
     HasLongLists,
 ):
     name = "kendall"
-    workload = workloads.Stages()
+    internal_workload = workloads.Stages()
     long_lists = LongListsByPairs
 
     # The model. Its weight exp(-theta d) is that of every Mallows family.

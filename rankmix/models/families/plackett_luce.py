@@ -50,7 +50,7 @@ class PlackettLuceFamily(
 ):
     name = "plackett_luce"
     max_items = np.inf
-    workload = workloads.Choices()
+    internal_workload = workloads.Choices()
 
     # The model.
 

@@ -157,8 +157,8 @@ class Likelihood:
     @property
     def slope_cost(self) -> float:
         """Of a gradient and curvature, with their Newton step."""
-        n_values = self.family.parametrization(self.m).n_values
-        return planner.slope_cost(self.family.workload, self.cost, self.m, n_values, self.summarizes)
+        n_values = self.family.internal_parametrization(self.m).n_values
+        return planner.slope_cost(self.family.internal_workload, self.cost, self.m, n_values, self.summarizes)
 
     @property
     def footprint(self) -> float:

@@ -41,12 +41,12 @@ def pair_route(family: Family, rows: Rows) -> Route | None:
         return None
 
     def by_sign_table() -> Likelihood:
-        signs, _ = pair_signs(rows.sparse, "top")
+        signs = pair_signs(rows.sparse, "top")[0]  # without keeping the table of ties
         return PairLikelihood(family, m, *_features(rows), stored(signs))
 
     if planner.sign_table_pays(len(rows), m, rows.longest):
         return Route(planner.sign_product_cost(len(rows), m * (m - 1) / 2), by_sign_table)
-    cost = len(rows) * family.workload.row(rows.longest)
+    cost = len(rows) * family.internal_workload.row(rows.longest)
     return Route(cost, lambda: ListedPairLikelihood(family, m, *_features(rows), rows.listing()))
 
 
@@ -96,7 +96,7 @@ class ListedPairLikelihood(MarginLikelihood):
     lists: Listing
 
     def _reversed_pairs(self, center: Ranks) -> Array:
-        each = self.family.workload.row(self.lists.items.shape[1])
+        each = self.family.internal_workload.row(self.lists.items.shape[1])
         return map_rows(lambda row: skips_of_list(row.items, row.places, center).sum(), self.lists, each)
 
     def _margin(self, weights: Weights) -> Margin:
@@ -115,4 +115,4 @@ class ListedPairLikelihood(MarginLikelihood):
     @property
     def cost(self) -> float:
         n_rows, longest = self.lists.items.shape
-        return planner.listed_pairs_cost(self.family.workload, n_rows, longest, self.m)
+        return planner.listed_pairs_cost(self.family.internal_workload, n_rows, longest, self.m)

@@ -40,7 +40,9 @@ def long_list_route(family: Family, rows: Rows) -> Route | None:
     are_long = rows.m > MANY_ITEMS and rows.longest >= _MIN_LISTED_SHARE * rows.m
     if not (isinstance(family, HasLongLists) and are_long and reads_lists(family, rows.kinds, rows.m)):
         return None
-    cost = planner.row_by_row_cost(family.workload, len(rows), family.workload.row(rows.longest), rows.m)
+    cost = planner.row_by_row_cost(
+        family.internal_workload, len(rows), family.internal_workload.row(rows.longest), rows.m
+    )
     if rows.kinds.complete:
         return Route(cost, lambda: family.long_lists(family, rows.m, rows.dense(), "ranking"))
     return Route(cost, lambda: family.long_lists(family, rows.m, rows.listing(), "list"))

@@ -39,7 +39,7 @@ _GIBBS_STEPS_PER_ITEM = 2
 _PROVEN_ITEMS = 60  # a linear programme checks the last centre
 _PROOF_ROUNDS = 15
 _PROOF_ROUNDING = 1e-12
-_SHARED_PASS_ITEMS = 200  # past it, each component's own margins outweigh the pass over the table
+_SHARED_PASS_ITEMS = 200  # up to here, several components and their margins are held at once
 
 
 @cache

@@ -47,7 +47,7 @@ class GainsByPlace(Family, ABC):
 def place_route(family: Family, rows: Rows) -> Route | None:
     if not (isinstance(family, GainsByPlace) and rows.kinds.complete):
         return None
-    cost = planner.place_route_cost(family.workload, len(rows), rows.m)
+    cost = planner.place_route_cost(family.internal_workload, len(rows), rows.m)
     return Route(cost, lambda: PlaceLikelihood(family, rows.m, rows.dense()))
 
 
@@ -87,7 +87,7 @@ class PlaceLikelihood(Likelihood):
 
     @property
     def cost(self) -> float:
-        return planner.place_cost(self.family.workload, len(self.ranks), self.m)
+        return planner.place_cost(self.family.internal_workload, len(self.ranks), self.m)
 
     @property
     def search_cost(self) -> float:

@@ -36,7 +36,7 @@ def all_routes(family: Family, rows: Rows) -> list[Route]:
         return _found(weak_order_route(family, rows))
     if family.has_presentation and rows.m > subsets.MAX_ITEMS:
         return []
-    # These have no rivals, because they find far better centres than a general search does.
+    # These have no rivals, whatever they cost to score, because each brings its own search for a centre.
     if direct := pair_route(family, rows) or place_route(family, rows) or long_list_route(family, rows):
         return [direct]
     # To a family of choices, complete rows are subsets too, and those need no sum over unlisted items.
@@ -57,7 +57,7 @@ def _found(*routes: Route | None) -> list[Route]:
 
 def _row_route(family: Family, rows: Rows) -> Route | None:
     """The route that needs nothing of a family but its probabilities of rankings or lists."""
-    workload = family.workload
+    workload = family.internal_workload
     if reads_lists(family, rows.kinds, rows.m):
         cost = planner.row_by_row_cost(workload, len(rows), workload.row(rows.longest), rows.m)
         return Route(cost, lambda: RowLikelihood(family, rows.m, rows.listing(), "list", rows.subset))
@@ -70,7 +70,9 @@ def _row_route(family: Family, rows: Rows) -> Route | None:
 def _recursion_route(family: Family, rows: Rows) -> Route | None:
     if not isinstance(family, SumsCompletions) or rows.m > subsets.MAX_ITEMS:
         return None
-    cost = planner.row_by_row_cost(family.workload, len(rows), planner.subset_recursion_cost(rows.m), rows.m)
+    cost = planner.row_by_row_cost(
+        family.internal_workload, len(rows), planner.subset_recursion_cost(rows.m), rows.m
+    )
     return Route(cost, lambda: RowLikelihood(family, rows.m, rows.dense(), "any", rows.subset))
 
 
@@ -83,7 +85,7 @@ def _expansion_route(family: Family, rows: Rows) -> Route | None:
     if n_terms * length > _MAX_EXPANDED_CELLS:
         return None
     n_lists = np.exp(min(float(gammaln(m + 1)) + 1, _LOG_COUNTLESS))  # there are about e m! of all lengths
-    cost = planner.expansion_cost(family.workload, n_terms, min(n_terms, n_lists), length, m)
+    cost = planner.expansion_cost(family.internal_workload, n_terms, min(n_terms, n_lists), length, m)
     return Route(cost, lambda: _expanded(family, rows, whole))
 
 
@@ -92,7 +94,9 @@ def _expanded(family: Family, rows: Rows, whole: bool) -> Likelihood:
     terms = Rows.of_orders(orders, rows.m, rows.subset and not whole)
     first, part_of_term = terms.sparse.distinct()
     parts = terms.take(first)
-    route = cheapest_route(family, parts) if family.workload.routes_parts else _row_route(family, parts)
+    route = (
+        cheapest_route(family, parts) if family.internal_workload.routes_parts else _row_route(family, parts)
+    )
     assert route is not None  # strict lists and whole rankings are always scored one by one
     return ExpandedLikelihood(
         family, rows.m, route.build(), part_of_term.astype(np.int32), row_of_term, len(rows)

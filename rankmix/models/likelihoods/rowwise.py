@@ -48,12 +48,12 @@ class RowLikelihood(Likelihood):
         """The cost of one row, which also sets the size of a chunk."""
         if self.form == "any":
             return planner.subset_recursion_cost(self.m)
-        return self.family.workload.row(self.rows.items.shape[1] if self.form == "list" else self.m)
+        return self.family.internal_workload.row(self.rows.items.shape[1] if self.form == "list" else self.m)
 
     @property
     def cost(self) -> float:
         n_rows = len(self.rows.items if self.form == "list" else self.rows)
-        return planner.row_by_row_cost(self.family.workload, n_rows, self._each, self.m)
+        return planner.row_by_row_cost(self.family.internal_workload, n_rows, self._each, self.m)
 
 
 @jax.tree_util.register_dataclass

@@ -16,7 +16,7 @@ from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.models.parameters import Params
 from rankmix.models.rows import Rows
 
-MIN_SHARDED_ROWS = 50_000  # fewer do not repay the exchange between devices
+MIN_SHARDED_ROWS = 50_000  # fewer stay on one device
 
 
 @jax.tree_util.register_dataclass

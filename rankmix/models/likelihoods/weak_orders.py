@@ -35,7 +35,7 @@ from rankmix.planning import likelihoods as planner
 
 _LISTED_ITEMS = 6  # every weak order is tried as the centre
 _STEPS_PER_ITEM = 2  # otherwise each item is moved about this often
-_SHARED_PASS_ROWS = 2000  # with fewer, each component's own search outweighs the pass over the table
+_SHARED_PASS_ROWS = 2000  # from here, several components are scored in one pass over the table
 
 
 def weak_order_route(family: Family, rows: Rows) -> Route | None:
@@ -43,7 +43,7 @@ def weak_order_route(family: Family, rows: Rows) -> Route | None:
         return None
 
     def build() -> Likelihood:
-        signs, _ = pair_signs(rows.sparse, "top")
+        signs = pair_signs(rows.sparse, "top")[0]  # without keeping the table of ties
         return WeakOrderLikelihood.of_signs(family, rows.m, signs)
 
     return Route(planner.sign_product_cost(len(rows), rows.m**2), build)
@@ -86,8 +86,8 @@ class WeakOrderLikelihood(Likelihood):
 
     @classmethod
     def of_signs(cls, family: Family, m: int, signs: Int[AnyArray, "rows pairs"]) -> "WeakOrderLikelihood":
-        table = signs.__array_namespace__().hstack([signs, abs(signs)])
-        return cls(family, m, stored(table), abs(signs).sum(1, dtype=float))
+        table = stored(signs.__array_namespace__().hstack([signs, abs(signs)]))
+        return cls(family, m, table, abs(signs).sum(1, dtype=float))
 
     def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
         signs = signs_of(center)

@@ -32,7 +32,7 @@ def _assign_methods(
     if len(remaining) and not family.weak_orders:
         log_completions = rows.take(remaining).log_completion_counts()
         enumerated[remaining] = planner.enumerable_rows(
-            family.workload, log_completions, rows.m, n_components
+            family.internal_workload, log_completions, rows.m, n_components
         )
 
     simulated = ~(known | by_subsets | enumerated)

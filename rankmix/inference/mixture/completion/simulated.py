@@ -107,7 +107,7 @@ class Simulated(Method):
             return self._likeliest_centers()  # only blank rows get here
         guides = self._guides()
         log_factors = np.log(np.maximum(self.responsibilities, _LEAST_RESPONSIBILITY)) - self.log_probs
-        n_steps = planner.climbing_steps(self.family.workload, n, self.rows.m, len(self.centers))
+        n_steps = planner.climbing_steps(self.family.internal_workload, n, self.rows.m, len(self.centers))
         (seed,) = random_seeds(np.random.default_rng(0), 1)
 
         def climb_block(rows: Int[np.ndarray, " block"]) -> Int[np.ndarray, "block items"]:
@@ -121,7 +121,7 @@ class Simulated(Method):
 
     def _likeliest_centers(self) -> Int[np.ndarray, "rows items"]:
         """For each blank row, the centre that is most probable as a ranking."""
-        params = self.family.parametrization(self.rows.m).report(self.values)
+        params = self.family.internal_parametrization(self.rows.m).report(self.values)
         components = distribution_of(self.family, self.centers, params)
         center_probs = np.exp(np.asarray(components.log_prob(self.centers[:, None])))  # centres by components
         return self.centers[(self.responsibilities @ center_probs.T).argmax(1)]
@@ -264,7 +264,7 @@ def _climb(
     """
     family = answers.family
     n_guides = guides.shape[1]
-    climbs = planner.climbs(family.workload, answers.m, len(centers))
+    climbs = planner.climbs(family.internal_workload, answers.m, len(centers))
     params = answers.bind(values) if climbs else {}
 
     def climb_row(inputs: tuple[Ranks, Float[Array, "guides items"], Float[Array, " components"]]) -> Ranks:

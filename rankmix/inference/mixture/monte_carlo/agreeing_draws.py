@@ -36,7 +36,7 @@ def affordable_batches(task: ScoringTask) -> int:
     if not rows.subset or rows.longest > _LONGEST_ROW:
         return 0
     return agreeing_batches(
-        task.family.workload, task.budget, len(rows), rows.longest, rows.m, len(task.centers)
+        task.family.internal_workload, task.budget, len(rows), rows.longest, rows.m, len(task.centers)
     )
 
 

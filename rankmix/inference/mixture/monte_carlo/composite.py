@@ -116,7 +116,7 @@ def values_at(
 ) -> Float[np.ndarray, "1 values"]:
     """The flat values of one component that concentrates on the ranking with this level's strength."""
     strength = 2 ** (level / _LEVELS_PER_DOUBLING)
-    return family.parametrization(len(ranking)).initial_values(ranking[None], np.array([strength]))
+    return family.internal_parametrization(len(ranking)).initial_values(ranking[None], np.array([strength]))
 
 
 @lru_cache(maxsize=_KEPT_TABLES)

@@ -25,7 +25,9 @@ ROWS = {"top": [0, 0, 1, 0], "gapped": [0, 3, 0, 0], "tied": [1, 3, 1, 0], "subs
 
 def small_mixture(model):
     params = np.array([plain.example_param(model, 4, 1.5), plain.example_param(model, 4, 0.7)])
-    values = np.asarray(FAMILIES[model].parametrization(4).values_of({plain.param_name(model): params}))
+    values = np.asarray(
+        FAMILIES[model].internal_parametrization(4).values_of({plain.param_name(model): params})
+    )
     centers = np.array(SMALL_CENTERS if FAMILIES[model].has_center else [(1, 2, 3, 4)] * 2, np.int32)
     return Mixtures(np.log([0.7, 0.3]), (centers,), (values,)), params
 

@@ -119,7 +119,7 @@ def distribution(model, center, param):
         return models.Mallows(center, param, metric=model)
     if model == "isr":
         return models.ISR(center, param)
-    return (models.MallowsBradleyTerry if model == "mbt" else models.PlackettLuce)(param)
+    return {"mbt": models.MallowsBradleyTerry, "plackett_luce": models.PlackettLuce}[model](param)
 
 
 def follows(samples, table):

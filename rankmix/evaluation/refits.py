@@ -17,6 +17,7 @@ from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.fit import run_sem
+from rankmix.models.modes import shown_rankings
 from rankmix.models.regularizers import held_rows
 from rankmix.planning.em import REFIT_SEARCH_BUDGET
 
@@ -86,7 +87,7 @@ def possible_places(problem: Problem, mixture: Mixtures, judges: Judges) -> tupl
     """By question, the (2, k, m) first and last place of each item. The noise has no row of `judges`."""
     places = []
     for question, centers, values in zip(problem.questions, mixture.centers, mixture.values, strict=True):
-        rankings = problem.family.modal_ranking(centers, values)
+        rankings = shown_rankings(problem.family, centers, values)
         components = zip(question.gather(judges), rankings, strict=False)
         by_component = [open_places(question, held_rows(own), ranking) for own, ranking in components]
         places.append(np.stack(by_component, axis=1))

@@ -102,7 +102,7 @@ class Family:
     def modal_ranking(
         self, centers: Int[np.ndarray, "*batch items"], values: Float[np.ndarray, "*batch values"]
     ) -> Int[np.ndarray, "*batch items"]:
-        """The ranking that stands for each component."""
+        """A ranking that tells components apart at no cost. Results show `modes.shown_rankings`."""
         return centers
 
     def __repr__(self) -> str:
@@ -116,9 +116,12 @@ def overrides(family: Family, method: str) -> bool:
 
 def check_size(family: Family, m: int) -> None:
     if m > family.max_items:
+        advice = "kendall, cayley and plackett_luce take any number"
+        if family.max_items == ENUMERATED_ITEMS:
+            advice += ", and a family with its own log_normalizer and sample can raise its max_items"
         raise ValueError(
-            f"the {family.name} model is exact for up to {family.max_items} items, and there are {m}; "
-            "kendall, cayley and plackett_luce take any number"
+            f"the {family.name} model is exact for up to {family.max_items} items, "
+            f"and there are {m}; {advice}"
         )
 
 

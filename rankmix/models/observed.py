@@ -96,6 +96,14 @@ def cautions(
     return family.cautions(rows, counts, items) if isinstance(family, GivesCautions) else []
 
 
-def fitted_cautions(family: Family, values: Float[np.ndarray, "components values"]) -> list[str]:
+def fitted_cautions(family: Family, values: Float[np.ndarray, "components values"], m: int) -> list[str]:
     """What the user should know about an estimate."""
-    return family.fitted_cautions(values) if isinstance(family, GivesCautions) else []
+    if isinstance(family, GivesCautions):
+        return family.fitted_cautions(values)
+    if family.internal_regularizer is not None:
+        return []  # its bounds are those of the model, and a collapsed component has its own warning
+    return [
+        f"In component {component}, {name} ended at its bound of {bound:g}. Unless the model itself ends "
+        "there, the likelihood may be below its maximum: widen the Parameter."
+        for component, name, bound in family.internal_parametrization(m).bounds_reached(values)
+    ]

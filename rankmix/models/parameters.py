@@ -1,5 +1,6 @@
 """A family's continuous parameters: as it declares them, as algorithms hold them, and as users see them."""
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from math import prod
 from typing import TypeAlias
@@ -17,6 +18,8 @@ from rankmix.kernels.axes import AnyArray
 Params: TypeAlias = dict[str, Array]
 # The same parameters as one flat vector, which is how algorithms hold them.
 Values: TypeAlias = Float[Array, " values"]
+
+_AT_BOUND = 1e-4  # of the range; a fit nears a bound by steps, and never quite lands on it
 
 
 @dataclass(frozen=True)
@@ -124,3 +127,16 @@ class Parametrization:
         """Values that concentrate on the given rankings. A strength of 1 is typical of real data."""
         odds = (self.start - self.lower) / (self.upper - self.start) * strengths[:, None]
         return self.lower + (self.upper - self.lower) * odds / (1 + odds)
+
+    def bounds_reached(
+        self, values: Float[np.ndarray, "components values"]
+    ) -> Iterator[tuple[int, str, float]]:
+        """Each component, parameter and bound at which some value ended. A uniform value is no obstacle."""
+        for name, estimates in self.unpack(values).items():
+            parameter = self.declared[name]
+            near = _AT_BOUND * (parameter.upper - parameter.lower)
+            for bound in (parameter.lower, parameter.upper):
+                if parameter.uniform is not None and abs(bound - parameter.uniform) < near:
+                    continue
+                is_reached = (np.abs(estimates - bound) < near).reshape(len(values), -1).any(1)
+                yield from ((int(component), name, bound) for component in np.flatnonzero(is_reached))

@@ -1,7 +1,7 @@
 """What only some families can do. A family claims an ability by inheriting its protocol.
 
-Algorithms call the functions of `observed.py`, `latents.py` and `slope.py`. Those use a protocol where the
-family has it, and otherwise a general way that needs only `Family`. The protocols that open a faster
+Algorithms mostly call the functions of `observed.py`, `latents.py` and `slope.py`. Those use a protocol where
+the family has it, and otherwise a general way that needs only `Family`. The protocols that open a faster
 likelihood stand beside it, in `likelihoods/`.
 """
 
@@ -67,7 +67,11 @@ class ProposesCompletions(Family, ABC):
     def propose(
         self, key: Key, row: Ranks, kinds: Kinds, center: Ranks, params: Params, replay: Latent
     ) -> Proposal:
-        """A random completion with its weight; or `replay` with its weight, unless that is all zeros."""
+        """A random completion of the row, with its importance weight.
+
+        `kinds` says what occurs among all the rows, and so selects the method. A Metropolis step also needs
+        the weight of its present state: that comes as `replay`, which is all zeros for a fresh draw.
+        """
 
     @abstractmethod
     def proposes_exactly(self, kinds: Kinds, m: int) -> bool:

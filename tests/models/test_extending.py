@@ -1,4 +1,4 @@
-"""Families written outside the package, through the public interface only."""
+"""Families written outside the package, as the manual describes."""
 
 import jax.numpy as jnp
 import numpy as np
@@ -6,6 +6,8 @@ import pytest
 
 import rankmix as rm
 from rankmix import models
+from rankmix.models.bases.displacement import DisplacementFamily
+from rankmix.models.modes import shown_rankings
 from tests import enumeration as plain
 
 pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")
@@ -98,3 +100,62 @@ def test_family_takes_no_name_that_a_subclass_of_the_first_release_could_have_us
     always_taken = {"weak_orders", "has_presentation", "bind", "log_prob", "modal_ranking"}
     names = {name for name in vars(models.Family) if not name.startswith(("_", "internal_"))}
     assert names == documented | faster_steps | always_taken
+
+
+class Appeal(models.Family):
+    """No centre: each item gains its own appeal for every place that it stands above the last."""
+
+    name = "appeal"
+    has_center = False
+    max_items = 12
+
+    def __init__(self, bound=5.0):
+        self.bound = bound
+
+    def parameters(self, m):
+        return {"appeal": models.Parameter(-self.bound, self.bound, 0.0, shape=(m - 1,), uniform=0.0)}
+
+    def log_weight(self, ranks, center, params):
+        return jnp.append(params["appeal"], 0.0) @ (len(ranks) - ranks)
+
+
+def test_a_family_without_a_centre_shows_its_likeliest_ranking():
+    fit = rm.fit(rm.datasets.load("song"), model=Appeal())
+    appeal = np.append(fit.params["appeal"][0], 0)
+    likeliest = max(plain.outcomes(5), key=lambda ranks: -appeal @ ranks)
+    assert tuple(fit.centers[0]) == likeliest != (1, 2, 3, 4, 5)
+    assert not fit.warnings
+
+
+def test_the_likeliest_ranking_of_more_items_than_can_be_listed():
+    appeal = np.random.default_rng(0).normal(size=(2, 3, 11))
+    found = shown_rankings(Appeal(), np.zeros((2, 3, 12), int), appeal)
+    expected = (-np.append(appeal, np.zeros((2, 3, 1)), axis=-1)).argsort(-1).argsort(-1) + 1
+    np.testing.assert_array_equal(found, expected)
+
+
+def test_an_estimate_at_its_bound_is_reported():
+    fit = rm.fit(rm.datasets.load("song"), model=Appeal(bound=0.5))
+    assert any("appeal ended at its bound of 0.5" in warning for warning in fit.warnings)
+
+
+def test_a_distribution_without_a_centre_says_what_to_pass():
+    with pytest.raises(ValueError, match=r"np\.arange"):
+        models.FamilyDistribution(Appeal(), None, {"appeal": np.zeros(3)})
+
+
+def test_a_displacement_needs_only_what_the_manual_lists():
+    class Lee(DisplacementFamily):
+        name = "lee"
+
+        def penalty(self, shift):
+            return np.minimum(abs(shift), len(shift) - abs(shift))
+
+        def typical_theta(self, m):
+            return 0.5
+
+        def log_z(self, theta, m):
+            shifts = abs(np.array(plain.outcomes(m)) - np.arange(1, m + 1))
+            return jnp.log(jnp.exp(-theta * np.minimum(shifts, m - shifts).sum(1)).sum())
+
+    assert models.check_family(Lee()) is None

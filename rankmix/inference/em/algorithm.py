@@ -1,19 +1,23 @@
 """EM for a mixture of ranking models (Dempster, Laird and Rubin, 1977; section 5.2 of Marcus, 2013).
 
 Distinct row i has n[i] judges, and component k has the weight p[k], the centre c[k] and the parameters t[k].
+Marcus's w, u and lambda are n, r and t here, and the numbers on the right are those of his equations.
 
     log-likelihood = the sum over i of n[i] log(the sum over k of p[k] P(row[i] | c[k], t[k]))
 
     E step   r[k, i] = p[k] P(row[i] | c[k], t[k]) / (the same summed over k)                       (5.14)
     M step   p[k] = the sum over i of n[i] r[k, i] / the sum of n                                   (5.18)
-             c[k], and then t[k], raise the sum over i of n[i] r[k, i] log P(row[i] | c[k], t[k])   (5.15)
+             c[k] raises Q[k] = the sum over i of n[i] r[k, i] log P(row[i] | c[k], t[k])           (5.15)
+             t[k] takes one Newton step on Q[k]; a shared spread takes it on their sum        (5.17, 5.16)
+
+Under a Mallows model that step heads for E[distance] = mean distance. Marcus sets t to the mean distance
+itself, which does not maximise the likelihood. A Newton step can overshoot, so the whole M step is kept only
+if the likelihood rises.
 
 Only the memberships are treated as missing: P(row) already sums over a partial row's completions. With
-several questions it is their product, and each has its own c and t.
-
-t takes one Newton step, which heads for E[distance] = mean distance under a Mallows model. (Marcus's 5.17
-sets t to the mean distance itself, which does not maximise the likelihood.) One step can overshoot, so it is
-kept only if the likelihood rises. Many mixtures run at once, as a batch.
+several questions it is their product, and each has its own c and t. Any penalty is added to Q and to the
+log-likelihood. Many mixtures run at once, as a batch. A *leap* extrapolates from two steps (`squarem.py`),
+and `convergence.py` says when to stop.
 """
 
 from collections.abc import Sequence
@@ -98,7 +102,7 @@ class EM:
         )
 
     def m_step(self, state: State, effort: int) -> Mixtures:
-        weights = state.expected_counts.sum(-1) / self.problem.counts.sum()
+        mixing_weights = state.expected_counts.sum(-1) / self.problem.counts.sum()
         new_centers = []
         new_values = []
         for question, (centers, gradient, curvature) in enumerate(self.improvements(state, effort)):
@@ -106,7 +110,8 @@ class EM:
             change = newton_step(values, gradient, curvature, self.problem.bounds[question], self.shape)
             new_centers.append(centers)
             new_values.append(values + state.step_size[:, None, None] * change)
-        return Mixtures(np.log(np.maximum(weights, _LEAST_WEIGHT)), tuple(new_centers), tuple(new_values))
+        log_weights = np.log(np.maximum(mixing_weights, _LEAST_WEIGHT))
+        return Mixtures(log_weights, tuple(new_centers), tuple(new_values))
 
     def step(self, state: State, effort: int) -> State:
         stepped = self.e_step(self.m_step(state, effort))
@@ -120,16 +125,19 @@ class EM:
         return where(stepped.loglik >= state.loglik, stepped, refused)
 
     def improvements(self, state: State, effort: int) -> list[Improvement]:
-        """By question, each component's better centre, and there the slope of its weighted log-likelihood."""
+        """By question, each component's better centre, and there the slope of Q in its parameters.
+
+        The family's likelihood finds the centre. For Kendall it is the median of `likelihoods/pairwise.py`.
+        """
         mixtures = state.mixtures
         self._charge(len(state.loglik), effort)
         # Components are independent given the expected counts, so those of all mixtures run as one batch.
         expected_counts = flattened(state.expected_counts)
         jobs = []
         for question, scorer in enumerate(self.scorers):
-            weights = self.problem.questions[question].gather(expected_counts)
+            by_answer = self.problem.questions[question].gather(expected_counts)
             centers = flattened(mixtures.centers[question])
-            jobs.append(scorer.improving(effort, centers, flattened(mixtures.values[question]), weights))
+            jobs.append(scorer.improving(effort, centers, flattened(mixtures.values[question]), by_answer))
         improvements = []
         for question, arrays in enumerate(run_jobs(jobs)):
             by_mixture = [array.reshape(*mixtures.log_weights.shape, *array.shape[1:]) for array in arrays]

@@ -151,8 +151,8 @@ class Fitter(PreparedData):
         warnings = list(self.cautions)
         if penalty.setting == "auto":
             warnings += penalty_notes(estimate.problem, self.data, without_noise)
-        for values in estimate.mixture.values:
-            warnings += fitted_cautions(self.family, values[order])
+        for values, m in zip(estimate.mixture.values, self.problem.sizes, strict=True):
+            warnings += fitted_cautions(self.family, values[order], m)
         warnings += estimate.notes
         names = list(self.data)
         warnings += doubts.degenerate_components(estimate.problem, names, estimate.evaluation, without_noise)

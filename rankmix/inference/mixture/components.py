@@ -11,6 +11,7 @@ from rankmix.data.display import Block, Displayed
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import ordering_text
 from rankmix.models.family import Family
+from rankmix.models.modes import shown_rankings
 
 _SHOWN_ITEMS = 12  # keeps a printed ordering to about a line
 
@@ -41,7 +42,7 @@ class Components(Displayed):
         noise: bool,
     ) -> "Components":
         """From centres and flat values as the algorithms hold them."""
-        modal = family.modal_ranking(centers, values).astype(np.int64)
+        modal = shown_rankings(family, centers, values).astype(np.int64)
         if noise:
             modal[..., -1, :] = 0
         return cls(data.items, modal, family.internal_parametrization(data.n_items).report(values))

@@ -1,6 +1,6 @@
 """Mallows under the distances that add up how far each item is displaced: Hamming, footrule and Spearman.
 
-distance(ranks, center) = the sum over items of penalty(ranks[item] - center[item])
+distance(ranks, center) = the sum over items of penalty(center[item] - ranks[item])
 """
 
 from abc import abstractmethod
@@ -22,13 +22,18 @@ class DisplacementFamily(PlacewiseFamily, TabledMallows):
     internal_workload = workloads.Places()
 
     @abstractmethod
-    def penalty(self, shift: Int[np.ndarray, "items places"]) -> Shaped[np.ndarray, "items places"]: ...
+    def penalty(self, shift: Int[np.ndarray, "items places"]) -> Shaped[np.ndarray, "items places"]:
+        """Whole numbers, for the m by m table of an item's place in the centre less the place it takes."""
 
     @abstractmethod
     def log_z(self, theta: Scalar, m: int) -> Scalar: ...
 
     def _penalties(self, m: int) -> Float[np.ndarray, "items places"]:
         return self.penalty(np.subtract.outer(np.arange(m), np.arange(m))).astype(np.float32)
+
+    def _from_identity(self, rankings: np.ndarray) -> np.ndarray:
+        m = rankings.shape[-1]
+        return self._penalties(m)[np.arange(m), rankings - 1].sum(-1)
 
     def gain(self, params: Params, m: int) -> Gain:
         return -params["theta"] * jnp.asarray(self._penalties(m)).astype(float)

@@ -58,9 +58,10 @@ class MallowsFamily(Family):
 
 
 class TabledMallows(MallowsFamily, HasCoefficients):
-    """A Mallows family whose distance is a whole number, and has its name in `kernels.distances`."""
+    """A Mallows family whose distance is a whole number, so that few items can be scored from a table."""
 
     def _from_identity(self, rankings: np.ndarray) -> np.ndarray:
+        """The distances in NumPy, by default from the function of this name in `kernels.distances`."""
         return getattr(distances, self.name)(rankings, np.arange(1, rankings.shape[-1] + 1))
 
     def coefficients(self, m: int) -> sparse.csr_array:

@@ -214,6 +214,7 @@ class FamilyDistribution(RankingDistribution):
     ----------
     family : Family
     center : array (..., m)
+        For a family without a centre, ``np.arange(1, m + 1)``, which only gives the number of items.
     params : dict of arrays
         The family's parameters by name. Leading axes broadcast with those of ``center``.
     validate_args : bool, optional
@@ -226,6 +227,8 @@ class FamilyDistribution(RankingDistribution):
     def __init__(
         self, family: Family, center: Any, params: dict[str, Any], *, validate_args: bool | None = None
     ):
+        if center is None:
+            raise ValueError("center gives the number of items; without a centre, pass np.arange(1, m + 1)")
         super().__init__(family, {"center": center, **params}, validate_args)
 
     def validate_args(self, strict: bool = True) -> None:

@@ -43,13 +43,13 @@ def typical_kendall_theta(m: int) -> float:
 
 
 class Kendall(
-    TabledMallows,
-    StepwiseFamily,
-    ScoresLists,
-    DrawsRest,
-    SummarizesCompletions,
-    CountsReversedPairs,
-    HasLongLists,
+    TabledMallows,  # the weight exp(-theta d), and a table of all rankings for few items
+    StepwiseFamily,  # rows of any kind by the subset recursion, from `step`
+    ScoresLists,  # `log_prob_list`
+    DrawsRest,  # `sample_rest`
+    SummarizesCompletions,  # `completed`
+    CountsReversedPairs,  # rows reduce to margins of pairs, and the best centre is their median
+    HasLongLists,  # a search for centres of thousands of items
 ):
     name = "kendall"
     internal_workload = workloads.Stages()
@@ -68,7 +68,7 @@ class Kendall(
         return typical_kendall_theta(m)
 
     def prepare(self, params: Params, m: int) -> Params:
-        """Adds log z[j] as `log_factors`, and their sum log Z(m)."""
+        """Adds each stage's theta, all alike here, its log z[j] as `log_factors`, and their sum log Z(m)."""
         thetas = jnp.full(m, params["theta"])
         log_factors = stages.log_stage_sums(thetas)
         return {**params, "thetas": thetas, "log_factors": log_factors, "log_z": log_factors.sum()}
@@ -89,7 +89,7 @@ class Kendall(
         log_factors = params["log_factors"]
         # Z(m - k) / Z(m) leaves the sums of the first k stages, and Z(s) is the product of the last s.
         of_stage = log_factors[:length]
-        earlier_in_block = np.arange(length) + 1 - row.places
+        earlier_in_block = np.arange(length) + 1 - row.places  # places 1, 2, 2 give 0, 0, 1
         of_block = log_factors[m - 1 - earlier_in_block]
         log_ratio = jnp.where(row.places > 0, of_block - of_stage, 0).sum()
         distance = stages.skips_of_list(row.items, row.places, center).sum()
@@ -106,7 +106,12 @@ class Kendall(
     def propose(
         self, key: Key, row: Ranks, kinds: Kinds, center: Ranks, params: Params, replay: Latent
     ) -> Proposal:
-        """Insert the items in the centre's order. Each one that a newcomer passes is a reversed pair."""
+        """A completion of the row with its importance weight; see `ProposesCompletions`.
+
+        The model can also be built by insertion: the items arrive in the centre's order, and each passes a
+        truncated geometric number of those before it, every pass being a reversed pair. Here each takes only
+        a slot that the row allows. Insertion cannot aim at a stated place, so gaps are filled by stages.
+        """
         if kinds.gapped or kinds.complete:
             return super().propose(key, row, kinds, center, params, replay)
         m = len(row)
@@ -116,7 +121,7 @@ class Kendall(
             n_passed = n_inserted - np.arange(m)
             return -params["theta"] * n_passed - params["log_factors"][m - 1 - n_inserted]
 
-        # A subset forces later items to pass others, which the proposal foresees at theta each.
+        # In a subset, a slot can force later items to pass others. Each such pass counts theta against it.
         lookahead = params["theta"] if kinds.subset else None
         ranks, log_weight = insert_items(
             key, slot_log_probs, order_of(center), row, kinds.subset, replay.ranks, lookahead
@@ -127,5 +132,6 @@ class Kendall(
         return self.reads_lists(kinds, m)
 
     def completed(self, latents: Latent) -> Likelihood:
+        """The likelihood of the completed rankings, on which SEM-Gibbs and the posterior update."""
         check_simulated_size(self.name, latents.ranks.shape[1])
         return likelihood_of_rankings(self, latents.ranks)

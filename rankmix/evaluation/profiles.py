@@ -1,7 +1,20 @@
-"""Who is in each cluster: any clustering described by the judges' covariates."""
+"""Who is in each cluster: any clustering described by the judges' covariates.
+
+With n judges in k clusters, a covariate of c categories goes with the clusters as strongly as
+
+    Cramér's V = sqrt(chi-squared / (n (min(c, k) - 1)))
+
+and a number x as strongly as the correlation ratio eta, the root of a share of its variance:
+
+    eta**2 = (the sum over clusters of size (their mean x - mean x)**2) / the sum of (x - mean x)**2
+
+The F test is stated on that share, which without an association is Beta((k - 1) / 2, (n - k) / 2).
+"""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,6 +28,15 @@ from rankmix.data.frames import as_table
 from rankmix.data.rankings import Rankings
 from rankmix.evaluation.metrics import checked_partition
 from rankmix.inference.result import Result
+
+if TYPE_CHECKING:
+    from jaxtyping import Float
+    from numpy.typing import ArrayLike
+
+# Cochran's rule for when a chi-squared test can be trusted: no expected count is tiny, and few are small.
+_LEAST_EXPECTED = 1
+_SMALL_EXPECTED = 5
+_MOST_SMALL_SHARE = 0.2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,17 +53,22 @@ class Profile(Result):
 
     internal_kind = "profile"
     clusters: tuple[str, ...]
-    sizes: np.ndarray
+    sizes: Float[np.ndarray, " clusters"]
     # The rest is private: what `table`, `association` and `crosstab` label, as saved files name it.
     covariates: tuple[str, ...]  # for each line of the table
     categories: tuple[str, ...]  # for each line; empty for a number
-    values: np.ndarray  # (lines, k + 1) shares or means, in each cluster and then among all judges
-    effects: np.ndarray  # (covariates, 2) the strength of the association, and its p-value
+    values: Float[
+        np.ndarray, "lines clusters+1"
+    ]  # shares or means, in each cluster and then among all judges
+    effects: Float[np.ndarray, "covariates 2"]  # the strength of the association, and its p-value
 
     @property
     def table(self) -> pd.DataFrame:
         """For each cluster and for all judges, the means of numbers and the shares of categories."""
-        lines = [f"{a} = {b}" if b else a for a, b in zip(self.covariates, self.categories, strict=True)]
+        lines = [
+            f"{covariate} = {category}" if category else covariate
+            for covariate, category in zip(self.covariates, self.categories, strict=True)
+        ]
         return pd.DataFrame(self.values, pd.Index(lines, name="covariate"), [*self.clusters, "all"])
 
     @property
@@ -51,13 +78,14 @@ class Profile(Result):
         Categories have Cramér's V and a chi-squared test, and numbers the correlation ratio and an F test.
         There is no p-value for soft memberships, nor for a table too thin for the test.
         """
-        kinds = {
-            a: "Cramer's V" if b else "eta" for a, b in zip(self.covariates, self.categories, strict=True)
+        measures = {
+            covariate: "Cramer's V" if category else "eta"
+            for covariate, category in zip(self.covariates, self.categories, strict=True)
         }
-        table = pd.DataFrame(self.effects, pd.Index(list(kinds), name="covariate"), ["strength", "p_value"])
-        return table.assign(measure=list(kinds.values())).sort_values(
-            "strength", ascending=False, kind="stable"
-        )
+        index = pd.Index(list(measures), name="covariate")
+        table = pd.DataFrame(self.effects, index, ["strength", "p_value"])
+        table["measure"] = list(measures.values())
+        return table.sort_values("strength", ascending=False, kind="stable")
 
     def crosstab(self, covariate: str) -> pd.DataFrame:
         """The percentage of all judges in each cluster and category, with margins."""
@@ -68,7 +96,8 @@ class Profile(Result):
             raise ValueError(
                 f"{covariate!r} is not among the covariates with categories ({', '.join(known)})"
             )
-        cells = 100 * np.nan_to_num(self.values[lines] * np.append(self.sizes / self.sizes.sum(), 1)).T
+        cluster_shares = np.append(self.sizes / self.sizes.sum(), 1)  # the last is that of all judges
+        cells = 100 * np.nan_to_num(self.values[lines] * cluster_shares).T
         return pd.DataFrame(
             np.column_stack([cells, cells.sum(axis=1)]),
             pd.Index([*self.clusters, "all"], name="cluster"),
@@ -91,7 +120,16 @@ class Profile(Result):
         ]
 
 
-def profile(clustering: Any, covariates: Any, *, counts: Any = None) -> Profile:
+class _Summary(NamedTuple):
+    """One covariate's lines of the table, and its association with the clusters."""
+
+    categories: list[str]
+    values: Float[np.ndarray, "lines clusters+1"]
+    strength: float = np.nan
+    p_value: float = np.nan
+
+
+def profile(clustering: Any, covariates: Any, *, counts: ArrayLike | None = None) -> Profile:
     """Describe clusters by what is known about their judges.
 
     Parameters
@@ -111,40 +149,46 @@ def profile(clustering: Any, covariates: Any, *, counts: Any = None) -> Profile:
     if isinstance(covariates, Rankings):
         if counts is not None:
             raise ValueError("Rankings carry their own counts; pass counts only with a DataFrame")
-        covariates, counts = covariates.covariates, covariates.internal_judge_counts
+        counts = covariates.internal_judge_counts
+        covariates = covariates.covariates
     table = covariate_table(covariates)
-    clusters, shares = _memberships(clustering)
-    check_rows(table, len(shares))
-    weights = shares * whole_counts(counts, len(table))[:, None]
-    if not weights.any():
+    clusters, memberships = _memberships(clustering)
+    check_rows(table, len(memberships))
+    judges = memberships * whole_counts(counts, len(table))[:, None]
+    if not judges.any():
         raise DataError("every count is 0")
-    if names := identifiers(table):
+    learned, values = learn(_without_identifiers(table))
+    summaries = []
+    covariate_of_line = []
+    for covariate, column in zip(learned, values.T, strict=True):
+        has_categories = covariate.kind in ("category", "ordinal")
+        summary = _of_categories(covariate, column, judges) if has_categories else _of_number(column, judges)
+        summaries.append(summary)
+        covariate_of_line += [covariate.name for _ in summary.categories]
+    is_crisp = np.isin(memberships, (0, 1)).all()  # the tests take whole judges
+    return Profile(
+        clusters=clusters,
+        sizes=judges.sum(axis=0),
+        covariates=tuple(covariate_of_line),
+        categories=tuple(category for summary in summaries for category in summary.categories),
+        values=np.vstack([summary.values for summary in summaries]),
+        effects=np.array([(each.strength, each.p_value if is_crisp else np.nan) for each in summaries]),
+    )
+
+
+def _without_identifiers(table: pd.DataFrame) -> pd.DataFrame:
+    names = identifiers(table)
+    if names:
         if len(names) == table.shape[1]:
             raise DataError(
                 "most rows have a value of their own, so there is nothing to profile", column=names[0]
             )
         warn(f"left out {', '.join(names)}, in which most rows have a value of their own")
-    kinds, values = learn(table.drop(columns=names))
-    parts = [
-        _of_categories(kind, column, weights)
-        if kind.kind in ("category", "ordinal")
-        else _of_number(column, weights)
-        for kind, column in zip(kinds, values.T, strict=True)
-    ]
-    effects = np.array([effect for _, _, effect in parts])
-    if not np.isin(shares, (0, 1)).all():
-        effects[:, 1] = np.nan
-    return Profile(
-        clusters=clusters,
-        sizes=weights.sum(axis=0),
-        covariates=tuple(kind.name for kind, part in zip(kinds, parts, strict=True) for _ in part[0]),
-        categories=tuple(label for labels, _, _ in parts for label in labels),
-        values=np.vstack([lines for _, lines, _ in parts]),
-        effects=effects,
-    )
+    return table.drop(columns=names)
 
 
-def _memberships(clustering: Any) -> tuple[tuple[str, ...], np.ndarray]:
+def _memberships(clustering: Any) -> tuple[tuple[str, ...], Float[np.ndarray, "rows clusters"]]:
+    """The names of the clusters, and each row's shares in them."""
     clustering = as_table(clustering)
     is_result = hasattr(clustering, "labels") and not isinstance(clustering, pd.Series | pd.DataFrame)
     given = clustering.labels if is_result else clustering
@@ -152,42 +196,50 @@ def _memberships(clustering: Any) -> tuple[tuple[str, ...], np.ndarray]:
     if checked.ndim == 2:
         return tuple(map(str, range(checked.shape[1]))), checked
     codes, names = pd.factorize(pd.Series(given), sort=True)
-    return tuple(map(str, names)), 1.0 * (codes[:, None] == np.arange(len(names)))
+    return tuple(map(str, names)), (codes[:, None] == np.arange(len(names))).astype(float)
 
 
-_Lines = tuple[list[str], np.ndarray, tuple[float, float]]
-
-
-def _ratios(sums: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """(lines, k) sums over the clusters' sizes, and a last column for all clusters together."""
+def _means(
+    sums: Float[np.ndarray, "lines clusters"], sizes: Float[np.ndarray, " clusters"]
+) -> Float[np.ndarray, "lines clusters+1"]:
+    """The sums over the clusters' sizes, and a last column for all clusters together."""
     sizes = np.append(sizes, sizes.sum())
     return np.column_stack([sums, sums.sum(axis=1)]) / np.where(sizes > 0, sizes, np.nan)
 
 
-def _of_categories(kind: Covariate, values: np.ndarray, weights: np.ndarray) -> _Lines:
-    judged = weights.any(axis=1)
-    codes, inverse = np.unique(values[judged], return_inverse=True)
-    cells = np.column_stack([np.bincount(inverse, column) for column in weights[judged].T])
-    filled, effect = cells[:, cells.any(axis=0)], (np.nan, np.nan)
-    if min(filled.shape) > 1:
-        test = stats.chi2_contingency(filled, correction=False)
-        # Cochran's rule for when the test can be trusted.
-        thin = test.expected_freq.min() < 1 or (test.expected_freq < 5).mean() > 0.2
-        effect = (
-            np.sqrt(test.statistic / filled.sum() / (min(filled.shape) - 1)),
-            np.nan if thin else test.pvalue,
-        )
-    return [kind.label(code) or '""' for code in codes], _ratios(cells, cells.sum(axis=0)), effect
+def _of_categories(
+    covariate: Covariate, values: Float[np.ndarray, " rows"], judges: Float[np.ndarray, "rows clusters"]
+) -> _Summary:
+    """The shares of the categories, with Cramér's V and the chi-squared test."""
+    has_judges = judges.any(axis=1)
+    codes, category_of_row = np.unique(values[has_judges], return_inverse=True)
+    cells = np.column_stack([np.bincount(category_of_row, cluster) for cluster in judges[has_judges].T])
+    categories = [covariate.label(code) or '""' for code in codes]
+    shares = _means(cells, cells.sum(axis=0))
+    filled = cells[:, cells.any(axis=0)]
+    if min(filled.shape) < 2:
+        return _Summary(categories, shares)
+    test = stats.chi2_contingency(filled, correction=False)
+    cramers_v = np.sqrt(test.statistic / filled.sum() / (min(filled.shape) - 1))
+    expected = test.expected_freq
+    is_thin = expected.min() < _LEAST_EXPECTED or (expected < _SMALL_EXPECTED).mean() > _MOST_SMALL_SHARE
+    return _Summary(categories, shares, cramers_v, np.nan if is_thin else test.pvalue)
 
 
-def _of_number(values: np.ndarray, weights: np.ndarray) -> _Lines:
-    known = ~np.isnan(values) & weights.any(axis=1)
-    values, weights = values[known], weights[known]
-    sizes, effect = weights.sum(axis=0), (np.nan, np.nan)
-    means, k = _ratios((values @ weights)[None], sizes), np.count_nonzero(sizes)
-    if k > 1 and np.ptp(values) > 0:
-        total = weights.sum(axis=1) @ (values - means[0, -1]) ** 2
-        share = min(1.0, np.nansum(sizes * (means[0, :-1] - means[0, -1]) ** 2) / total)
-        # The F test, stated on the share of variance between the clusters.
-        effect = np.sqrt(share), stats.beta.sf(share, (k - 1) / 2, (sizes.sum() - k) / 2)
-    return [""], means, effect
+def _of_number(values: Float[np.ndarray, " rows"], judges: Float[np.ndarray, "rows clusters"]) -> _Summary:
+    """The means of the known values, with the correlation ratio and the F test."""
+    is_known = ~np.isnan(values) & judges.any(axis=1)
+    values = values[is_known]
+    judges = judges[is_known]
+    sizes = judges.sum(axis=0)
+    means = _means((values @ judges)[None], sizes)
+    k = np.count_nonzero(sizes)
+    if not (k > 1 and np.ptp(values) > 0):
+        return _Summary([""], means)
+    cluster_means = means[0, :-1]
+    overall_mean = means[0, -1]
+    total_squares = judges.sum(axis=1) @ (values - overall_mean) ** 2
+    between_squares = np.nansum(sizes * (cluster_means - overall_mean) ** 2)
+    eta_squared = min(1.0, between_squares / total_squares)
+    p_value = stats.beta.sf(eta_squared, (k - 1) / 2, (sizes.sum() - k) / 2)
+    return _Summary([""], means, np.sqrt(eta_squared), p_value)

@@ -3,16 +3,18 @@
 from typing import Any
 
 import numpy as np
+from jaxtyping import Int
+from numpy.typing import ArrayLike
 
 from rankmix.data.cleaning import close_up
 from rankmix.data.errors import DataError, check_choice, check_whole
 from rankmix.data.frames import to_pandas
 from rankmix.data.rankings import Rankings, as_rankings
 
-_MAX_ENTRIES = 200_000_000
+_MAX_ENTRIES = 200_000_000  # judges times items, which bounds the memory for a row per judge
 
 
-def censor(data: Any, *, kind: str = "top", keep: Any, seed: int = 0) -> Rankings:
+def censor(data: Any, *, kind: str = "top", keep: ArrayLike, seed: int = 0) -> Rankings:
     """Keep only part of each complete ranking.
 
     Parameters
@@ -36,27 +38,51 @@ def censor(data: Any, *, kind: str = "top", keep: Any, seed: int = 0) -> Ranking
     array([[2, 0, 1]])
     """
     check_choice("kind", kind, ("top", "gaps", "subset"))
-    rng, data = np.random.default_rng(check_whole("seed", seed, 0)), as_rankings(data, partial="subset")
-    rows, m, keep = data.internal_rows, data.n_items, np.asarray(to_pandas(keep))
-    if keep.dtype.kind not in "iu" or keep.shape not in ((), (len(data),)) or ((keep < 0) | (keep > m)).any():
-        raise ValueError(
-            f"keep must be a whole number from 0 to {m}, or one for each of the {len(data)} rows"
-        )
+    rng = np.random.default_rng(check_whole("seed", seed, 0))
+    data = as_rankings(data, partial="subset")
+    n_kept = _checked_keep(keep, len(data), data.n_items)
+    _check_censorable(data, kind)
+    if kind == "top":
+        return _first_places(data, n_kept)
+    return _random_items(data, n_kept, kind, rng)
+
+
+def _checked_keep(keep: ArrayLike, n_rows: int, m: int) -> Int[np.ndarray, " rows"]:
+    n_kept = np.asarray(to_pandas(keep))
+    is_whole = n_kept.dtype.kind in "iu"
+    if not is_whole or n_kept.shape not in ((), (n_rows,)) or ((n_kept < 0) | (n_kept > m)).any():
+        raise ValueError(f"keep must be a whole number from 0 to {m}, or one for each of the {n_rows} rows")
+    return np.broadcast_to(n_kept, n_rows)
+
+
+def _check_censorable(data: Rankings, kind: str) -> None:
+    rows = data.internal_rows
     if rows.short.any():
         raise DataError("only complete rankings can be censored", row=int(rows.short.argmax()) + 1)
     if kind == "gaps" and rows.tied.any():
         cause = 'hiding one of two tied items would misstate the place of the other; use kind="subset"'
         raise DataError(cause, row=int(rows.tied.argmax()) + 1)
-    keep = np.broadcast_to(keep, len(data))
-    if kind == "top":
-        rows = rows.keep(rows.ranks <= np.repeat(keep, rows.lengths))
-        return Rankings.internal_from_rows(rows, data.items, data.counts, "top", data.covariates)
+
+
+def _first_places(data: Rankings, n_kept: Int[np.ndarray, " rows"]) -> Rankings:
+    rows = data.internal_rows
+    kept = rows.keep(rows.ranks <= np.repeat(n_kept, rows.lengths))
+    return Rankings.internal_from_rows(kept, data.items, data.counts, "top", data.covariates)
+
+
+def _random_items(
+    data: Rankings, n_kept: Int[np.ndarray, " rows"], kind: str, rng: np.random.Generator
+) -> Rankings:
+    """A row for each judge, with random items at their true places ("gaps") or closed up ("subset")."""
+    m = data.n_items
     if data.n_judges * m > _MAX_ENTRIES:
         raise ValueError(f"{data.n_judges:,} judges are too many to censor one by one; censor a sample")
-    judges = np.repeat(np.arange(len(data)), data.counts)
-    data = data[judges]
-    listed = keep[judges][data.internal_rows.lengths > 0]
-    rows = data.internal_rows.keep(rng.permuted(np.arange(m) < listed[:, None], axis=1).ravel())
+    row_of_judge = np.repeat(np.arange(len(data)), data.counts)
+    judges = data[row_of_judge]
+    has_ranking = judges.internal_rows.lengths > 0
+    n_kept = n_kept[row_of_judge][has_ranking]
+    is_kept = rng.permuted(np.arange(m) < n_kept[:, None], axis=1)
+    kept = judges.internal_rows.keep(is_kept.ravel())
     if kind == "gaps":
-        return Rankings.internal_from_rows(rows, data.items, None, "top", data.covariates)
-    return Rankings.internal_from_rows(close_up(rows), data.items, None, "subset", data.covariates)
+        return Rankings.internal_from_rows(kept, judges.items, None, "top", judges.covariates)
+    return Rankings.internal_from_rows(close_up(kept), judges.items, None, "subset", judges.covariates)

@@ -5,9 +5,11 @@ Cluster sizes are fixed by the weights, not drawn, and the rows come cluster by 
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
+from numpy.typing import ArrayLike
 from scipy.spatial.distance import cdist
 
 from rankmix.data.cleaning import item_names
@@ -22,6 +24,9 @@ from rankmix.inference.result import Result
 from rankmix.kernels import distances
 from rankmix.kernels.weak_orders import draws as weak_order_draws
 
+if TYPE_CHECKING:
+    from rankmix.models.distributions.base import RankingDistribution
+
 __all__ = [
     "censor",
     "isr_mixture",
@@ -31,8 +36,31 @@ __all__ = [
     "unfolding_clusters",
 ]
 
-_CENTER_TRIES = 2000
-_SHOWN_ITEMS = 12
+_CENTER_TRIES = 2000  # the sets of centres drawn on a map, of which one is kept
+_CENTER_SPREAD = 2  # of centres on a map, in standard deviations of the items
+_SHOWN_ITEMS = 12  # of a centre, when a simulation is printed
+_SEED_LIMIT = 2**31  # a drawn seed fits a signed 32-bit integer
+_LEAST_DRAWS = 256  # small clusters share one compiled sampler
+_MOST_FLOYD_WORK = 8  # Floyd's method takes length**2 steps a row, and past this many per item, we shuffle
+
+
+class _ISRQuestion(NamedTuple):
+    orderings: list[list[int]]  # each cluster's centre, as its items from best to worst
+    pi: list[float]
+
+
+# Jacques and Biernacki's design.
+_ISR_QUESTIONS = {
+    "first": _ISRQuestion([[1, 2, 3, 4, 5], [5, 4, 3, 2, 1]], pi=[0.8, 0.7]),
+    "second": _ISRQuestion([[3, 4, 1, 5, 2], [2, 5, 4, 1, 3]], pi=[0.9, 0.95]),
+}
+_KEPT_PLACES = np.array([3, 2, 1, 5])  # by three kinds of incomplete row, and by a complete one
+_INCOMPLETE_SHARES = np.array([1, 1 / 2, 1 / 4])  # of those three kinds, as multiples of `incomplete`
+
+
+class _MapCenters(NamedTuple):
+    points: Float[np.ndarray, "clusters dimensions"]
+    ranks: Int[np.ndarray, "clusters items"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,28 +80,35 @@ class Simulation(Result):
 
     internal_kind = "simulation"
     data: Any
-    labels: np.ndarray
+    labels: Int[np.ndarray, " rows"]
     centers: Any
-    item_points: np.ndarray | None = None
-    center_points: np.ndarray | None = None
+    item_points: Float[np.ndarray, "items dimensions"] | None = None
+    center_points: Float[np.ndarray, "clusters dimensions"] | None = None
 
     def _blocks(self) -> list[Block]:
-        data, centers = (x if isinstance(x, dict) else {"": x} for x in (self.data, self.centers))
+        data = self.data if isinstance(self.data, dict) else {"": self.data}
+        centers = self.centers if isinstance(self.centers, dict) else {"": self.centers}
         blocks: list[Block] = [f"{len(self.labels):,} simulated judges."]
         for question, rankings in data.items():
-            texts = [ordering_text(center, rankings.items, _SHOWN_ITEMS) for center in centers[question]]
-            lines = [
-                f"  {size:,} around {text}"
-                for size, text in zip(np.bincount(self.labels), texts, strict=True)
-            ]
-            blocks.append("\n".join([f"{question}:"] * bool(question) + lines))
+            lines = [f"{question}:"] if question else []
+            for size, center in zip(np.bincount(self.labels), centers[question], strict=True):
+                lines.append(f"  {size:,} around {ordering_text(center, rankings.items, _SHOWN_ITEMS)}")
+            blocks.append("\n".join(lines))
         return blocks
 
 
 def mallows_mixture(
-    centers: Any, *, theta: Any, n: int, weights: Any = None, metric: str = "kendall", seed: int = 0
+    centers: Any,
+    *,
+    theta: ArrayLike,
+    n: int,
+    weights: ArrayLike | None = None,
+    metric: str = "kendall",
+    seed: int = 0,
 ) -> Simulation:
     """Clusters of Mallows rankings, as in Marcus's study.
+
+        P(row | cluster k) is proportional to exp(-theta[k] distance(row, centers[k]))
 
     Parameters
     ----------
@@ -91,22 +126,25 @@ def mallows_mixture(
     """
     from rankmix.models import Mallows
 
-    truth = _centers(centers)
-    thetas = _per_cluster("theta", theta, len(truth), np.inf)
-    parts = [Mallows(center, value, metric=metric) for center, value in zip(truth.ranks, thetas, strict=True)]
-    return _drawn(parts, truth, _sizes(n, len(truth), weights), _generator(seed))
+    truth = _checked_centers(centers)
+    thetas = _per_cluster("theta", theta, len(truth))
+    clusters = [Mallows(center, own, metric=metric) for center, own in zip(truth.ranks, thetas, strict=True)]
+    return _drawn_clusters(clusters, truth, _cluster_sizes(n, len(truth), weights), _generator(seed))
 
 
-def isr_mixture(centers: Any, *, pi: Any, n: int, weights: Any = None, seed: int = 0) -> Simulation:
+def isr_mixture(
+    centers: Any, *, pi: ArrayLike, n: int, weights: ArrayLike | None = None, seed: int = 0
+) -> Simulation:
     """Clusters of insertion-sort rankings, where each comparison is right with probability ``pi``.
 
     ``pi`` is one number, or one for each cluster. The other parameters are those of `mallows_mixture`.
     """
     from rankmix.models import ISR
 
-    truth = _centers(centers)
-    parts = [ISR(*pair) for pair in zip(truth.ranks, _per_cluster("pi", pi, len(truth), 1), strict=True)]
-    return _drawn(parts, truth, _sizes(n, len(truth), weights), _generator(seed))
+    truth = _checked_centers(centers)
+    pis = _per_cluster("pi", pi, len(truth), most=1)
+    clusters = [ISR(center, own) for center, own in zip(truth.ranks, pis, strict=True)]
+    return _drawn_clusters(clusters, truth, _cluster_sizes(n, len(truth), weights), _generator(seed))
 
 
 def two_question_isr(*, n: int, incomplete: float = 0.0, seed: int = 0) -> Simulation:
@@ -122,20 +160,18 @@ def two_question_isr(*, n: int, incomplete: float = 0.0, seed: int = 0) -> Simul
         quarter as many lose 4. The study takes 0, 0.05, 0.1 and 0.2.
     seed : int
     """
-    if not 0 <= incomplete <= 4 / 7:
+    if not 0 <= incomplete <= 1 / _INCOMPLETE_SHARES.sum():
         raise ValueError(f"incomplete must be a share from 0 to 4/7, not {incomplete!r}")
-    design = {
-        "first": ([[1, 2, 3, 4, 5], [5, 4, 3, 2, 1]], [0.8, 0.7]),
-        "second": ([[3, 4, 1, 5, 2], [2, 5, 4, 1, 3]], [0.9, 0.95]),
-    }
-    rng, data, centers = _generator(seed), {}, {}
-    for question, (orderings, pi) in design.items():
-        full = isr_mixture(np.argsort(orderings) + 1, pi=pi, n=n, seed=int(rng.integers(2**31)))
-        ends = np.round(n * incomplete * np.array([1, 1.5, 1.75]))
-        keep = np.array([3, 2, 1, 5])[np.searchsorted(ends, rng.permutation(n), side="right")]
-        data[question] = censor(full.data, kind="gaps", keep=keep, seed=int(rng.integers(2**31)))
-        centers[question] = full.centers
-    return Simulation(data, full.labels, centers)
+    rng = _generator(seed)
+    data = {}
+    centers = {}
+    for name, question in _ISR_QUESTIONS.items():
+        complete = isr_mixture(np.argsort(question.orderings) + 1, pi=question.pi, n=n, seed=_next_seed(rng))
+        ends_of_kinds = np.round(n * incomplete * _INCOMPLETE_SHARES.cumsum())
+        kinds = np.searchsorted(ends_of_kinds, rng.permutation(n), side="right")
+        data[name] = censor(complete.data, kind="gaps", keep=_KEPT_PLACES[kinds], seed=_next_seed(rng))
+        centers[name] = complete.centers
+    return Simulation(data, complete.labels, centers)
 
 
 def unfolding_clusters(
@@ -143,7 +179,7 @@ def unfolding_clusters(
     *,
     k: int,
     n: int,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     separation: tuple[float, float] = (1, np.inf),
     tie_width: float = 0.0,
     ties: bool = False,
@@ -169,23 +205,28 @@ def unfolding_clusters(
     """
     from rankmix.models import MallowsBradleyTerry
 
-    k, rng, points = check_whole("k", k), _generator(seed), np.array(as_table(item_points), dtype=float)
+    k = check_whole("k", k)
+    rng = _generator(seed)
+    points = np.array(as_table(item_points), dtype=float)
     if points.ndim not in (1, 2) or len(points) < 2 or not np.isfinite(points).all():
         raise ValueError("item_points must be an (items, dimensions) array of finite numbers")
     if not (0 <= separation[0] <= separation[1] and tie_width >= 0):
         raise ValueError("separation must be a rising pair of distances, and tie_width at least 0")
-    points, sizes = points.reshape(len(points), -1), _sizes(n, k, weights)
+    points = points.reshape(len(points), -1)
+    sizes = _cluster_sizes(n, k, weights)
     if check_flag("ties", ties) and len(points) > weak_order_draws.MAX_ITEMS:
         raise ValueError(f"rows with ties reach {weak_order_draws.MAX_ITEMS} items; pass ties=False")
-    center_points, centers = _centers_on_map(points, k, separation, tie_width, rng)
-    parts = [MallowsBradleyTerry.from_consensus(center) for center in centers]
+    centers = _centers_on_map(points, k, separation, tie_width, rng)
+    clusters = [MallowsBradleyTerry.from_consensus(center) for center in centers.ranks]
     if ties:
-        pairs = zip(parts, sizes, strict=True)
-        ranks = [weak_order_draws.draw_weak_orders(np.log(part.worth), size, rng) for part, size in pairs]
-        drawn = Simulation(Rankings(np.concatenate(ranks)), np.repeat(np.arange(k), sizes), centers)
+        ranks = [
+            weak_order_draws.draw_weak_orders(np.log(cluster.worth), size, rng)
+            for cluster, size in zip(clusters, sizes, strict=True)
+        ]
+        drawn = Simulation(Rankings(np.concatenate(ranks)), _labels(sizes), centers.ranks)
     else:
-        drawn = _drawn(parts, Rankings(centers), sizes, rng)
-    return replace(drawn, item_points=points, center_points=center_points)
+        drawn = _drawn_clusters(clusters, Rankings(centers.ranks), sizes, rng)
+    return replace(drawn, item_points=points, center_points=centers.points)
 
 
 def swapped_orders(
@@ -196,7 +237,7 @@ def swapped_orders(
     length: int | None = None,
     row_swaps: int = 0,
     center_swaps: int | None = None,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     seed: int = 0,
 ) -> Simulation:
     """Short lists with neighbours swapped at random, as in Kamishima and Akaho's study.
@@ -214,55 +255,78 @@ def swapped_orders(
         The first centre is random, and each other is that one after this many swaps of neighbours.
         By default the centres are independent.
     """
-    m, k, rng = check_whole("n_items", n_items, 2), check_whole("k", k), _generator(seed)
+    m = check_whole("n_items", n_items, 2)
+    k = check_whole("k", k)
+    rng = _generator(seed)
     length = check_whole("length", m if length is None else length, 2)
     row_swaps = check_whole("row_swaps", row_swaps, 0)
     if length > m:
         raise ValueError(f"length is {length}, and there are only {m} items")
-    labels = np.repeat(np.arange(k), _sizes(n, k, weights))
-    orders = rng.permuted(np.tile(np.arange(m, dtype=np.int32), (k, 1)), axis=1)
+    labels = _labels(_cluster_sizes(n, k, weights))
+    orders = _random_orders(k, m, rng)
     if center_swaps is not None:
         check_whole("center_swaps", center_swaps, 0)
         for cluster in range(1, k):
-            order = orders[0].tolist()
-            for j in rng.integers(m - 1, size=center_swaps).tolist():
-                order[j], order[j + 1] = order[j + 1], order[j]
-            orders[cluster] = order
-    lists, everyone = orders[labels[:, None], _sorted_samples(n, length, m, rng)], np.arange(n)
+            orders[cluster] = _swapped_order(orders[0], center_swaps, rng)
+    lists = orders[labels[:, None], _sorted_samples(n, length, m, rng)]
     for _ in range(row_swaps):
-        left = rng.integers(length - 1, size=n)
-        lists[everyone, left], lists[everyone, left + 1] = lists[everyone, left + 1], lists[everyone, left]
+        _swap_once_in_each(lists, rng)
     ranks = np.tile(np.arange(1, length + 1, dtype=np.int32), n)
     rows = SparseRows(np.arange(n + 1) * length, lists.ravel(), ranks, m)
     data = Rankings.internal_from_rows(rows, item_names(None, m), partial="subset")
-    return Simulation(data, labels, orders.argsort(axis=1) + 1)
+    return Simulation(data, labels, centers=orders.argsort(axis=1) + 1)
 
 
-def _sorted_samples(n: int, length: int, m: int, rng: np.random.Generator) -> np.ndarray:
+# Orders with swapped neighbours.
+
+
+def _random_orders(n: int, m: int, rng: np.random.Generator) -> Int[np.ndarray, "orders items"]:
+    return rng.permuted(np.tile(np.arange(m, dtype=np.int32), (n, 1)), axis=1)
+
+
+def _swapped_order(order: Int[np.ndarray, " items"], n_swaps: int, rng: np.random.Generator) -> list[int]:
+    """A copy of the order after random swaps of neighbours."""
+    swapped = order.tolist()
+    for left in rng.integers(len(order) - 1, size=n_swaps).tolist():
+        swapped[left], swapped[left + 1] = swapped[left + 1], swapped[left]
+    return swapped
+
+
+def _swap_once_in_each(lists: Int[np.ndarray, "rows length"], rng: np.random.Generator) -> None:
+    """Swap two random neighbours in each list, in place."""
+    n_rows, length = lists.shape
+    rows = np.arange(n_rows)
+    left = rng.integers(length - 1, size=n_rows)
+    lists[rows, left], lists[rows, left + 1] = lists[rows, left + 1], lists[rows, left]
+
+
+def _sorted_samples(n: int, length: int, m: int, rng: np.random.Generator) -> Int[np.ndarray, "rows length"]:
     """n rising samples from range(m) without replacement, by Floyd's method, in memory free of m."""
-    if length * length > 8 * m:
-        return np.sort(rng.permuted(np.tile(np.arange(m, dtype=np.int32), (n, 1)), axis=1)[:, :length])
+    if length * length > _MOST_FLOYD_WORK * m:
+        return np.sort(_random_orders(n, m, rng)[:, :length])
     samples = np.zeros((length, n), np.int32)
-    for taken, top in enumerate(range(m - length, m)):
-        draw = rng.integers(top + 1, size=n)
-        samples[taken] = np.where((samples[:taken] == draw).any(axis=0), top, draw)
+    for n_drawn, largest in enumerate(range(m - length, m)):
+        draw = rng.integers(largest + 1, size=n)
+        is_repeat = (samples[:n_drawn] == draw).any(axis=0)
+        samples[n_drawn] = np.where(is_repeat, largest, draw)
     return np.sort(samples.T)
 
 
+# Centres on a map.
+
+
 def _centers_on_map(
-    points: np.ndarray, k: int, separation: tuple[float, float], tie_width: float, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    m, dim = points.shape
-    spots = rng.normal(points.mean(axis=0), 2 * points.std(axis=0, ddof=1), (_CENTER_TRIES * k, dim))
-    squares = cdist(spots, points, "sqeuclidean")
-    order = squares.argsort(axis=1)
-    apart = cdist(points, points)[order[:, :-1], order[:, 1:]]
-    # The difference of squared distances to two points is twice their distance times that to the bisector.
-    separate = np.diff(np.sort(squares), axis=1) > 2 * apart * tie_width
-    places = np.maximum.accumulate(
-        np.pad(separate * np.arange(2, m + 1), ((0, 0), (1, 0)), constant_values=1), 1
-    )
-    ranks = np.take_along_axis(places, order.argsort(axis=1), axis=1).reshape(-1, k, m)
+    item_points: Float[np.ndarray, "items dimensions"],
+    k: int,
+    separation: tuple[float, float],
+    tie_width: float,
+    rng: np.random.Generator,
+) -> _MapCenters:
+    """Of many sets of k centres, the first whose distances come nearest to the range of `separation`."""
+    m, n_dimensions = item_points.shape
+    spread = _CENTER_SPREAD * item_points.std(axis=0, ddof=1)
+    points = rng.normal(item_points.mean(axis=0), spread, (_CENTER_TRIES * k, n_dimensions))
+    ranks = _ranks_by_nearness(points, item_points, tie_width).reshape(_CENTER_TRIES, k, m)
     first, second = np.triu_indices(k, 1)
     between = distances.kemeny(ranks[:, first], ranks[:, second])
     misses = ((between - np.clip(between, *separation)) ** 2).sum(axis=1)
@@ -272,51 +336,89 @@ def _centers_on_map(
             f"no {k} centres were found with that separation; their Kemeny distances run from "
             f"{between[best].min()} to {between[best].max()}"
         )
-    return spots.reshape(-1, k, dim)[best].copy(), ranks[best].copy()
+    return _MapCenters(points.reshape(_CENTER_TRIES, k, n_dimensions)[best].copy(), ranks[best].copy())
+
+
+def _ranks_by_nearness(
+    points: Float[np.ndarray, "points dimensions"],
+    item_points: Float[np.ndarray, "items dimensions"],
+    tie_width: float,
+) -> Int[np.ndarray, "points items"]:
+    """Each point ranks the items, and ties two successive ones if it lies near their bisector.
+
+    distance to the bisector of a and b = (|point - b|**2 - |point - a|**2) / (2 |a - b|)
+    """
+    squared_distances = cdist(points, item_points, "sqeuclidean")
+    order = squared_distances.argsort(axis=1)
+    to_next_item = cdist(item_points, item_points)[order[:, :-1], order[:, 1:]]
+    starts_block = np.diff(np.sort(squared_distances), axis=1) > 2 * to_next_item * tie_width
+    # An item that starts a block takes its own place, and a tied one that of the item before it.
+    later_places = starts_block * np.arange(2, len(item_points) + 1)
+    own_places = np.pad(later_places, ((0, 0), (1, 0)), constant_values=1)
+    places = np.maximum.accumulate(own_places, axis=1)
+    return np.take_along_axis(places, order.argsort(axis=1), axis=1)
+
+
+# What the designs share.
 
 
 def _generator(seed: int) -> np.random.Generator:
     return np.random.default_rng(check_whole("seed", seed, 0))
 
 
-def _centers(centers: Any) -> Rankings:
+def _next_seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(_SEED_LIMIT))
+
+
+def _checked_centers(centers: Any) -> Rankings:
     truth = as_rankings(centers, partial="subset")
     if not truth.ranks.all():
         raise DataError("a centre must rank every item", row=int(truth.ranks.all(axis=1).argmin()) + 1)
     return truth
 
 
-def _per_cluster(name: str, value: Any, k: int, most: float) -> np.ndarray:
+def _per_cluster(name: str, value: ArrayLike, k: int, most: float = np.inf) -> Float[np.ndarray, " clusters"]:
+    """An option that is one number or one for each cluster, checked to lie from 0 to `most`."""
     values = np.asarray(to_pandas(value), dtype=float)
-    if values.shape not in ((), (k,)) or not ((values >= 0) & (values <= most) & np.isfinite(values)).all():
+    in_range = (values >= 0) & (values <= most) & np.isfinite(values)
+    if values.shape not in ((), (k,)) or not in_range.all():
         span = "at least 0" if most == np.inf else f"from 0 to {most:g}"
         raise ValueError(f"{name} must be a finite number, {span}, or one for each of the {k} clusters")
     return np.broadcast_to(values, k)
 
 
-def _sizes(n: int, k: int, weights: Any) -> np.ndarray:
+def _cluster_sizes(n: int, k: int, weights: ArrayLike | None) -> Int[np.ndarray, " clusters"]:
     """Whole cluster sizes, by largest remainders."""
-    shares = _per_cluster("weights", 1 if weights is None else weights, k, np.inf)
+    shares = _per_cluster("weights", 1 if weights is None else weights, k)
     quotas = check_whole("n", n) * shares / (shares.sum() or 1)
     sizes = quotas.astype(np.int64)
-    sizes[np.argsort(sizes - quotas, kind="stable")[: n - sizes.sum()]] += 1
+    by_remainder = np.argsort(sizes - quotas, kind="stable")
+    sizes[by_remainder[: n - sizes.sum()]] += 1
     if not (sizes.all() and shares.all()):
         raise ValueError(f"n = {n} and these weights leave one of the {k} clusters without a judge")
     return sizes
 
 
-def _drawn(parts: Sequence[Any], truth: Rankings, sizes: np.ndarray, rng: np.random.Generator) -> Simulation:
+def _labels(sizes: Int[np.ndarray, " clusters"]) -> Int[np.ndarray, " rows"]:
+    return np.repeat(np.arange(len(sizes)), sizes)
+
+
+def _drawn_clusters(
+    clusters: Sequence["RankingDistribution"],
+    centers: Rankings,
+    sizes: Int[np.ndarray, " clusters"],
+    rng: np.random.Generator,
+) -> Simulation:
     import jax
 
-    draws = max(256, 1 << int(sizes.max() - 1).bit_length())  # Few shapes, so few compilations.
+    next_power_of_two = 1 << int(sizes.max() - 1).bit_length()
+    n_draws = max(_LEAST_DRAWS, next_power_of_two)  # Few shapes, so few compilations.
+    ranks = []
     with jax.enable_x64(True):
-        keys = [jax.random.key(int(rng.integers(2**31))) for _ in parts]
-        ranks = [
-            np.asarray(part.sample(key, (draws,)))[:size]
-            for part, key, size in zip(parts, keys, sizes, strict=True)
-        ]
-    labels = np.repeat(np.arange(len(sizes)), sizes)
-    return Simulation(Rankings(np.concatenate(ranks), items=truth.items), labels, truth.ranks)
+        for cluster, size in zip(clusters, sizes, strict=True):
+            draws = cluster.sample(jax.random.key(_next_seed(rng)), (n_draws,))
+            ranks.append(np.asarray(draws)[:size])
+    return Simulation(Rankings(np.concatenate(ranks), items=centers.items), _labels(sizes), centers.ranks)
 
 
 def __dir__() -> list[str]:

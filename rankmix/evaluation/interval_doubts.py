@@ -12,13 +12,16 @@ from rankmix.inference.mixture.penalty import AUTO_STRENGTH
 _LARGE_BIAS = 1.0  # in standard errors
 _FEW_JUDGES = 10  # in a component
 _UNSURE_SHARE = 0.25  # the mean probability that a judge's likeliest component is not theirs
+_ROUNDING = 1e-9  # of 2 / (1 - level), which is often meant to be whole
 
 
 def doubts_of_fit(fit: Fit, fitter: Fitter, table: pd.DataFrame) -> list[str]:
+    """Those that lie in the estimate. `table` has each parameter's bias."""
     doubts = []
     if not fit.converged:
         doubts.append("The fit had not converged, so the intervals may surround the wrong estimate.")
-    biased = table["parameter"].str.split("[").str[0][table["bias"].abs() > _LARGE_BIAS].unique()
+    names = table["parameter"].str.split("[").str[0]  # "worth" for "worth[item]"
+    biased = names[table["bias"].abs() > _LARGE_BIAS].unique()
     if len(biased):
         doubts.append(
             f"The estimate of {', '.join(biased)} is biased by more than its standard error, because there "
@@ -44,8 +47,11 @@ def doubts_of_fit(fit: Fit, fitter: Fitter, table: pd.DataFrame) -> list[str]:
 
 
 def doubts_of_refits(fit: Fit, refits: list[Refit], level: float) -> list[str]:
-    doubts, count = [], len(refits)
-    if count + 1 < 2 / (1 - level) - 1e-9:
+    """Those that lie in the resamples."""
+    doubts = []
+    count = len(refits)
+    # The refits cut the line into count + 1 equally likely parts, and each tail needs one.
+    if count + 1 < 2 / (1 - level) - _ROUNDING:
         doubts.append(f"{count} resamples are too few for {100 * level:g}% intervals; raise replicates.")
     stopped = sum(not refit.converged for refit in refits)
     by_chance = count * (1 - level) if fit.method == "sem" else 0  # a test for trends has false alarms

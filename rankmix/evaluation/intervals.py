@@ -12,55 +12,65 @@ coincide on large data.
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy.special import expit, logit
 
 from rankmix.data.unranked import unranked_items
 from rankmix.inference.mixture.problem import Question
 from rankmix.models.wins import connections
 
-_TINY_SHARE = 1e-15
+_TINY_SHARE = 1e-15  # keeps the log odds of 0 and 1 finite
 ROUNDING = 1e-7  # refits that differ by less have not moved
 
 
 class Interval(NamedTuple):
-    lower: np.ndarray
-    upper: np.ndarray
-    bias: np.ndarray  # of the refits, as a share of their standard deviation
+    lower: Float[np.ndarray, "*entries"]
+    upper: Float[np.ndarray, "*entries"]
+    bias: Float[np.ndarray, "*entries"]  # of the refits, as a share of their standard deviation
 
 
-def spanning_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
+def spanning_interval(
+    estimate: Float[np.ndarray, "*entries"], refits: Float[np.ndarray, " refits *entries"], tail: float
+) -> Interval:
+    """The least interval that holds both the percentile interval and its reflection."""
     low, high = np.quantile(refits, [tail, 1 - tail], axis=0, method="median_unbiased")
     bias = (np.median(refits, axis=0) - estimate) / np.maximum(refits.std(0), ROUNDING)
     return Interval(np.minimum(low, 2 * estimate - high), np.maximum(high, 2 * estimate - low), bias)
 
 
-def _log_odds(shares: np.ndarray) -> np.ndarray:
+def _log_odds(shares: Float[np.ndarray, "*entries"]) -> Float[np.ndarray, "*entries"]:
     return logit(shares.clip(_TINY_SHARE, 1 - _TINY_SHARE))
 
 
-def share_interval(estimate: np.ndarray, refits: np.ndarray, tail: float) -> Interval:
+def share_interval(
+    estimate: Float[np.ndarray, "*entries"], refits: Float[np.ndarray, " refits *entries"], tail: float
+) -> Interval:
     """For weights and worths, which lie between 0 and 1, and are reflected as log odds."""
-    found = spanning_interval(_log_odds(estimate), _log_odds(refits), tail)
+    of_log_odds = spanning_interval(_log_odds(estimate), _log_odds(refits), tail)
     is_fixed = (refits == estimate).all(0)
-    lower = np.where(is_fixed, estimate, np.minimum(expit(found.lower), estimate))
-    upper = np.where(is_fixed, estimate, np.maximum(expit(found.upper), estimate))
-    return Interval(lower, upper, found.bias)
+    lower = np.where(is_fixed, estimate, np.minimum(expit(of_log_odds.lower), estimate))
+    upper = np.where(is_fixed, estimate, np.maximum(expit(of_log_odds.upper), estimate))
+    return Interval(lower, upper, of_log_odds.bias)
 
 
-def open_places(question: Question, judged: np.ndarray, ranking: np.ndarray) -> np.ndarray:
-    """The (2, m) first and last place of each item of a ranking, about which the `judged` rows are silent.
+def open_places(
+    question: Question, judged: Int[np.ndarray, " judged"], ranking: Int[np.ndarray, " items"]
+) -> Int[np.ndarray, "2 items"]:
+    """The first and last place of each item of a ranking, about which the `judged` rows are silent.
 
     Under "top", the items that nobody lists could exchange places. Under "subset", items that no chain of
     comparisons links could interleave in any way.
     """
-    rows, places = question.rows, np.stack([ranking, ranking])
+    rows = question.rows
+    places = np.stack([ranking, ranking])
     if not rows.subset:
         unlisted = unranked_items(rows.sparse.take(judged))
         if unlisted.any():
             places[:, unlisted] = [[ranking[unlisted].min()], [ranking[unlisted].max()]]
-    elif (found := connections(rows, judged)) is not None:
-        for label in np.unique(found.linked):
-            group = np.flatnonzero(found.linked == label)
+    elif (graph := connections(rows, judged)) is not None:
+        for label in np.unique(graph.linked):
+            group = np.flatnonzero(graph.linked == label)
             within = ranking[group].argsort().argsort() + 1
-            places[:, group] = within, within + rows.m - len(group)
+            n_others = rows.m - len(group)
+            places[:, group] = [within, within + n_others]
     return places

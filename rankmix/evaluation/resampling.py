@@ -1,12 +1,18 @@
-"""rankmix.bootstrap: intervals for a maximum-likelihood fit, from resampled judges."""
+"""rankmix.bootstrap: intervals for a maximum-likelihood fit, from resampled judges.
+
+    standard error = the standard deviation of the refits,    tail = (1 - level) / 2
+
+`intervals.py` has the interval of a parameter. That of a rank runs from the `tail` quantile of the first
+place that an item could take to the `1 - tail` quantile of its last.
+"""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_flag, check_whole, warn
@@ -26,7 +32,9 @@ from rankmix.models.family import Family
 from rankmix.models.regularizers import OF_SPREADS, UNBOUNDED_THETA
 from rankmix.models.wins import connections
 
-_EM_TASK_SIZE = 20
+_USUAL_REPLICATES = 200
+_USUAL_LEVEL = 0.95
+_EM_TASK_SIZE = 20  # EM refits are quick, so several share the cost of sending a task to a worker
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,7 +55,7 @@ class Bootstrap(Displayed):
     """
 
     table: pd.DataFrame
-    rank_intervals: Any
+    rank_intervals: pd.DataFrame | dict[str, pd.DataFrame]
     draws: dict[str, np.ndarray]
     level: float
     warnings: tuple[str, ...] = ()
@@ -66,8 +74,8 @@ class Bootstrap(Displayed):
 def bootstrap(
     fit: Fit,
     *,
-    replicates: int = 200,
-    level: float = 0.95,
+    replicates: int = _USUAL_REPLICATES,
+    level: float = _USUAL_LEVEL,
     seed: int = 0,
     restarts: bool = False,
     executor: Executor | None = None,
@@ -92,24 +100,21 @@ def bootstrap(
     check_executor(executor)
     if not isinstance(fit, Fit):
         raise ValueError("bootstrap takes the result of rankmix.fit; a posterior has its own intervals")
-    level, numbers = checked_level(level), range(check_whole("replicates", replicates, 2))
+    level = checked_level(level)
+    replicates = check_whole("replicates", replicates, 2)
     fitter = Fitter(fit.family, fit.rankings)
     refitter = Refitter(
         fitter,
-        fit.internal_shape,
-        fit.internal_mixture(),
-        fit.membership[fitter.problem.examples()].T,
-        fit.method,
-        PenaltyRule(fit.internal_penalty_setting),
-        check_flag("restarts", restarts),
-        check_whole("seed", seed, 0),
+        shape=fit.internal_shape,
+        estimate=fit.internal_mixture(),
+        membership=fit.membership[fitter.problem.examples()].T,
+        method=fit.method,
+        penalty=PenaltyRule(fit.internal_penalty_setting),
+        restarts=check_flag("restarts", restarts),
+        seed=check_whole("seed", seed, 0),
     )
-    size = _EM_TASK_SIZE if fit.method == "em" and not restarts else 1
-    tasks = [(refitter, numbers[start : start + size]) for start in numbers[::size]]
-    refits = [refit for part in run_tasks(Refitter.refits, tasks, executor, "resampling") for refit in part]
-    drawn = stack([stack([refit.mixture for refit in refits])])
-    variables = parameter_variables(fit, np.exp(drawn.log_weights), fit.internal_components(drawn))
-    draws = {name: values[0] for name, (_, values) in variables.items()}
+    refits = _run_refits(refitter, replicates, executor)
+    draws = _named_draws(fit, refits)
     table = _parameter_table(fit, fitter, draws, level)
     warnings = (*doubts_of_fit(fit, fitter, table), *doubts_of_refits(fit, refits, level))
     for message in warnings:
@@ -118,42 +123,74 @@ def bootstrap(
     return Bootstrap(table.drop(columns="bias"), ranks, draws, level, warnings)
 
 
+def _run_refits(refitter: Refitter, replicates: int, executor: Executor | None) -> list[Refit]:
+    task_size = _EM_TASK_SIZE if refitter.method == "em" and not refitter.restarts else 1
+    numbers = range(replicates)
+    tasks = [(refitter, numbers[start : start + task_size]) for start in numbers[::task_size]]
+    by_task = run_tasks(Refitter.refits, tasks, executor, "resampling")
+    return [refit for refits in by_task for refit in refits]
+
+
+def _named_draws(fit: Fit, refits: list[Refit]) -> dict[str, np.ndarray]:
+    """The refits' values, named as those of a posterior with one chain."""
+    chain = stack([refit.mixture for refit in refits])
+    chains = stack([chain])
+    variables = parameter_variables(fit, np.exp(chains.log_weights), fit.internal_components(chains))
+    return {name: by_chain[0] for name, (_, by_chain) in variables.items()}
+
+
+# Weights and parameters.
+
+
 def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], level: float) -> pd.DataFrame:
-    tail, family = (1 - level) / 2, fit.family
-    weights = share_interval(fit.weights, draws["weights"], tail)
-    tables = [_rows("weights", fit.weights, draws["weights"], weights, None)]
-    parts = zip(
+    tail = (1 - level) / 2
+    of_weights = share_interval(fit.weights, draws["weights"], tail)
+    tables = [_parameter_rows("weights", fit.weights, draws["weights"], of_weights, items=None)]
+    by_question = zip(
         suffixes(fit),
         fit.questions.values(),
         fitter.problem.questions,
         fit.internal_mixture().values,
         strict=True,
     )
-    for suffix, components, question, values in parts:
+    for suffix, components, question, values in by_question:
+        m = question.rows.m
         for name, estimate in components.params.items():
             refits = draws[name + suffix]
-            if family.has_shares:
-                found = _worth_interval(question, fit.k, estimate, refits, tail)
+            if fit.family.has_shares:
+                interval = _worth_interval(question, fit.k, estimate, refits, tail)
             else:
-                found = _spread_interval(family, name, question.rows.m, values, refits, tail)
-            labels = components.items if estimate.shape[1:] == (question.rows.m,) else None
-            tables.append(_rows(name + suffix, estimate, refits, found, labels))
+                interval = _spread_interval(fit.family, name, m, values, refits, tail)
+            items = components.items if estimate.shape[1:] == (m,) else None
+            tables.append(_parameter_rows(name + suffix, estimate, refits, interval, items))
     return pd.concat(tables, ignore_index=True)
 
 
 def _worth_interval(
-    question: Question, k: int, estimate: np.ndarray, refits: np.ndarray, tail: float
+    question: Question,
+    k: int,
+    estimate: Float[np.ndarray, "components items"],
+    refits: Float[np.ndarray, "refits components items"],
+    tail: float,
 ) -> Interval:
     """An item that no comparison links to the main group of items could have any worth."""
-    found = share_interval(estimate, refits, tail)
-    if (graph := connections(question.rows, np.arange(len(question.rows)))) is not None:
-        apart = graph.linked != np.bincount(graph.linked).argmax()
-        found.lower[:k, apart], found.upper[:k, apart] = 0, 1
-    return found
+    interval = share_interval(estimate, refits, tail)
+    graph = connections(question.rows, np.arange(len(question.rows)))
+    if graph is not None:
+        main_group = np.bincount(graph.linked).argmax()
+        is_apart = graph.linked != main_group
+        interval.lower[:k, is_apart] = 0
+        interval.upper[:k, is_apart] = 1
+    return interval
 
 
 def _spread_interval(
-    family: Family, name: str, m: int, values: np.ndarray, refits: np.ndarray, tail: float
+    family: Family,
+    name: str,
+    m: int,
+    values: Float[np.ndarray, "components values"],
+    refits: Float[np.ndarray, "refits components ..."],
+    tail: float,
 ) -> Interval:
     """Cut to the parameter's range, and all of that where resamples can show nothing.
 
@@ -163,49 +200,78 @@ def _spread_interval(
     estimate = parametrization.report(values)[name]
     least = parametrization.report(parametrization.lower)[name]
     most = parametrization.report(parametrization.upper)[name]
-    found = spanning_interval(estimate, refits, tail)
+    interval = spanning_interval(estimate, refits, tail)
     unanimous = family.regularizer is OF_SPREADS and (values > UNBOUNDED_THETA).reshape(estimate.shape)
     unmoved = (np.ptp(refits, axis=0) < ROUNDING) & (estimate > least + ROUNDING)
     is_open = unanimous | unmoved
-    lower = np.where(is_open, least, np.maximum(found.lower, np.minimum(least, estimate)))
-    return Interval(lower, np.where(is_open, most, np.minimum(found.upper, most)), found.bias)
+    lower = np.where(is_open, least, np.maximum(interval.lower, np.minimum(least, estimate)))
+    upper = np.where(is_open, most, np.minimum(interval.upper, most))
+    return Interval(lower, upper, interval.bias)
 
 
-def _rows(name: str, estimate: np.ndarray, refits: np.ndarray, found: Interval, labels: Any) -> pd.DataFrame:
-    entries = estimate[0].size
-    names = [name] if estimate.ndim == 1 else [f"{name}[{label}]" for label in labels or range(entries)]
-    columns = {"estimate": estimate, "se": refits.std(0, ddof=1), **found._asdict()}
+def _parameter_rows(
+    name: str,
+    estimate: Float[np.ndarray, "components ..."],
+    refits: Float[np.ndarray, "refits components ..."],
+    interval: Interval,
+    items: tuple[str, ...] | None,
+) -> pd.DataFrame:
+    """A row for each component and each entry of the parameter. Entries are named by item, or numbered."""
+    n_components = len(estimate)
+    n_entries = estimate[0].size
+    names = [name] if estimate.ndim == 1 else [f"{name}[{label}]" for label in items or range(n_entries)]
+    columns = {"estimate": estimate, "se": refits.std(0, ddof=1), **interval._asdict()}
     return pd.DataFrame(
         {
-            "parameter": names * len(estimate),
-            "component": np.repeat(range(len(estimate)), entries),
+            "parameter": names * n_components,
+            "component": np.repeat(range(n_components), n_entries),
             **{column: values.ravel() for column, values in columns.items()},
         }
     )
 
 
+# Ranks.
+
+
 def _rank_tables(fit: Fit, refitter: Refitter, refits: list[Refit], level: float) -> list[pd.DataFrame]:
-    """A refit has no reason to leave a centre that is merely as good as others, so those are added."""
-    problem, estimate, k = refitter.fitter.problem, refitter.estimate, fit.k
-    taken, tail = refitter.membership[:k] * problem.counts, (1 - level) / 2
-    rng, tables = np.random.default_rng([refitter.seed, len(refits)]), []
-    drawn = fit.internal_components(stack([refit.mixture for refit in refits])).values()
-    for q, (components, own) in enumerate(zip(drawn, possible_places(problem, estimate, taken), strict=True)):
-        samples = [own[:, None], np.stack([refit.places[q] for refit in refits], axis=1)]
+    """By question, intervals that span the places open to each item in the estimate and in the refits."""
+    problem = refitter.fitter.problem
+    judges = refitter.membership[: fit.k] * problem.counts
+    rng = np.random.default_rng([refitter.seed, len(refits)])
+    refitted = fit.internal_components(stack([refit.mixture for refit in refits]))
+    places_in_estimate = possible_places(problem, refitter.estimate, judges)
+    tables = []
+    for question, components in enumerate(refitted.values()):
+        samples = [
+            places_in_estimate[question][:, None],
+            np.stack([refit.places[question] for refit in refits], axis=1),
+        ]
+        # A refit has no reason to leave a centre that is merely as good as others, so those are added.
         if fit.family.has_center and fit.method == "em":
-            with jax.enable_x64(True):
-                scorer, judges = (
-                    refitter.fitter.scorers(fit.internal_shape)[q],
-                    problem.questions[q].gather(taken),
-                )
-                assert scorer is not None
-                likely = likely_centers(scorer, estimate.centers[q][:k], estimate.values[q][:k], judges, rng)
-            samples.append(np.stack([likely, likely]))
-        lower = np.min(
-            [np.quantile(first, tail, axis=0, method="inverted_cdf") for first, _ in samples], axis=0
-        )
-        upper = np.max(
-            [np.quantile(last, 1 - tail, axis=0, method="inverted_cdf") for _, last in samples], axis=0
-        )
-        tables.append(rank_table(components.centers[:, :k], components.items, level, (lower, upper)))
+            centers = _centers_near_estimate(refitter, question, judges, rng)
+            samples.append(np.stack([centers, centers]))
+        limits = _widest_limits(samples, tail=(1 - level) / 2)
+        tables.append(rank_table(components.centers[:, : fit.k], components.items, level, limits))
     return tables
+
+
+def _centers_near_estimate(
+    refitter: Refitter, question: int, judges: Float[np.ndarray, "components rows"], rng: np.random.Generator
+) -> Int[np.ndarray, "draws components items"]:
+    k = refitter.shape.k
+    centers = refitter.estimate.centers[question][:k]
+    values = refitter.estimate.values[question][:k]
+    with jax.enable_x64(True):
+        scorer = refitter.fitter.scorers(refitter.shape)[question]
+        assert scorer is not None
+        by_answer = refitter.fitter.problem.questions[question].gather(judges)
+        return likely_centers(scorer, centers, values, by_answer, rng)
+
+
+def _widest_limits(
+    samples: list[Int[np.ndarray, "2 _draws components items"]], tail: float
+) -> tuple[Int[np.ndarray, "components items"], Int[np.ndarray, "components items"]]:
+    """The limits that hold the interval of every sample of first and last places."""
+    lowers = [np.quantile(first, tail, axis=0, method="inverted_cdf") for first, _ in samples]
+    uppers = [np.quantile(last, 1 - tail, axis=0, method="inverted_cdf") for _, last in samples]
+    return np.min(lowers, axis=0), np.max(uppers, axis=0)

@@ -1,0 +1,1 @@
+"""The steps behind `rankmix.compare` and `rankmix.select`."""

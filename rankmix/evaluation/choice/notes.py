@@ -1,0 +1,80 @@
+"""The notes under a comparison. Its table and labels come best first."""
+
+import numpy as np
+import pandas as pd
+
+from rankmix.evaluation.choice.criteria import PENALISED, points_per_score
+from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
+from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.result import MixtureResult
+
+_CLEAR_ERRORS = 2  # a gap of fewer standard errors may be chance
+_LEAST_CLEAR_GAP = 2  # in log-likelihood: a smaller gap is not called clear, whatever its error
+# In judges. A group of one is an outlier, and a criterion that pays for it would pay for the next.
+_SMALLEST_GROUP = 1.5
+
+
+def remarks(table: pd.DataFrame, labels: list[str], criterion: str) -> list[str]:
+    """Why the order of the table may not be firm."""
+    if len(table) < 2:
+        return []
+    notes = _remarks_on_fits(table, labels, criterion) if "bic" in table else []
+    if criterion not in PENALISED:
+        runner_up = table.iloc[1]
+        if runner_up["delta"] < max(_CLEAR_ERRORS * runner_up["delta_se"], _LEAST_CLEAR_GAP):
+            notes.append(
+                f"The data do not clearly separate {labels[0]} from {labels[1]}: the gap is small for its "
+                "error."
+            )
+    return notes
+
+
+def _remarks_on_fits(table: pd.DataFrame, labels: list[str], criterion: str) -> list[str]:
+    notes = []
+    by_bic = table["bic"].argmin()
+    by_mdl = table["mdl"].argmin()
+    if by_bic != by_mdl:
+        notes.append(
+            f"BIC and MDL disagree: BIC prefers {labels[by_bic]}, and MDL, which also charges for each "
+            f"centre, prefers {labels[by_mdl]}."
+        )
+    simulation_error = points_per_score(criterion) * np.hypot(table["loglik_se"], table["loglik_se"][0])
+    is_close = table["delta"] < _CLEAR_ERRORS * simulation_error
+    if close := [labels[i] for i in np.flatnonzero(is_close) if i > 0]:
+        notes.append(
+            f"Too close to call, being within two standard errors of simulation of {labels[0]}: "
+            f"{'; '.join(close)}."
+        )
+    if stopped := [labels[i] for i in np.flatnonzero(~table["converged"])]:
+        notes.append(f"These fits did not converge, and may be better than shown: {'; '.join(stopped)}.")
+    return notes
+
+
+def advice_on_k(table: pd.DataFrame, best: MixtureResult, criterion: str, may_grow: bool) -> list[str]:
+    """Whether the data may hold more groups than the best fit has."""
+    same_model = table[table["model"] == table["model"][0]]
+    if criterion == "mdl" and _preferred_k(same_model, "bic") > best.k and _has_short_rows(best):
+        return [
+            "MDL charges for the whole order of a centre, of which short rows show little, so it can miss "
+            'small groups. criterion="heldout" is a second opinion that does not overfit.'
+        ]
+    if same_model["k"].nunique() < 2 or best.k < same_model["k"].max():
+        return []
+    by_mdl = _preferred_k(same_model, "mdl") if criterion in PENALISED else best.k
+    if by_mdl < best.k:
+        return [
+            f"{criterion.upper()} prefers the largest k that was tried, but it charges nothing for a centre, "
+            f"and is probably overfitting: MDL prefers k = {by_mdl}."
+        ]
+    if not may_grow or best.weights[: best.k].min() * best.n_judges < _SMALLEST_GROUP:
+        return []
+    return [f"The best k is the largest that was tried, so more than {best.k} components may fit better."]
+
+
+def _preferred_k(table: pd.DataFrame, criterion: str) -> int:
+    return table["k"][table[criterion].idxmin()]
+
+
+def _has_short_rows(result: MixtureResult) -> bool:
+    questions = Problem.of(result.family, result.rankings).questions
+    return any(hides_much(question, result.family) for question in questions)

@@ -1,4 +1,7 @@
-"""Choosing the number of clusters for CCA."""
+"""Choosing the number of clusters for CCA.
+
+elbow = the k with the largest line(k) - k loss(k),    where the line joins the two ends of k loss(k)
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import check_whole
@@ -14,6 +18,10 @@ from rankmix.data.rankings import as_rankings
 from rankmix.evaluation.metrics import partition_coefficient, partition_entropy
 from rankmix.inference.cca.fit import CCA, cca
 from rankmix.inference.result import Result
+
+LEAST_ELBOW_POINTS = 3  # two ends, and a point between them
+_USUAL_K = range(1, 7)
+_USUAL_STARTS = 48  # as for `cca`
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,10 +62,10 @@ class CCASelection(Result):
 def select_cca(
     data: Any,
     *,
-    k: Iterable[int] = range(1, 7),
+    k: Iterable[int] = _USUAL_K,
     ties: bool = True,
     adjust_sizes: bool = False,
-    starts: int = 48,
+    starts: int = _USUAL_STARTS,
     seed: int = 0,
 ) -> CCASelection:
     """Run `cca` for at least three values of k, and find the elbow of the loss curve.
@@ -67,9 +75,10 @@ def select_cca(
     not a test: there is always one. The other options are those of `cca`.
     """
     values = sorted({check_whole("k", value) for value in (k if isinstance(k, Iterable) else [k])})
-    if len(values) < 3:
+    if len(values) < LEAST_ELBOW_POINTS:
         raise ValueError(
-            f"an elbow takes at least 3 values of k, such as 1 to 6, and there are {len(values)}"
+            f"an elbow takes at least {LEAST_ELBOW_POINTS} values of k, such as 1 to 6, "
+            f"and there are {len(values)}"
         )
     data = as_rankings(data)
     merge_rows(data, values[-1])  # Refuse too large a k before any work.
@@ -86,10 +95,13 @@ def select_cca(
             "homogeneity": [fit.overall_homogeneity for fit in fits],
         }
     )
-    elbow = _elbow(np.array(values), table["loss"].to_numpy())
+    tried = np.array(values)
+    elbow = values[elbow_index(tried, tried * table["loss"].to_numpy())]
     return CCASelection(table.assign(elbow=table["k"] == elbow), fits, elbow)
 
 
-def _elbow(k: np.ndarray, loss: np.ndarray) -> int:
-    scaled = k * loss
-    return int(k[np.argmax(np.interp(k, k[[0, -1]], scaled[[0, -1]]) - scaled)])
+def elbow_index(k: Int[np.ndarray, " fits"], curve: Float[np.ndarray, " fits"]) -> int:
+    """Which point of a curve lies furthest below the line between its two ends."""
+    ends = [0, -1]
+    line = np.interp(k, k[ends], curve[ends])
+    return int(np.argmax(line - curve))

@@ -1,11 +1,22 @@
-"""rankmix.goodness_of_fit: what was observed beside what the model expects."""
+"""rankmix.goodness_of_fit: what was observed beside what the model expects.
 
-from collections.abc import Iterator
+Each data set gives a count x of judges in each cell: an item as first choice, a pair of items in one order,
+or a whole ranking. Its statistics are
+
+    first choices, pairs    the sum over cells of (x - mean x)**2 / variance of x
+    rankings                the deviance, 2 (the sum over the rankings that it holds of x log(x / mean x))
+
+Means and variances pool the observed data set with the simulated ones, which keeps them exchangeable and
+the test exact. In every array by data set, the observed one comes first.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int, UInt64
 from scipy import sparse
 
 from rankmix.data.display import Block, Displayed
@@ -14,18 +25,21 @@ from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
+from rankmix.evaluation.replicates import p_values, replicate_count
 from rankmix.inference.bayes.posterior import Posterior
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
-from rankmix.inference.mixture.parameters import stack, take, thinned
+from rankmix.inference.mixture.parameters import Mixtures, stack, take, thinned
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.progress import progress
+from rankmix.models.family import Family
 from rankmix.models.rows import Rows
 
-MAX_ITEMS = 300
-_MAX_CELLS = 1e8
-_USUAL_CELLS = 2e7
 _SHOWN_RANKINGS = 20
+_SHOWN_ITEMS = 20
+_SHOWN_PAIRS = 5
+_VARIANCE_FLOOR = 1e-9  # a cell that never varies adds 0, and not 0 / 0
+_MOSTLY_DISTINCT = 0.99  # with more distinct rankings for each judge, the deviance has nothing to compare
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +65,8 @@ class GoodnessOfFit(Displayed):
 
     def internal_pairs_by_misfit(self) -> pd.DataFrame:
         """Each pair once, in the order that fits worse, worst first."""
-        table = self.pairs.iloc[np.argsort(-self.pairs["residual"].abs().to_numpy(), kind="stable")]
+        misfit = self.pairs["residual"].abs().to_numpy()
+        table = self.pairs.iloc[np.argsort(-misfit, kind="stable")]
         sides = [frozenset(pair) for pair in zip(table["ahead"], table["behind"], strict=True)]
         return table[~pd.Index(sides).duplicated()].reset_index(drop=True)
 
@@ -63,10 +78,27 @@ class GoodnessOfFit(Displayed):
             head,
             self.tests,
             "First choices:",
-            self.first_choices.head(20),
+            self.first_choices.head(_SHOWN_ITEMS),
             "The pairs that fit worst:",
-            self.internal_pairs_by_misfit().head(5),
+            self.internal_pairs_by_misfit().head(_SHOWN_PAIRS),
         ]
+
+
+class _Tally(NamedTuple):
+    """The judges of one data set, counted in each kind of cell."""
+
+    first_choices: Float[np.ndarray, " items"]
+    pairs: Float[np.ndarray, " ordered_pairs"]
+    hashes: UInt64[np.ndarray, " distinct"]  # of its distinct rankings, rising
+    repeats: Int[np.ndarray, " distinct"]  # the judges of each
+
+
+class _RankingCounts(NamedTuple):
+    """A sparse table of data sets by distinct rankings, row after row."""
+
+    judges: Int[np.ndarray, " entries"]
+    rankings: Int[np.ndarray, " entries"]  # the column of each entry
+    starts: Int[np.ndarray, " data_sets+1"]
 
 
 def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, seed: int = 0) -> Any:
@@ -91,104 +123,128 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
     problem = Problem.of(result.family, result.rankings)
     rng = np.random.default_rng(check_whole("seed", seed, 0))
     replicates = replicate_count(replicates, problem.n_judges, problem.sizes)
-    draws = (
-        stack([result.internal_mixture()])
-        if isinstance(result, Fit)
-        else thinned(result.internal_draws, replicates)
-    )
+    if isinstance(result, Fit):
+        draws = stack([result.internal_mixture()])
+    else:
+        draws = thinned(result.internal_draws, replicates)
     checks = []
-    for q, (question, data) in enumerate(zip(problem.questions, result.rankings.values(), strict=True)):
-        index = question.index[problem.judges()]
-        rows = question.rows.take(index[index >= 0])
-
-        def simulated(q: int = q, rows: Rows = rows) -> Iterator[np.ndarray]:
-            censor = Censor(rows)
-            for number in range(replicates):
-                mixture = take(draws, number % len(draws.log_weights))
-                labels = draw_labels(mixture.log_weights, len(rows), rng)
-                ranks = draw_rankings(result.family, labels, mixture.centers[q], mixture.values[q], rng)
-                yield ranks if result.family.weak_orders else censor.apply(ranks)
-
-        checks.append(check_against(rows, data.items, simulated(), replicates))
+    for number, (question, data) in enumerate(zip(problem.questions, result.rankings.values(), strict=True)):
+        answer_of_judge = question.index[problem.judges()]
+        rows = question.rows.take(answer_of_judge[answer_of_judge >= 0])
+        simulated = _simulated_ranks(result.family, draws, number, rows, replicates, rng)
+        checks.append(_check_against(rows, data.items, simulated, replicates))
     return result.internal_by_question(checks)
 
 
-def replicate_count(replicates: int | None, judges: int, sizes: list[int]) -> int:
-    if max(sizes) > MAX_ITEMS or judges * max(sizes) > _MAX_CELLS:
-        raise ValueError(
-            f"simulated checks take up to {MAX_ITEMS} items and {_MAX_CELLS:,.0f} ranks, and there are "
-            f"{max(sizes):,} items and {judges:,} judges; check a sample, or compare held-out likelihoods"
-        )
-    if replicates is not None:
-        return check_whole("replicates", replicates, 2)
-    return int(np.clip(_USUAL_CELLS / (judges * sum(sizes)) // 20 * 20, 40, 500)) - 1
+def _simulated_ranks(
+    family: Family, draws: Mixtures, question: int, rows: Rows, replicates: int, rng: np.random.Generator
+) -> Iterator[Int[np.ndarray, "judges items"]]:
+    """Data sets from each of the draws in turn, in which each judge hides what their row does."""
+    censor = Censor(rows)
+    for replicate in range(replicates):
+        mixture = take(draws, replicate % len(draws.log_weights))
+        labels = draw_labels(mixture.log_weights, len(rows), rng)
+        ranks = draw_rankings(family, labels, mixture.centers[question], mixture.values[question], rng)
+        yield ranks if family.weak_orders else censor.apply(ranks)
 
 
-def p_values(statistics: np.ndarray) -> np.ndarray:
-    """For each of some exchangeable statistics, the share that are at least as large."""
-    ordered = np.sort(statistics)
-    return (len(ordered) - np.searchsorted(ordered, statistics - 1e-9 * np.abs(statistics))) / len(ordered)
+def _check_against(
+    rows: Rows, items: tuple[str, ...], simulated: Iterator[Int[np.ndarray, "judges items"]], replicates: int
+) -> GoodnessOfFit:
+    """Compare a row for each judge with simulated tables of the same judges."""
+    partial = "subset" if rows.subset else "top"
+    observed = _tally(rows.sparse, partial)
+    tallies = [observed]
+    with progress("simulating", replicates, "data set") as bar:
+        for ranks in simulated:
+            tallies.append(_tally(Rankings(ranks, partial=partial).internal_rows, partial))
+            bar.update()
+    first_choices = np.array([tally.first_choices for tally in tallies])
+    pairs = np.array([tally.pairs for tally in tallies])
+    rankings = _ranking_counts(tallies)
+    tests = {
+        "first_choices": _test(_squared_residuals(first_choices)),
+        "pairs": _test(_squared_residuals(pairs)),
+        "rankings": (np.nan, np.nan) if _hardly_repeat(rankings, observed) else _test(_deviances(rankings)),
+    }
+    ahead, behind = np.nonzero(~np.eye(len(items), dtype=bool))
+    names = np.array(items, object)
+    return GoodnessOfFit(
+        pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "p_value"]).rename_axis("check"),
+        first_choices=_table(first_choices, item=list(items)),
+        pairs=_table(pairs, ahead=names[ahead], behind=names[behind]),
+        rankings=_table_of_common_rankings(rankings, observed, rows, items),
+        replicates=replicates,
+    )
 
 
-def _residuals(counts: np.ndarray) -> np.ndarray:
-    # The observed set is pooled with the simulated ones, which keeps them exchangeable and the test exact.
-    return (counts - counts.mean(0)) / np.sqrt(counts.var(0) + 1e-9)
+# Counts.
 
 
-def _table(counts: np.ndarray, **labels: Any) -> pd.DataFrame:
-    observed, expected, sd = counts[0], counts[1:].mean(0), counts[1:].std(0, ddof=1)
-    residual = (observed - expected) / np.maximum(sd, len(counts) ** -0.5)
+def _tally(lists: SparseRows, partial: str) -> _Tally:
+    hashes, examples, repeats = np.unique(lists.hashes(1), return_index=True, return_counts=True)
+    distinct = lists.take(examples)
+    # Items that tie for first share the judge.
+    first_shares = np.repeat(repeats, distinct.lengths) * (distinct.ranks == 1) / distinct.block_sizes()
+    first_choices = np.bincount(distinct.items, first_shares, lists.n_items)
+    ahead, _ = pair_counts(distinct, repeats.astype(float), partial)
+    return _Tally(first_choices, ahead[~np.eye(len(ahead), dtype=bool)], hashes, repeats)
+
+
+def _ranking_counts(tallies: Sequence[_Tally]) -> _RankingCounts:
+    hashes = [tally.hashes for tally in tallies]
+    _, rankings = np.unique(np.concatenate(hashes), return_inverse=True)
+    judges = np.concatenate([tally.repeats for tally in tallies])
+    return _RankingCounts(judges, rankings, starts=np.cumsum([0, *map(len, hashes)]))
+
+
+# Statistics.
+
+
+def _squared_residuals(counts: Float[np.ndarray, "data_sets cells"]) -> Float[np.ndarray, " data_sets"]:
+    residuals = (counts - counts.mean(0)) / np.sqrt(counts.var(0) + _VARIANCE_FLOOR)
+    return (residuals**2).sum(1)
+
+
+def _deviances(counts: _RankingCounts) -> Float[np.ndarray, " data_sets"]:
+    starts = counts.starts[:-1]
+    means = np.bincount(counts.rankings, counts.judges) / len(starts)
+    return np.add.reduceat(2 * counts.judges * np.log(counts.judges / means[counts.rankings]), starts)
+
+
+def _hardly_repeat(counts: _RankingCounts, observed: _Tally) -> bool:
+    """Whether no observed ranking repeats, and almost no simulated one."""
+    n_distinct = counts.rankings.max() + 1
+    return n_distinct > _MOSTLY_DISTINCT * counts.judges.sum() and observed.repeats.max() == 1
+
+
+def _test(statistics: Float[np.ndarray, " data_sets"]) -> tuple[float, float]:
+    """The observed statistic and its p-value."""
+    return statistics[0], p_values(statistics)[0]
+
+
+# Tables.
+
+
+def _table(counts: Float[np.ndarray, "data_sets cells"], **labels: list[str] | np.ndarray) -> pd.DataFrame:
+    """The observed counts against the simulated ones alone."""
+    observed = counts[0]
+    simulated = counts[1:]
+    expected = simulated.mean(0)
+    sd = simulated.std(0, ddof=1)
+    least_sd = len(counts) ** -0.5  # that of a cell in which one data set differs by one judge
+    residual = (observed - expected) / np.maximum(sd, least_sd)
     return pd.DataFrame(
         {**labels, "observed": observed, "expected": expected, "sd": sd, "residual": residual}
     )
 
 
-def _tallies(lists: SparseRows, partial: str) -> tuple[np.ndarray, ...]:
-    keys, first, times = np.unique(lists.hashes(1), return_index=True, return_counts=True)
-    distinct = lists.take(first)
-    shares = np.repeat(times, distinct.lengths) * (distinct.ranks == 1) / distinct.block_sizes()
-    ahead = pair_counts(distinct, times.astype(float), partial)[0]
-    return (
-        np.bincount(distinct.items, shares, lists.n_items),
-        ahead[~np.eye(len(ahead), dtype=bool)],
-        keys,
-        times,
-    )
-
-
-def check_against(
-    rows: Rows, items: tuple[str, ...], simulated: Iterator[np.ndarray], replicates: int
-) -> GoodnessOfFit:
-    """Compare a row for each judge with simulated tables of the same judges."""
-    partial = "subset" if rows.subset else "top"
-    tallies = [_tallies(rows.sparse, partial)]
-    with progress("simulating", replicates, "data set") as bar:
-        for ranks in simulated:
-            tallies.append(_tallies(Rankings(ranks, partial=partial).internal_rows, partial))
-            bar.update()
-    firsts, pairs, keys, times = zip(*tallies, strict=True)
-    starts = np.cumsum([0, *map(len, keys)])
-    cells, seen = np.unique(np.concatenate(keys), return_inverse=True)[1], np.concatenate(times)
-    pooled = np.bincount(cells, seen) / len(tallies)
-    deviance = np.add.reduceat(2 * seen * np.log(seen / pooled[cells]), starts[:-1])
-    statistics = {
-        "first_choices": (_residuals(np.array(firsts)) ** 2).sum(1),
-        "pairs": (_residuals(np.array(pairs)) ** 2).sum(1),
-    }
-    tests = {
-        name: (values[0], p_values(values)[0])
-        for name, values in (statistics | {"rankings": deviance}).items()
-    }
-    if len(pooled) > 0.99 * seen.sum() and times[0].max() == 1:
-        tests["rankings"] = (np.nan, np.nan)
-    common = np.argsort(-times[0], kind="stable")[:_SHOWN_RANKINGS]
-    counts = sparse.csr_array((seen.astype(float), cells, starts))[:, cells[common]].toarray()
-    examples = rows.take(np.unique(rows.sparse.hashes(1), return_index=True)[1][common]).dense()
-    first, second = np.array(items, object)[np.array(np.nonzero(~np.eye(len(items), dtype=bool)))]
-    return GoodnessOfFit(
-        pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "p_value"]).rename_axis("check"),
-        _table(np.array(firsts), item=list(items)),
-        _table(np.array(pairs), ahead=first, behind=second),
-        _table(counts, ranking=[ordering_text(row, items) for row in examples]),
-        replicates,
-    )
+def _table_of_common_rankings(
+    counts: _RankingCounts, observed: _Tally, rows: Rows, items: tuple[str, ...]
+) -> pd.DataFrame:
+    common = np.argsort(-observed.repeats, kind="stable")[:_SHOWN_RANKINGS]
+    table = sparse.csr_array((counts.judges.astype(float), counts.rankings, counts.starts))
+    columns = counts.rankings[common]  # the observed entries come first
+    _, examples = np.unique(rows.sparse.hashes(1), return_index=True)
+    texts = [ordering_text(row, items) for row in rows.take(examples[common]).dense()]
+    return _table(table[:, columns].toarray(), ranking=texts)

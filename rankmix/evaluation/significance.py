@@ -1,11 +1,23 @@
-"""Tests that need no model: whether judges agree at all, and whether two known groups differ."""
+"""Tests that need no model: whether judges agree at all, and whether two known groups differ.
+
+Each data set, observed or simulated under the hypothesis, gives two tables of cells x:
+
+    pairs     for items a < b, the judges who put a ahead of b, less those who put b ahead of a
+    places    for each item and rank, the judges who give it that rank
+
+    statistic of a table = the sum over its cells of (x - mean x)**2 / (variance of x + 1/4)
+
+with means and variances over all the data sets. The smaller of a data set's two p-values is a statistic in
+turn, and its p-value among the data sets is that of the test.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import DataError, check_whole
@@ -14,13 +26,15 @@ from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
-from rankmix.evaluation.goodness import p_values, replicate_count
+from rankmix.evaluation.replicates import USUAL_REPLICATES, p_values, replicate_count
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.mixture.monte_carlo.simulation import Censor
 from rankmix.inference.progress import progress
 from rankmix.models.rows import Rows, joined
 
 _MAX_PERMUTED_JUDGES = 10**9 - 1  # NumPy's hypergeometric draws take no more.
+_USUAL_PERMUTATIONS = 999  # the default where the data are small enough for the usual replicates
+_ADDED_VARIANCE = 0.25  # keeps a cell that hardly varies from ruling the statistic
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,31 +65,11 @@ class Significance(Displayed):
         ]
 
 
-def _features(rows: SparseRows, weights: np.ndarray, partial: str) -> tuple[np.ndarray, np.ndarray]:
-    m, ahead = rows.n_items, pair_counts(rows, weights, partial)[0]
-    places = np.bincount(rows.items * m + rows.ranks - 1, np.repeat(weights, rows.lengths), m * m)
-    return (ahead - ahead.T)[np.triu_indices(m, 1)], places
+class _Cells(NamedTuple):
+    """The two tables of one data set, flattened."""
 
-
-def _test(
-    hypothesis: str, features: Iterator[tuple[np.ndarray, np.ndarray]], replicates: int
-) -> Significance:
-    """The first features are the observed ones."""
-    with progress("simulating", replicates + 1, "data set") as bar:
-        collected = []
-        for one in features:
-            collected.append(one)
-            bar.update()
-    statistics = []
-    for table in map(np.array, zip(*collected, strict=True)):
-        statistics.append(((table - table.mean(0)) ** 2 / (table.var(0) + 0.25)).sum(1))
-    own = np.array([p_values(values) for values in statistics])
-    # Among replicates that are equally extreme on their better statistic, the other one decides.
-    overall = p_values(-own.min(0) - own.max(0) / (2 * len(collected)))[0]
-    table = pd.DataFrame(
-        {"statistic": np.array(statistics)[:, 0], "p_value": own[:, 0]}, index=["pairs", "places"]
-    )
-    return Significance(float(overall), table, hypothesis, replicates)
+    pairs: Float[np.ndarray, " pairs"]
+    places: Float[np.ndarray, " items*items"]
 
 
 def uniformity_test(data: Any, *, replicates: int | None = None, seed: int = 0) -> Significance:
@@ -83,22 +77,22 @@ def uniformity_test(data: Any, *, replicates: int | None = None, seed: int = 0) 
 
     By default there are 499 replicates, or as few as 39 for large data.
     """
-    data, rng = as_rankings(data), np.random.default_rng(check_whole("seed", seed, 0))
-    merged, count = merge_rows(data), replicate_count(replicates, data.n_judges, [data.n_items])
+    data = as_rankings(data)
+    rng = np.random.default_rng(check_whole("seed", seed, 0))
+    merged = merge_rows(data)
+    n_replicates = replicate_count(replicates, data.n_judges, [data.n_items])
     judges = merged.rows.take(np.repeat(np.arange(len(merged.rows)), merged.weights.astype(int)))
-    censor, ones = Censor(Rows(judges, data.partial == "subset")), np.ones(len(judges))
+    censor = Censor(Rows(judges, data.partial == "subset"))
+    one_each = np.ones(len(judges))
     ranks = np.tile(np.arange(1, data.n_items + 1, dtype=np.int32), (len(judges), 1))
 
-    def features() -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        yield _features(merged.rows, merged.weights, data.partial)
-        for _ in range(count):
-            yield _features(
-                Rankings(censor.apply(rng.permuted(ranks, axis=1)), partial=data.partial).internal_rows,
-                ones,
-                data.partial,
-            )
+    def data_sets() -> Iterator[_Cells]:
+        yield _cells(merged.rows, merged.weights, data.partial)
+        for _ in range(n_replicates):
+            shuffled = Rankings(censor.apply(rng.permuted(ranks, axis=1)), partial=data.partial)
+            yield _cells(shuffled.internal_rows, one_each, data.partial)
 
-    return _test("all rankings are equally likely", features(), count)
+    return _test("all rankings are equally likely", data_sets(), n_replicates)
 
 
 def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, seed: int = 0) -> Significance:
@@ -115,31 +109,73 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
         999, or as few as 39 for large data.
     seed : int
     """
-    data, rng = as_rankings(data), np.random.default_rng(check_whole("seed", seed, 0))
-    data, first = (
-        _pooled(data, groups) if isinstance(groups, Rankings) else (data, _first_group(data, groups))
-    )
+    data = as_rankings(data)
+    rng = np.random.default_rng(check_whole("seed", seed, 0))
+    if isinstance(groups, Rankings):
+        data, in_first_group = _pooled(data, groups)
+    else:
+        in_first_group = _in_first_group(data, groups)
     merged = merge_rows(data)
     totals = merged.weights.astype(np.int64)
     if totals.sum() > _MAX_PERMUTED_JUDGES:
         raise ValueError(
             f"{totals.sum():,} judges are past the test's limit of {_MAX_PERMUTED_JUDGES:,}; test a sample"
         )
-    observed = np.bincount(merged.places + 1, data.counts * first, len(totals) + 1)[1:]
+    # The first group's judges of each distinct row. Bin 0 takes the rows that have no place.
+    observed = np.bincount(merged.places + 1, data.counts * in_first_group, len(totals) + 1)[1:]
     if not 0 < observed.sum() < totals.sum():
         raise DataError("one of the two groups has no judge who ranks anything")
-    count = replicate_count(replicates, len(totals), [data.n_items])
-    count = 999 if replicates is None and count == 499 else count
-    shuffled = (
-        rng.multivariate_hypergeometric(totals, int(observed.sum())).astype(float) for _ in range(count)
-    )
-    features = (
-        _features(merged.rows, weights, data.partial) for part in ([observed], shuffled) for weights in part
-    )
-    return _test("the two groups rank alike", features, count)
+    n_replicates = replicate_count(replicates, len(totals), [data.n_items])
+    if replicates is None and n_replicates == USUAL_REPLICATES:
+        n_replicates = _USUAL_PERMUTATIONS
+
+    def data_sets() -> Iterator[_Cells]:
+        yield _cells(merged.rows, observed, data.partial)
+        for _ in range(n_replicates):
+            permuted = rng.multivariate_hypergeometric(totals, int(observed.sum()))
+            yield _cells(merged.rows, permuted.astype(float), data.partial)
+
+    return _test("the two groups rank alike", data_sets(), n_replicates)
 
 
-def _first_group(data: Rankings, groups: Any) -> np.ndarray:
+# The statistics.
+
+
+def _cells(rows: SparseRows, judges: Float[np.ndarray, " rows"], partial: str) -> _Cells:
+    m = rows.n_items
+    ahead, _ = pair_counts(rows, judges, partial)
+    margins = (ahead - ahead.T)[np.triu_indices(m, 1)]
+    places = np.bincount(rows.items * m + rows.ranks - 1, np.repeat(judges, rows.lengths), m * m)
+    return _Cells(margins, places)
+
+
+def _statistics(cells: Float[np.ndarray, "data_sets cells"]) -> Float[np.ndarray, " data_sets"]:
+    return ((cells - cells.mean(0)) ** 2 / (cells.var(0) + _ADDED_VARIANCE)).sum(1)
+
+
+def _test(hypothesis: str, data_sets: Iterator[_Cells], replicates: int) -> Significance:
+    """The first data set is the observed one."""
+    collected = []
+    with progress("simulating", replicates + 1, "data set") as bar:
+        for cells in data_sets:
+            collected.append(cells)
+            bar.update()
+    of_pairs = _statistics(np.array([cells.pairs for cells in collected]))
+    of_places = _statistics(np.array([cells.places for cells in collected]))
+    separate = np.array([p_values(of_pairs), p_values(of_places)])
+    # Among replicates that are equally extreme on their better statistic, the other one decides.
+    tie_break = separate.max(0) / (2 * len(collected))
+    overall = p_values(-separate.min(0) - tie_break)
+    table = pd.DataFrame(
+        {"statistic": [of_pairs[0], of_places[0]], "p_value": separate[:, 0]}, index=["pairs", "places"]
+    )
+    return Significance(float(overall[0]), table, hypothesis, replicates)
+
+
+# The two groups.
+
+
+def _in_first_group(data: Rankings, groups: Any) -> Bool[np.ndarray, " rows"]:
     if isinstance(groups, str):
         if data.covariates is None or groups not in data.covariates:
             raise DataError("there is no such covariate", column=groups)
@@ -154,11 +190,13 @@ def _first_group(data: Rankings, groups: Any) -> np.ndarray:
     return codes == 0
 
 
-def _pooled(first: Rankings, second: Rankings) -> tuple[Rankings, np.ndarray]:
+def _pooled(first: Rankings, second: Rankings) -> tuple[Rankings, Bool[np.ndarray, " rows"]]:
+    """The rows of both groups in one table, and which of them are the first group's."""
     second = second.internal_aligned(first.items)
     meanings = {meaning for table in (first, second) if (meaning := stated_partial(table))}
     if len(meanings) > 1:
         raise DataError("the two groups give different meanings to an unranked item")
-    rows, counts = joined([first.internal_rows, second.internal_rows]), np.append(first.counts, second.counts)
+    rows = joined([first.internal_rows, second.internal_rows])
+    counts = np.append(first.counts, second.counts)
     pooled = Rankings.internal_from_rows(rows, first.items, counts, meanings.pop() if meanings else "top")
     return pooled, np.arange(len(rows)) < len(first)

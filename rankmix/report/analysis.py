@@ -2,41 +2,49 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int, Real
 
 from rankmix.data.covariates import covariate_table, identifiers
 from rankmix.data.errors import warn
 from rankmix.data.measures.settled import settled_distances, settled_pairs
 from rankmix.data.rankings import Rankings
+from rankmix.evaluation.cca_selection import elbow_index
 from rankmix.evaluation.comparison import Comparison, compare
-from rankmix.evaluation.goodness import MAX_ITEMS, GoodnessOfFit, goodness_of_fit
+from rankmix.evaluation.goodness import GoodnessOfFit, goodness_of_fit
 from rankmix.evaluation.profiles import Profile, profile
+from rankmix.evaluation.replicates import MAX_ITEMS
 from rankmix.evaluation.selection import select
 from rankmix.evaluation.significance import Significance, uniformity_test
 from rankmix.inference.consensus.fit import Consensus, consensus
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.options import Options
-from rankmix.inference.komeans.fit import komeans
+from rankmix.inference.fitting.result import Fit
+from rankmix.inference.komeans.fit import KOMeans, komeans
 from rankmix.inference.mixture.parameters import checked_shape
 from rankmix.inference.mixture.problem import as_questions
 from rankmix.models.registry import FAMILIES
 from rankmix.report.plan import Plan, clustered_question, plan
 
-_MEDIAN_ITEMS = 60
+_MEDIAN_ITEMS = 60  # with more, the expected Borda count stands in for the Kemeny median
 _MEDIAN_SECONDS = 20
-# In pairs of items, over all judges and simulated data sets.
-_SIMULATED_PAIRS = 1.5e8
-_REPLICATES = (199, 99, 39)
+_MEDIAN_SOLUTIONS = 2  # enough to say whether the median is the only one
+_SIMULATED_PAIRS = 1.5e8  # the most pairs of items, over all judges and simulated data sets
+_REPLICATES = (199, 99, 39)  # the first that keeps within that is taken
+# k-o'-means gets fewer starts on data with more ranks than this.
 _QUICK_ENTRIES = 1e6
+_USUAL_STARTS = 10
+_FEW_STARTS = 2
+_ID_IN_NAME = re.compile(r"(\b|_)(?i:id)\b|[a-z]I[Dd]\b")  # as in "ID", "user_id" and "RespondentId"
 
 
 @dataclass(frozen=True)
 class Analysis:
     questions: dict[str, Rankings]
-    judges: np.ndarray  # (rows,) 0 where a row ranks nothing
+    judges: Int[np.ndarray, " rows"]  # 0 where a row ranks nothing
     consensus: dict[str, Consensus]
     uniformity: dict[str, Significance]
     best: Any  # a Fit, or a KOMeans
@@ -49,97 +57,132 @@ class Analysis:
     seed: int
 
 
-def analyse(data: Any, *, models: list[str], k: list[int] | None, seed: int) -> Analysis:
+class _Grouping(NamedTuple):
+    """The groups of judges, from a comparison of mixtures or else from k-o'-means."""
+
+    best: Fit | KOMeans
+    judges: Int[np.ndarray, " rows"]
+    questions: list[str]
+    comparison: Comparison | None = None
+    losses: pd.DataFrame | None = None
+
+
+class _Tests(NamedTuple):
+    uniformity: dict[str, Significance]
+    goodness: dict[str, GoodnessOfFit]
+
+
+def analyse(
+    data: Rankings | dict[str, Rankings], *, models: list[str], k: list[int] | None, seed: int
+) -> Analysis:
+    """Run every method that suits the data. Each step adds to `left_out` what it skips, and why."""
     questions = as_questions(data)
     chosen = plan(questions, models, k)
-    left_out, grouped, comparison, losses = list(chosen.left_out), list(questions), None, None
-    if chosen.models:
-        comparison = _mixtures(questions, chosen, seed)
-        best, judges = comparison.best, comparison.best.internal_judge_counts
-    else:
-        name, rows = clustered_question(questions)
-        (best, losses), judges, grouped = _clusters(rows, chosen.k, seed), rows.internal_judge_counts, [name]
-        if len(questions) > 1:
-            left_out.append(f"Groups from all questions together: k-o'-means takes one, and took {name}.")
-    pairs = sum(rows.n_judges * rows.n_items**2 / 2 for rows in questions.values())
-    replicates = next((count for count in _REPLICATES if count * pairs <= _SIMULATED_PAIRS), None)
-    uniformity, goodness = {}, {}
-    if replicates is None or max(rows.n_items for rows in questions.values()) > MAX_ITEMS:
-        left_out.append("The tests of randomness and of fit: simulating data of this size is slow.")
-    else:
-        uniformity = {
-            q: uniformity_test(rows, replicates=replicates, seed=seed) for q, rows in questions.items()
-        }
-        if comparison is None:
-            left_out.append("The test of fit: k-o'-means has no model from which to simulate.")
-        else:
-            found = goodness_of_fit(best, replicates=replicates, seed=seed)
-            goodness = found if isinstance(found, dict) else dict.fromkeys(questions, found)
-    medians = {name: _consensus(rows, left_out) for name, rows in questions.items()}
-    people = _profile(best, next(iter(questions.values())).covariates, judges, left_out)
-    left_out = list(dict.fromkeys(left_out))
+    left_out = list(chosen.left_out)
+    grouping = _grouping(questions, chosen, seed, left_out)
+    tests = _tests(questions, grouping.best, seed, left_out)
+    medians = {name: _consensus(rankings, left_out) for name, rankings in questions.items()}
+    covariates = next(iter(questions.values())).covariates
+    people = _profile(grouping, covariates, left_out)
     return Analysis(
-        questions,
-        judges,
-        medians,
-        uniformity,
-        best,
-        grouped,
-        comparison,
-        losses,
-        goodness,
-        people,
-        left_out,
-        seed,
+        questions=questions,
+        judges=grouping.judges,
+        consensus=medians,
+        uniformity=tests.uniformity,
+        best=grouping.best,
+        grouped=grouping.questions,
+        comparison=grouping.comparison,
+        losses=grouping.losses,
+        goodness=tests.goodness,
+        profile=people,
+        left_out=list(dict.fromkeys(left_out)),
+        seed=seed,
     )
 
 
+def agreement(
+    data: Rankings, centers: Int[np.ndarray, "centers items"], weights: Real[np.ndarray, "rows centers"]
+) -> Float[np.ndarray, " centers"]:
+    """For each centre, the share of the pairs that its weighted rows settle on which they agree with it.
+
+    agreement = 1 - (the sum of weight * Kemeny distance over those pairs / 2) / the sum of weight * pairs
+    """
+    against = (weights * settled_distances(data.internal_rows, data.partial, centers)).sum(0) / 2
+    settled = settled_pairs(data.internal_rows, data.partial) @ weights
+    return 1 - against / np.where(settled > 0, settled, np.nan)
+
+
+def _grouping(questions: dict[str, Rankings], chosen: Plan, seed: int, left_out: list[str]) -> _Grouping:
+    if chosen.models:
+        comparison = _mixtures(questions, chosen, seed)
+        best = comparison.best
+        return _Grouping(best, best.internal_judge_counts, list(questions), comparison=comparison)
+    name, rankings = clustered_question(questions)
+    clustering, losses = _clusters(rankings, chosen.k, seed)
+    if len(questions) > 1:
+        left_out.append(f"Groups from all questions together: k-o'-means takes one, and took {name}.")
+    return _Grouping(clustering, rankings.internal_judge_counts, [name], losses=losses)
+
+
 def _mixtures(questions: dict[str, Rankings], chosen: Plan, seed: int) -> Comparison:
+    """The planned fits compared, with a single start for each hurried model."""
     if not chosen.hurried:
         return select(questions, models=chosen.models, k=chosen.k, seed=seed)
     fits = []
     for name in chosen.models:
         fitter = Fitter(FAMILIES[name], questions)
         options = Options(seed=seed, starts=1 if name in chosen.hurried else None)
-        fits += [fitter.fit(checked_shape(k, False, False), options) for k in chosen.k]
+        fits += [fitter.fit(checked_shape(k, shared_spread=False, noise=False), options) for k in chosen.k]
     comparison = compare(fits)
     for message in comparison.best.warnings:
         warn(message)
     return comparison
 
 
-def agreement(data: Rankings, centers: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """For each centre, the share of settled pairs on which rows of (rows, centres) weights agree with it."""
-    against = (weights * settled_distances(data.internal_rows, data.partial, centers)).sum(0) / 2
-    settled = settled_pairs(data.internal_rows, data.partial) @ weights
-    return 1 - against / np.where(settled > 0, settled, np.nan)
-
-
-def _consensus(data: Rankings, left_out: list[str]) -> Consensus:
-    if data.n_items <= _MEDIAN_ITEMS:
-        return consensus(data, time_limit=_MEDIAN_SECONDS, max_solutions=2)
-    left_out.append(f"The Kemeny median: it can be slow past {_MEDIAN_ITEMS} items. Try rankmix consensus.")
-    return consensus(data, method="expected_borda")
-
-
-def _clusters(data: Rankings, k: list[int], seed: int) -> tuple[Any, pd.DataFrame]:
-    """The clustering at the k whose loss is furthest below the line between the first and the last."""
-    starts = 10 if len(data.internal_rows.items) <= _QUICK_ENTRIES else 2
-    fits = [komeans(data, k=one, starts=starts, seed=seed) for one in k]
+def _clusters(data: Rankings, k: list[int], seed: int) -> tuple[KOMeans, pd.DataFrame]:
+    """The clustering at the elbow of the loss, and the table of losses."""
+    starts = _USUAL_STARTS if len(data.internal_rows.items) <= _QUICK_ENTRIES else _FEW_STARTS
+    fits = [komeans(data, k=n_clusters, starts=starts, seed=seed) for n_clusters in k]
     loss = np.array([fit.loss for fit in fits])
-    elbow = int(np.argmax(np.interp(k, [k[0], k[-1]], loss[[0, -1]]) - loss))
+    elbow = elbow_index(np.array(k), loss)
     if len(k) == 2:
         warn(f"an elbow takes at least 3 numbers of groups, so the report shows the smaller, {k[0]}")
     return fits[elbow], pd.DataFrame({"k": k, "loss": loss, "elbow": np.arange(len(k)) == elbow})
 
 
-def _profile(best: Any, covariates: Any, judges: np.ndarray, left_out: list[str]) -> Profile | None:
-    if best.k == 1:
+def _tests(questions: dict[str, Rankings], best: Fit | KOMeans, seed: int, left_out: list[str]) -> _Tests:
+    """By question, the tests of randomness and of fit that the size of the data allows."""
+    n_pairs = sum(data.n_judges * data.n_items**2 / 2 for data in questions.values())
+    replicates = next((count for count in _REPLICATES if count * n_pairs <= _SIMULATED_PAIRS), None)
+    if replicates is None or max(data.n_items for data in questions.values()) > MAX_ITEMS:
+        left_out.append("The tests of randomness and of fit: simulating data of this size is slow.")
+        return _Tests(uniformity={}, goodness={})
+    uniformity = {
+        name: uniformity_test(data, replicates=replicates, seed=seed) for name, data in questions.items()
+    }
+    if isinstance(best, KOMeans):
+        left_out.append("The test of fit: k-o'-means has no model from which to simulate.")
+        return _Tests(uniformity, goodness={})
+    checks = goodness_of_fit(best, replicates=replicates, seed=seed)
+    return _Tests(uniformity, checks if isinstance(checks, dict) else dict.fromkeys(questions, checks))
+
+
+def _consensus(data: Rankings, left_out: list[str]) -> Consensus:
+    if data.n_items <= _MEDIAN_ITEMS:
+        return consensus(data, time_limit=_MEDIAN_SECONDS, max_solutions=_MEDIAN_SOLUTIONS)
+    left_out.append(f"The Kemeny median: it can be slow past {_MEDIAN_ITEMS} items. Try rankmix consensus.")
+    return consensus(data, method="expected_borda")
+
+
+def _profile(grouping: _Grouping, covariates: pd.DataFrame | None, left_out: list[str]) -> Profile | None:
+    """The groups by those covariates that can tell judges apart without naming them."""
+    if grouping.best.k == 1:
         return None
     if covariates is None or covariates.empty:
         left_out.append("Who is in each group: the data say nothing of the judges but their rankings.")
         return None
-    table = covariate_table(covariates)[judges > 0]
+    has_judges = grouping.judges > 0
+    table = covariate_table(covariates)[has_judges]
     unique = [*identifiers(table), *(name for name in table if _is_serial_number(name, table[name]))]
     constant = [name for name in table if table[name].nunique(dropna=False) == 1]
     for names, reason in ((unique, "most rows have a value of their own"), (constant, "all rows are alike")):
@@ -148,10 +191,14 @@ def _profile(best: Any, covariates: Any, judges: np.ndarray, left_out: list[str]
                 f"From the profile of the groups, because {reason}: {', '.join(map(repr, names))}."
             )
     table = table.drop(columns=[*unique, *constant])
-    return None if table.empty else profile(best.labels[judges > 0], table, counts=judges[judges > 0])
+    if table.empty:
+        return None
+    return profile(grouping.best.labels[has_judges], table, counts=grouping.judges[has_judges])
 
 
 def _is_serial_number(name: str, column: pd.Series) -> bool:
+    """Whether the column holds distinct whole numbers that run on by 1, or that its name calls an ID."""
     if column.dtype.kind not in "iuf" or not column.is_unique or (column % 1 != 0).any():
         return False
-    return bool((column.diff().abs()[1:] == 1).all() or re.search(r"(\b|_)(?i:id)\b|[a-z]I[Dd]\b", name))
+    is_consecutive = (column.diff().abs()[1:] == 1).all()
+    return bool(is_consecutive or _ID_IN_NAME.search(name))

@@ -1,16 +1,21 @@
 """What was found, in plain sentences."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
+from jaxtyping import Float, Int
 
 from rankmix.data.text import counted
-from rankmix.evaluation.goodness import GoodnessOfFit
+from rankmix.evaluation.cca_selection import LEAST_ELBOW_POINTS
+from rankmix.inference.fitting.result import Fit
+from rankmix.inference.komeans.fit import KOMeans
+from rankmix.inference.mixture.components import Components
 from rankmix.plots.grouping import Groups
 from rankmix.plots.naming import cut_middle, percent
 from rankmix.report.analysis import Analysis, agreement
 
-LEVEL = 0.05 + 1e-9
+LEVEL = 0.05 + 1e-9  # of the tests; a p-value of exactly 0.05 counts, however it was rounded
 _MODELS = {
     "kendall": "Kendall",
     "cayley": "Cayley",
@@ -23,45 +28,63 @@ _MODELS = {
     "mbt": "Mallows-Bradley-Terry",
     "plackett_luce": "Plackett-Luce",
 }
-_NAMED, _NAME_WIDTH = 3, 80
-_LOOSE = 0.6  # a share of agreeing pairs
+_MOST_NAMED = 3  # in a list, after which the rest are counted
+_NAME_WIDTH = 80  # characters
+_LOOSE = 0.6  # a group agrees on a smaller share of pairs hardly more than chance, which gives half
+# Kass and Raftery's grades of a difference on the scale of BIC, each with the gap at which it ends.
+_GRADES = {"about as well": 2, "a little worse": 6, "worse": 10}
+_FIRM_MEMBERSHIP = 0.8  # a judge with this probability is firmly in a group
+# The shares of firm judges from which groups are well apart, and overlap only in part.
+_WELL_APART = 0.8
+_PARTLY_APART = 0.5
 
 
 def model_name(model: str) -> str:
     return _MODELS.get(model, model)
 
 
+def _joined(words: Sequence[str]) -> str:
+    """As in "a, b and c"."""
+    *earlier, last = words
+    return f"{', '.join(earlier)} and {last}" if earlier else last
+
+
 def _listed(names: Sequence[str]) -> str:
-    quoted = [f"\u201c{cut_middle(name, _NAME_WIDTH)}\u201d" for name in names[:_NAMED]]
-    quoted += [f"{len(names) - _NAMED:,} more"] * (len(names) > _NAMED)
-    return " and ".join(filter(None, [", ".join(quoted[:-1]), quoted[-1]]))
+    """The first few names in quotes, and a count of the others."""
+    words = [f"\u201c{cut_middle(name, _NAME_WIDTH)}\u201d" for name in names[:_MOST_NAMED]]
+    if len(names) > _MOST_NAMED:
+        words.append(f"{len(names) - _MOST_NAMED:,} more")
+    return _joined(words)
 
 
-def _ends(ranks: np.ndarray, items: Sequence[str]) -> str:
+def _ends(ranks: Int[np.ndarray, " items"], items: Sequence[str]) -> str:
+    """What a ranking puts first and last."""
     if np.ptp(ranks) == 0:
         return "ties all items"
-    first, last = (
-        [items[j] for j in np.flatnonzero(ranks == end).tolist()] for end in (ranks.min(), ranks.max())
-    )
+    first = [items[j] for j in np.flatnonzero(ranks == ranks.min()).tolist()]
+    last = [items[j] for j in np.flatnonzero(ranks == ranks.max()).tolist()]
     return f"puts {_listed(first)} first, and {_listed(last)} last"
 
 
 def _in_question(analysis: Analysis, question: str, sentence: str) -> str:
+    """The sentence, with its question named if there are several."""
     if len(analysis.questions) == 1:
         return sentence
     return f"In {_listed([question])}, {sentence[0].lower()}{sentence[1:]}"
 
 
 def consensus(analysis: Analysis, question: str) -> str:
-    found, test = analysis.consensus[question], analysis.uniformity.get(question)
-    parts = [_in_question(analysis, question, f"The consensus {_ends(found.ranks, found.items)}.")]
+    """What the consensus is, and how far to rely on it."""
+    median = analysis.consensus[question]
+    test = analysis.uniformity.get(question)
+    parts = [_in_question(analysis, question, f"The consensus {_ends(median.ranks, median.items)}.")]
     data = analysis.questions[question]
-    (share,) = agreement(data, found.ranks[None], data.counts[:, None])
+    (share,) = agreement(data, median.ranks[None], data.counts[:, None])
     if not np.isnan(share):
         parts.append(
             f"The judges agree with it on {share:.0%} of their pairs of items, where chance gives half."
         )
-    if len(found.solutions) > 1:
+    if len(median.solutions) > 1:
         parts.append("At least one other ranking is equally good.")
     if test is not None and test.p_value > LEVEL:
         parts.append(
@@ -71,30 +94,25 @@ def consensus(analysis: Analysis, question: str) -> str:
 
 
 def _clarity(gap: float) -> str:
-    """Kass and Raftery's grades of a difference on the scale of BIC."""
-    return (
-        "about as well"
-        if gap < 2
-        else "a little worse"
-        if gap < 6
-        else "worse"
-        if gap < 10
-        else "clearly worse"
-    )
+    return next((grade for grade, end in _GRADES.items() if gap < end), "clearly worse")
 
 
 def groups(analysis: Analysis) -> str:
     """Which model and how many groups fit best, and how clearly."""
-    best, number = analysis.best, counted(analysis.best.k, "group")
-    if analysis.comparison is None:
-        assert analysis.losses is not None
-        if len(analysis.losses) < 3:
-            return f"The judges are shown as {number}, by k-o'-means, which has no test of that number."
-        return (
-            f"The judges are shown as {number}, where the loss of k-o'-means bends. That is a guide and not "
-            "a test: even random answers can be divided into groups."
-        )
-    table = analysis.comparison.table
+    if analysis.comparison is not None:
+        return _groups_of_mixture(analysis.best, analysis.comparison.table)
+    assert analysis.losses is not None
+    number = counted(analysis.best.k, "group")
+    if len(analysis.losses) < LEAST_ELBOW_POINTS:
+        return f"The judges are shown as {number}, by k-o'-means, which has no test of that number."
+    return (
+        f"The judges are shown as {number}, where the loss of k-o'-means bends. That is a guide and not "
+        "a test: even random answers can be divided into groups."
+    )
+
+
+def _groups_of_mixture(best: Fit, table: pd.DataFrame) -> str:
+    number = counted(best.k, "group")
     if len(table) == 1:
         return f"The {model_name(best.model)} model was fitted with {number}, and compared with nothing else."
     parts = [f"The best description is {number} of judges, under the {model_name(best.model)} model."]
@@ -117,69 +135,88 @@ def groups(analysis: Analysis) -> str:
     return " ".join(parts)
 
 
-def answers(analysis: Analysis) -> dict:
+def answers(analysis: Analysis) -> Mapping[str, Components | KOMeans]:
     """By question, what holds the groups' `items` and `centers`."""
     return getattr(analysis.best, "questions", None) or dict.fromkeys(analysis.grouped, analysis.best)
 
 
-def group_agreement(analysis: Analysis, question: str) -> np.ndarray:
+def group_agreement(analysis: Analysis, question: str) -> Float[np.ndarray, " groups"]:
+    """The share of their pairs on which each group's judges agree with its centre."""
     weights = Groups(analysis.best).membership * analysis.judges[:, None]
     return agreement(analysis.questions[question], answers(analysis)[question].centers, weights)
 
 
 def preferences(analysis: Analysis) -> list[str]:
+    """For each group, what it puts first and last."""
     if analysis.best.k == 1:
         return []
-    by_question, sentences = answers(analysis), []
-    shares = np.array([group_agreement(analysis, name) for name in by_question])
-    for j, weight in enumerate(analysis.best.weights):
-        ends = [
-            _ends(one.centers[j], one.items) + f" in {_listed([name])}" * (len(analysis.questions) > 1)
-            for name, one in by_question.items()
-        ]
-        sentences.append(f"Group {j} ({percent(weight)} of the judges) {'; it '.join(ends)}.")
-        if (shares[:, j] < _LOOSE).all():
-            sentences[-1] += " Its judges hardly agree, though: they rank almost at random."
+    by_question = answers(analysis)
+    agreements = np.array([group_agreement(analysis, name) for name in by_question])
+    sentences = []
+    for group, weight in enumerate(analysis.best.weights):
+        clauses = []
+        for name, answer in by_question.items():
+            clause = _ends(answer.centers[group], answer.items)
+            if len(analysis.questions) > 1:
+                clause += f" in {_listed([name])}"
+            clauses.append(clause)
+        sentence = f"Group {group} ({percent(weight)} of the judges) {'; it '.join(clauses)}."
+        if (agreements[:, group] < _LOOSE).all():
+            sentence += " Its judges hardly agree, though: they rank almost at random."
+        sentences.append(sentence)
     return sentences
 
 
 def separation(analysis: Analysis) -> str | None:
+    """How far the groups of a mixture overlap."""
     if analysis.comparison is None or analysis.best.k == 1:
         return None
-    firm = np.average(analysis.best.membership.max(1) >= 0.8, weights=analysis.judges)
-    verdict = "are well apart" if firm >= 0.8 else "overlap in part" if firm >= 0.5 else "overlap heavily"
+    firm_share = np.average(analysis.best.membership.max(1) >= _FIRM_MEMBERSHIP, weights=analysis.judges)
+    if firm_share >= _WELL_APART:
+        verdict = "are well apart"
+    elif firm_share >= _PARTLY_APART:
+        verdict = "overlap in part"
+    else:
+        verdict = "overlap heavily"
     return (
-        f"The groups {verdict}: {percent(firm)} of the judges are at least 80% likely to be in one of them."
+        f"The groups {verdict}: {percent(firm_share)} of the judges are at least {_FIRM_MEMBERSHIP:.0%} "
+        "likely to be in one of them."
     )
 
 
 def people(analysis: Analysis) -> str | None:
+    """The covariates in which the groups differ."""
     if analysis.profile is None:
         return None
     table = analysis.profile.association
     tested = table[table["p_value"].notna()]
     # Bonferroni's bound: among many columns, some go with the groups by chance.
-    firm = tested[tested["p_value"] * len(tested) <= LEVEL]
-    untested = len(table) - len(tested)
-    rest = f" {counted(untested, 'column')} had too few judges in some answers for a test." * bool(untested)
-    if len(firm):
-        return f"Of the other columns, the groups differ most in {_listed(list(firm.index[:_NAMED]))}.{rest}"
-    return (
-        "No other column differs between the groups by more than chance." * bool(len(tested)) + rest
-    ).strip()
+    significant = tested[tested["p_value"] * len(tested) <= LEVEL]
+    parts = []
+    if len(significant):
+        strongest = list(significant.index[:_MOST_NAMED])
+        parts.append(f"Of the other columns, the groups differ most in {_listed(strongest)}.")
+    elif len(tested):
+        parts.append("No other column differs between the groups by more than chance.")
+    if n_untested := len(table) - len(tested):
+        parts.append(f"{counted(n_untested, 'column')} had too few judges in some answers for a test.")
+    return " ".join(parts)
 
 
 def fit(analysis: Analysis, question: str) -> str:
-    check: GoodnessOfFit = analysis.goodness[question]
-    failed = [name.replace("_", " ") for name, p in check.tests["p_value"].items() if p <= LEVEL]
+    """Which checks the model fails, and the first choice that it misses by most."""
+    check = analysis.goodness[question]
+    failed = [name.replace("_", " ") for name, p_value in check.tests["p_value"].items() if p_value <= LEVEL]
     if not failed:
         return _in_question(analysis, question, "The checks find no misfit between model and data.")
-    where = " and ".join(filter(None, [", ".join(failed[:-1]), failed[-1]]))
-    verdict = f"The model does not capture everything: its {where} differ from the data's beyond chance."
+    verdict = (
+        f"The model does not capture everything: its {_joined(failed)} differ from the data's beyond chance."
+    )
     gaps = (check.first_choices["observed"] - check.first_choices["expected"]).abs()
-    worst, judges = check.first_choices.loc[gaps.idxmax()], analysis.questions[question].n_judges
+    worst = check.first_choices.loc[gaps.idxmax()]
+    n_judges = analysis.questions[question].n_judges
     return (
         f"{_in_question(analysis, question, verdict)} Among first choices it is furthest off for "
-        f"{_listed([worst['item']])}: it expects {worst['expected'] / judges:.1%} of the judges, and "
-        f"there are {worst['observed'] / judges:.1%}."
+        f"{_listed([worst['item']])}: it expects {worst['expected'] / n_judges:.1%} of the judges, and "
+        f"there are {worst['observed'] / n_judges:.1%}."
     )

@@ -8,16 +8,20 @@ import re
 import warnings
 from collections.abc import Callable, Sequence
 from importlib import resources
-from typing import Any
+from typing import NamedTuple
 
 import jinja2
 import matplotlib
 import numpy as np
 import pandas as pd
+from jaxtyping import Int
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from rankmix import __version__, plots
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
 from rankmix.data.text import counted
+from rankmix.evaluation.cca_selection import LEAST_ELBOW_POINTS
 from rankmix.io.csv_output import csv_text
 from rankmix.plots import canvas
 from rankmix.plots.evidence import loss_curve
@@ -25,7 +29,10 @@ from rankmix.plots.naming import percent
 from rankmix.report import findings
 from rankmix.report.analysis import Analysis
 
-_LISTED_ITEMS = 50
+_LISTED_ITEMS = 50  # of a ranking, from the top
+_PIXELS_PER_INCH = 105  # of a figure on the page
+_MEMBERSHIP_DECIMALS = 4
+_GZIP_LEVEL = 6  # zlib's usual balance of size and time
 _KINDS = {
     "full": "rank every item",
     "top_k": "rank only their first choices",
@@ -34,6 +41,12 @@ _KINDS = {
     "tied": "tie some items",
     "empty": "rank nothing, and are not counted",
 }
+
+
+class _Image(NamedTuple):
+    source: str  # a data URL
+    width: int
+    height: int
 
 
 def render(
@@ -68,66 +81,88 @@ def render(
         },
         colors=canvas.COLORS,
         level=findings.LEVEL,
-        cautions=[text[:1].upper() + text[1:].rstrip(".") + "." for text in dict.fromkeys(cautions)],
-        memberships=_base64(gzip.compress(csv_text(_memberships(analysis)).encode(), 6, mtime=0)),
+        cautions=[_as_sentence(text) for text in dict.fromkeys(cautions)],
+        memberships=_packed_csv(_memberships(analysis)),
         script=script,
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
     )
+
+
+def _as_sentence(text: str) -> str:
+    return text[:1].upper() + text[1:].rstrip(".") + "."
 
 
 def _base64(content: bytes) -> str:
     return base64.b64encode(content).decode()
 
 
-def _image(ax: Any) -> dict[str, Any]:
+def _packed_csv(table: pd.DataFrame) -> str:
+    """The table as download.js unpacks it. It carries no time, so the same data give the same page."""
+    return _base64(gzip.compress(csv_text(table).encode(), _GZIP_LEVEL, mtime=0))
+
+
+def _image(ax: Axes) -> _Image:
+    """The whole figure of the axes, as an SVG to embed."""
+    figure = ax.figure
+    assert isinstance(figure, Figure)
     buffer = io.StringIO()
-    ax.figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    width, height = np.rint(ax.figure.get_size_inches() * 105).astype(int)
+    figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    width, height = np.rint(figure.get_size_inches() * _PIXELS_PER_INCH).astype(int)
     svg = re.sub(r"<!DOCTYPE[^>]*>", "", buffer.getvalue(), count=1)
-    return {"source": "data:image/svg+xml;base64," + _base64(svg.encode()), "width": width, "height": height}
+    return _Image("data:image/svg+xml;base64," + _base64(svg.encode()), width, height)
 
 
-def _places(ranks: np.ndarray) -> np.ndarray:
+def _top_items(ranks: Int[np.ndarray, " items"]) -> Int[np.ndarray, " listed"]:
     return np.argsort(ranks, kind="stable")[:_LISTED_ITEMS]
 
 
-def _question(analysis: Analysis, name: str, respell: Callable[[str], str]) -> dict[str, Any]:
-    data, found = analysis.questions[name], analysis.consensus[name]
-    described, answers = data.describe(), findings.answers(analysis).get(name)
-    figures = {"ranks": plots.rank_heatmap(data)}
-    if data.n_items <= MAX_PAIR_ITEMS:
-        figures["pairs"] = plots.pair_heatmap(data)
-    if answers is not None and analysis.best.k > 1:
-        own = {"data": data} if analysis.comparison is None else {"question": name}
-        figures["group_ranks"] = plots.group_ranks(analysis.best, **own)
-    if name in analysis.goodness:
-        figures["first_choices"] = plots.goodness_of_fit(analysis.goodness[name])
-        figures["worst_pairs"] = plots.goodness_of_fit(analysis.goodness[name], check="pairs")
+def _question(analysis: Analysis, name: str, respell: Callable[[str], str]) -> dict[str, object]:
+    """What page.html shows of one question."""
+    median = analysis.consensus[name]
+    described = analysis.questions[name].describe()
+    answers = findings.answers(analysis).get(name)
     return {
         "name": name,
         "described": described,
         "notes": [respell(note) for note in described.notes],
         "kinds": [(_KINDS[kind], count) for kind, count in described.kinds.items() if count],
-        "consensus": found,
-        "places": _places(found.ranks),
+        "consensus": median,
+        "places": _top_items(median.ranks),
         "uniformity": analysis.uniformity.get(name),
         "answers": answers,
-        "centers": [] if answers is None else [(center, _places(center)) for center in answers.centers],
+        "centers": [] if answers is None else [(center, _top_items(center)) for center in answers.centers],
         "agreement": None if answers is None else findings.group_agreement(analysis, name),
         "goodness": analysis.goodness.get(name),
         "said": {
             "consensus": findings.consensus(analysis, name),
             "fit": findings.fit(analysis, name) if name in analysis.goodness else None,
         },
-        "figures": {key: _image(ax) for key, ax in figures.items()},
+        "figures": _question_figures(analysis, name),
     }
 
 
-def _group_figures(analysis: Analysis) -> dict[str, Any]:
+def _question_figures(analysis: Analysis, name: str) -> dict[str, _Image]:
+    data = analysis.questions[name]
+    figures = {"ranks": plots.rank_heatmap(data)}
+    if data.n_items <= MAX_PAIR_ITEMS:
+        figures["pairs"] = plots.pair_heatmap(data)
+    if name in analysis.grouped and analysis.best.k > 1:
+        if analysis.comparison is None:  # k-o'-means does not keep its data
+            figures["group_ranks"] = plots.group_ranks(analysis.best, data=data)
+        else:
+            figures["group_ranks"] = plots.group_ranks(analysis.best, question=name)
+    if name in analysis.goodness:
+        figures["first_choices"] = plots.goodness_of_fit(analysis.goodness[name])
+        figures["worst_pairs"] = plots.goodness_of_fit(analysis.goodness[name], check="pairs")
+    return {key: _image(ax) for key, ax in figures.items()}
+
+
+def _group_figures(analysis: Analysis) -> dict[str, _Image]:
+    """The figures that belong to no one question."""
     figures = {}
     if analysis.comparison is not None and len(analysis.comparison.table) > 1:
         figures["choice"] = plots.comparison(analysis.comparison)
-    if analysis.losses is not None and len(analysis.losses) > 2:
+    if analysis.losses is not None and len(analysis.losses) >= LEAST_ELBOW_POINTS:
         figures["choice"] = loss_curve(analysis.losses, "Loss of k-o'-means")
     if analysis.comparison is not None and analysis.best.k > 1:
         figures["memberships"] = plots.memberships(analysis.best)
@@ -138,7 +173,7 @@ def _group_figures(analysis: Analysis) -> dict[str, Any]:
 
 def _memberships(analysis: Analysis) -> pd.DataFrame:
     """A row for each input row. One without a judge who ranks anything has no group."""
-    table = analysis.best.to_frame().round(4)
+    table = analysis.best.to_frame().round(_MEMBERSHIP_DECIMALS)
     table = table.rename(columns={table.columns[1]: "group"}).astype({"group": "Int64"})
     table.loc[analysis.judges == 0, table.columns[1:]] = None
     table.insert(1, "judges", analysis.judges)

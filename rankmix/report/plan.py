@@ -14,8 +14,9 @@ from rankmix.models.registry import FAMILIES
 from rankmix.planning.methods import reported_models, reports_many_groups, reports_wide_search
 
 _MOST_GROUPS = 5
-_MOST_SLOW_GROUPS = 3
-_JUDGES_PER_GROUP = 10
+_MOST_SLOW_GROUPS = 3  # where some model is costly on these data
+_JUDGES_PER_GROUP = 10  # fewer judges cannot show a group
+# With more items than these, ISR and then every mixture is fitted only if asked for.
 _ISR_ITEMS = 7
 _MIXTURE_ITEMS = 100
 _USUAL_MODELS = ("kendall", "plackett_luce", "isr")
@@ -39,19 +40,14 @@ def plan(questions: dict[str, Rankings], models: list[str], k: list[int] | None)
     if not models:
         costs, left_out = _affordable_models(questions)
         models = list(costs)
-    slow = not all(map(reports_many_groups, costs.values()))
     if k is None:
-        distinct = len(problem) if models else len(merge_rows(clustered_question(questions)[1]).rows)
-        limits = {
-            f"the data hold only {counted(distinct, 'different answer')}": distinct,
-            f"{counted(problem.n_judges, 'judge')} cannot show more": problem.n_judges // _JUDGES_PER_GROUP,
-            "more would be slow for data of this size": _MOST_SLOW_GROUPS if slow else _MOST_GROUPS,
-        }
-        reason = min(limits, key=limits.__getitem__)
-        k = list(range(1, max(limits[reason], 1) + 1))
-        if len(k) < _MOST_GROUPS:
-            advice = " Ask for more with -k." if len(k) < distinct else ""
-            left_out.append(f"More than {counted(len(k), 'group')}: {reason}.{advice}")
+        n_distinct = len(problem)
+        if not models:
+            _, clustered = clustered_question(questions)
+            n_distinct = len(merge_rows(clustered).rows)
+        is_slow = not all(reports_many_groups(cost) for cost in costs.values())
+        k, notes = _numbers_of_groups(n_distinct, problem.n_judges, is_slow)
+        left_out += notes
     hurried = [name for name, cost in costs.items() if not reports_wide_search(cost) and max(k) > 1]
     left_out += [
         f"A wide search for the best {name} groups: it is slow on data of this size. Name the model with -m."
@@ -60,17 +56,35 @@ def plan(questions: dict[str, Rankings], models: list[str], k: list[int] | None)
     return Plan(models, k, hurried, left_out)
 
 
+def _numbers_of_groups(n_distinct: int, n_judges: int, is_slow: bool) -> tuple[list[int], list[str]]:
+    """From 1 up to the tightest limit, and which that is if it allows fewer than usual."""
+    limits = {
+        f"the data hold only {counted(n_distinct, 'different answer')}": n_distinct,
+        f"{counted(n_judges, 'judge')} cannot show more": n_judges // _JUDGES_PER_GROUP,
+        "more would be slow for data of this size": _MOST_SLOW_GROUPS if is_slow else _MOST_GROUPS,
+    }
+    reason = min(limits, key=lambda reason: limits[reason])
+    most = max(limits[reason], 1)
+    notes = []
+    if most < _MOST_GROUPS:
+        advice = " Ask for more with -k." if most < n_distinct else ""
+        notes.append(f"More than {counted(most, 'group')}: {reason}.{advice}")
+    return list(range(1, most + 1)), notes
+
+
 def clustered_question(questions: dict[str, Rankings]) -> tuple[str, Rankings]:
     """k-o'-means takes one question: the one that most judges answer."""
-    return max(questions.items(), key=lambda pair: pair[1].n_judges)
+    name = max(questions, key=lambda name: questions[name].n_judges)
+    return name, questions[name]
 
 
 def _affordable_models(questions: dict[str, Rankings]) -> tuple[dict[str, float], list[str]]:
     """The cost of each model to fit, and why the others are left out."""
     m = max(data.n_items for data in questions.values())
     costs = {}
-    for name in _USUAL_MODELS if m <= _MIXTURE_ITEMS else ():
-        if name != "isr" or m <= _ISR_ITEMS:
+    for name in _USUAL_MODELS:
+        most_items = _ISR_ITEMS if name == "isr" else _MIXTURE_ITEMS
+        if m <= most_items:
             problem = Problem.of(FAMILIES[name], questions)
             costs[name] = exact_cost(problem) if prefers_exact(problem) else np.inf
     costs = reported_models(costs)

@@ -1,0 +1,41 @@
+"""What the Monte Carlo tests share: how many data sets to simulate, and p-values from them.
+
+Under the hypothesis, the observed statistic and R simulated ones are exchangeable, so
+
+    p = (the number of those R + 1 statistics that are at least the observed one) / (R + 1)
+"""
+
+import numpy as np
+from jaxtyping import Float
+
+from rankmix.data.errors import check_whole
+
+MAX_ITEMS = 300  # each data set keeps a table of all pairs of items
+_MAX_RANKS = 1e8  # in one data set
+_USUAL_RANKS = 2e7  # in all the data sets together, by default
+# These count the observed data set too. With a multiple of 20, a p-value can be exactly 0.05.
+_DATA_SET_MULTIPLE = 20
+_FEWEST_DATA_SETS = 40
+_MOST_DATA_SETS = 500
+USUAL_REPLICATES = _MOST_DATA_SETS - 1
+_TIE_TOLERANCE = 1e-9  # statistics that differ by a smaller share differ only by rounding
+
+
+def replicate_count(replicates: int | None, n_judges: int, sizes: list[int]) -> int:
+    """The number asked for, or a default that falls with the judges and the questions' numbers of items."""
+    if max(sizes) > MAX_ITEMS or n_judges * max(sizes) > _MAX_RANKS:
+        raise ValueError(
+            f"simulated checks take up to {MAX_ITEMS} items and {_MAX_RANKS:,.0f} ranks, and there are "
+            f"{max(sizes):,} items and {n_judges:,} judges; check a sample, or compare held-out likelihoods"
+        )
+    if replicates is not None:
+        return check_whole("replicates", replicates, 2)
+    affordable = _USUAL_RANKS / (n_judges * sum(sizes))
+    rounded = affordable // _DATA_SET_MULTIPLE * _DATA_SET_MULTIPLE
+    return int(np.clip(rounded, _FEWEST_DATA_SETS, _MOST_DATA_SETS)) - 1
+
+
+def p_values(statistics: Float[np.ndarray, " data_sets"]) -> Float[np.ndarray, " data_sets"]:
+    """For each of some exchangeable statistics, the share that are at least as large."""
+    n_smaller = np.searchsorted(np.sort(statistics), statistics - _TIE_TOLERANCE * np.abs(statistics))
+    return (len(statistics) - n_smaller) / len(statistics)

@@ -217,11 +217,6 @@ class Rankings:
         return self._covariates
 
     @property
-    def internal_notes(self) -> tuple[str, ...]:
-        """Where the data came from, and what the reader assumed."""
-        return self._notes
-
-    @property
     def internal_plain(self) -> PlainRankings:
         """All the parts without a copy, so they must not be changed."""
         return PlainRankings(

@@ -20,6 +20,7 @@ from jaxtyping import Float, Int
 from rankmix.kernels.arrays import choose, order_of, sum_before
 from rankmix.kernels.axes import Flag, Key, Ranks, Scalar
 
+SHORT_MOVES_PER_ITEM = 10  # so many from the start of `move_list` are about all by up to four places
 _LAST_RESORT = -50.0  # the log weight of an option that is in effect drawn only where there is no other
 _ROUNDING = 1e-12  # an item stays unless a move gains this share of the largest margin
 _MOVE_KINDS = 4  # between two places: an insertion or a swap, from either end

@@ -9,13 +9,11 @@ from jax import Array, lax
 from jaxtyping import Float, Int
 
 from rankmix.kernels.axes import Ranks
-from rankmix.kernels.moves import Move, apply_move, move_list
+from rankmix.kernels.moves import SHORT_MOVES_PER_ITEM, Move, apply_move, move_list
 from rankmix.kernels.permutations import all_rankings
 from rankmix.models.family import Family, overrides
 from rankmix.models.limits import ENUMERATED_ITEMS
 from rankmix.models.parameters import Params, Values
-
-_MOVES_PER_ITEM = 10  # about every move by up to four places
 
 
 def shown_rankings(
@@ -48,7 +46,7 @@ def _modes(
 def _climb(family: Family, center: Ranks, params: Params) -> Ranks:
     """Make each short move that raises the weight, until none does."""
     m = len(center)
-    moves = jnp.asarray(move_list(m, _MOVES_PER_ITEM * m))
+    moves = jnp.asarray(move_list(m, SHORT_MOVES_PER_ITEM * m))
 
     def attempt(state: tuple[Ranks, Array], move: Array) -> tuple[tuple[Ranks, Array], None]:
         ranks, log_weight = state

@@ -11,6 +11,8 @@ from rankmix.inference.mixture.parameters import Mixtures
 Judges: TypeAlias = Float[np.ndarray, "components rows"]  # of each row, those that each component takes
 Order: TypeAlias = Int[np.ndarray, " components"]
 
+RARE_CENTER = 3  # a centre is rare if it holds no more than one draw in so many
+
 
 def by_falling_weight(weights: Float[np.ndarray, " components"], k: int) -> Order:
     """The order of the components. Those after the first k, as the noise is, stay where they are."""
@@ -39,9 +41,9 @@ def regrouped_share(reference: Judges, other: Judges) -> float:
 
 
 def typical_center(centers: Int[np.ndarray, "draws items"], may_tie: bool) -> Int[np.ndarray, " items"]:
-    """The commonest of many centres or, where none has a third of them, the order of their mean ranks."""
+    """The commonest of many centres or, where even that is rare, the order of their mean ranks."""
     distinct, times = np.unique(centers, axis=0, return_counts=True)
-    if may_tie or 3 * times.max() > len(centers):
+    if may_tie or RARE_CENTER * times.max() > len(centers):
         return distinct[times.argmax()]
     return (centers.mean(0).argsort(kind="stable").argsort() + 1).astype(centers.dtype)
 

@@ -47,7 +47,7 @@ from rankmix.inference.mixture.newton import newton_step
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.penalty import penalized_slope
 from rankmix.inference.mixture.problem import Problem
-from rankmix.inference.mixture.scoring import KEEP_CENTER, improve
+from rankmix.inference.mixture.scoring import KEEP_CENTER, Improvement, improve
 from rankmix.kernels.arrays import choose
 from rankmix.kernels.axes import AnyArray
 from rankmix.kernels.randomness import key_from
@@ -62,19 +62,11 @@ class State(NamedTuple):
     hidden: Hidden
 
 
-class _Improvement(NamedTuple):
-    """One question's new centres, and the slope of l_c in the values there."""
-
-    centers: Int[AnyArray, "components items"]
-    gradient: Float[AnyArray, "components values"]
-    curvature: Float[AnyArray, "components values"] | Float[AnyArray, "components values values"]
-
-
 class _Statistics(NamedTuple):
     """All that the rest of the M step needs of the drawn z and x."""
 
     n_members: Float[AnyArray, " components"]
-    improvements: list[_Improvement]  # by question
+    improvements: list[Improvement]  # by question
 
 
 @dataclass(frozen=True)
@@ -90,7 +82,7 @@ class SEM:
         # The S-E step, and the M step for the centres.
         hidden, statistics = _draw_and_search(seed, self.answers, state, np.int32(search))
         n_members, improvements = jax.tree.map(np.asarray, statistics)
-        centers = tuple(improvement.centers for improvement in improvements)
+        centers = tuple(improvement.center for improvement in improvements)
 
         # The M step for the weights.
         floored = np.maximum(n_members, _LEAST_JUDGES)
@@ -109,7 +101,7 @@ class SEM:
         return State(state.mixture, hidden)
 
     def _stepped_values(
-        self, q: int, values: Float[np.ndarray, "components values"], improvement: _Improvement
+        self, q: int, values: Float[np.ndarray, "components values"], improvement: Improvement
     ) -> Float[np.ndarray, "components values"]:
         """One question's values after a Newton step on l_c with the penalty."""
         problem = self.problem
@@ -145,5 +137,5 @@ def _draw_and_search(
     for q, question in enumerate(answers):
         answering = members * question.given
         improved = improve_each(likelihoods[q], search, mixture.centers[q], mixture.values[q], answering)
-        improvements.append(_Improvement(*improved))
+        improvements.append(improved)
     return Hidden(labels, hidden.latents), _Statistics(jnp.sum(members, axis=1), improvements)

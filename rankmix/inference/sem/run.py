@@ -3,7 +3,7 @@
 import numpy as np
 from jaxtyping import Float, Int
 
-from rankmix.inference.mixture.labels import relabelled, typical_center
+from rankmix.inference.mixture.labels import RARE_CENTER, relabelled, typical_center
 from rankmix.inference.mixture.monte_carlo.latent import unstarted
 from rankmix.inference.mixture.parameters import Mixtures, stack, take
 from rankmix.inference.mixture.scoring import QUICK, THOROUGH
@@ -13,7 +13,6 @@ from rankmix.kernels.randomness import random_seeds
 
 SETTLING = 3  # sweeps before the first update, for the latent states to leave their arbitrary start
 _THOROUGH_EVERY = 10  # iterations; the others search for the centres quickly
-_RARE_CENTER = 3  # a centre is rare if it holds no more than one iteration in so many
 
 
 class Run:
@@ -79,6 +78,6 @@ def _means_at(
     means = []
     for j, center in enumerate(centers):
         is_at_center = (kept_centers[:, j] == center).all(1)
-        is_rare = _RARE_CENTER * is_at_center.sum() <= len(is_at_center)
+        is_rare = RARE_CENTER * is_at_center.sum() <= len(is_at_center)
         means.append(kept_values[is_at_center | is_rare, j].mean(0))
     return np.stack(means)

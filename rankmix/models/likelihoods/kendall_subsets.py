@@ -20,6 +20,7 @@ from jaxtyping import Float, Int
 
 from rankmix.kernels.arrays import ranks_of
 from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
+from rankmix.kernels.moves import SHORT_MOVES_PER_ITEM
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import Likelihood, Route, Tally, Weights
 from rankmix.models.likelihoods.kendall_lists import CountsReversedPairs
@@ -33,7 +34,6 @@ _LONGEST = 3
 _CROSSES_A = np.array([0, 0, 1, 1, 1, 1], np.int32)
 _CROSSES_B = np.array([0, 1, 0, 1, 1, 1], np.int32)
 _REVERSED = np.array([0, 1, 1, 2, 2, 3], np.int32)
-_QUICK_MOVES_PER_ITEM = 10  # about every move by up to four places
 _DRAWN_MOVES_PER_ITEM = 20
 
 
@@ -139,7 +139,7 @@ class ShortSubsetLikelihood(Likelihood):
 
     @property
     def quick_moves(self) -> int:
-        return min(len(self._moves()), _QUICK_MOVES_PER_ITEM * self.m)
+        return min(len(self._moves()), SHORT_MOVES_PER_ITEM * self.m)
 
     @property
     def drawn_moves(self) -> int:

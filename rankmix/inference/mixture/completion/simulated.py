@@ -19,7 +19,7 @@ from jaxtyping import Float, Int, UInt32
 
 from rankmix.inference.mixture.completion.method import Method, choose_rows, place_shares
 from rankmix.inference.mixture.monte_carlo.answers import Answers, either
-from rankmix.inference.mixture.monte_carlo.batching import by_component
+from rankmix.inference.mixture.monte_carlo.batching import by_component, equal_blocks
 from rankmix.inference.mixture.monte_carlo.latent import unstarted
 from rankmix.inference.progress import progress
 from rankmix.inference.threads import map_threads
@@ -116,7 +116,7 @@ class Simulated(Method):
                 _climb(seed, answers, guides[rows], log_factors[rows], self.centers, self.values, n_steps)
             )
 
-        blocks = _equal_blocks(n, planner.climbers_per_block(n))
+        blocks = equal_blocks(np.arange(n), planner.climbers_per_block(n))
         return np.concatenate(map_threads(climb_block, blocks))[:n]
 
     def _likeliest_centers(self) -> Int[np.ndarray, "rows items"]:
@@ -174,7 +174,7 @@ class Simulated(Method):
         rng: np.random.Generator,
     ) -> Iterator[Int[np.ndarray, "chains items"]]:
         """Yield the states of a chain for each of `rows`, `n_draws` times, after any burn-in."""
-        blocks = _equal_blocks(len(rows), planner.chains_per_block(self.rows.m))
+        blocks = equal_blocks(np.arange(len(rows)), planner.chains_per_block(self.rows.m))
         block_labels = labels.astype(np.int32)[blocks]
         answers = [self._answers_of(rows[block]) for block in blocks]
         states = [unstarted((block_answers,)).latents[0] for block_answers in answers]
@@ -197,12 +197,6 @@ class Simulated(Method):
             seeds = random_seeds(rng, len(blocks))
             states = map_threads(partial(advance, seeds, n_sweeps), range(len(blocks)))
             yield np.concatenate([state.ranks for state in states])[: len(rows)]
-
-
-def _equal_blocks(n: int, block_size: int) -> Int[np.ndarray, "blocks block"]:
-    """The numbers below `n`. The last block is filled up with repeats, so that one shape is compiled."""
-    n_blocks = -(-n // block_size)
-    return np.resize(np.arange(n), (n_blocks, block_size))
 
 
 # The compiled programs.

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
-from scipy.spatial.distance import cdist
 
 from rankmix.data.cleaning import item_names
 from rankmix.data.display import Block
-from rankmix.data.errors import DataError, check_flag, check_whole, warn
+from rankmix.data.errors import DataError, check_flag, check_whole
 from rankmix.data.frames import as_table, to_pandas
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
 from rankmix.evaluation.censoring import censor
+from rankmix.evaluation.designs.map_centers import centers_on_map
+from rankmix.evaluation.designs.swaps import random_orders, sorted_samples, swap_once_in_each, swapped_order
 from rankmix.inference.result import Result
-from rankmix.kernels import distances
 from rankmix.kernels.weak_orders import draws as weak_order_draws
 
 if TYPE_CHECKING:
@@ -36,12 +36,9 @@ __all__ = [
     "unfolding_clusters",
 ]
 
-_CENTER_TRIES = 2000  # the sets of centres drawn on a map, of which one is kept
-_CENTER_SPREAD = 2  # of centres on a map, in standard deviations of the items
 _SHOWN_ITEMS = 12  # of a centre, when a simulation is printed
 _SEED_LIMIT = 2**31  # a drawn seed fits a signed 32-bit integer
 _LEAST_DRAWS = 256  # small clusters share one compiled sampler
-_MOST_FLOYD_WORK = 8  # Floyd's method takes length**2 steps a row, and past this many per item, we shuffle
 
 
 class _ISRQuestion(NamedTuple):
@@ -56,11 +53,6 @@ _ISR_QUESTIONS = {
 }
 _KEPT_PLACES = np.array([3, 2, 1, 5])  # by three kinds of incomplete row, and by a complete one
 _INCOMPLETE_SHARES = np.array([1, 1 / 2, 1 / 4])  # of those three kinds, as multiples of `incomplete`
-
-
-class _MapCenters(NamedTuple):
-    points: Float[np.ndarray, "clusters dimensions"]
-    ranks: Int[np.ndarray, "clusters items"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -216,7 +208,7 @@ def unfolding_clusters(
     sizes = _cluster_sizes(n, k, weights)
     if check_flag("ties", ties) and len(points) > weak_order_draws.MAX_ITEMS:
         raise ValueError(f"rows with ties reach {weak_order_draws.MAX_ITEMS} items; pass ties=False")
-    centers = _centers_on_map(points, k, separation, tie_width, rng)
+    centers = centers_on_map(points, k, separation, tie_width, rng)
     clusters = [MallowsBradleyTerry.from_consensus(center) for center in centers.ranks]
     if ties:
         ranks = [
@@ -263,100 +255,18 @@ def swapped_orders(
     if length > m:
         raise ValueError(f"length is {length}, and there are only {m} items")
     labels = _labels(_cluster_sizes(n, k, weights))
-    orders = _random_orders(k, m, rng)
+    orders = random_orders(k, m, rng)
     if center_swaps is not None:
         check_whole("center_swaps", center_swaps, 0)
         for cluster in range(1, k):
-            orders[cluster] = _swapped_order(orders[0], center_swaps, rng)
-    lists = orders[labels[:, None], _sorted_samples(n, length, m, rng)]
+            orders[cluster] = swapped_order(orders[0], center_swaps, rng)
+    lists = orders[labels[:, None], sorted_samples(n, length, m, rng)]
     for _ in range(row_swaps):
-        _swap_once_in_each(lists, rng)
+        swap_once_in_each(lists, rng)
     ranks = np.tile(np.arange(1, length + 1, dtype=np.int32), n)
     rows = SparseRows(np.arange(n + 1) * length, lists.ravel(), ranks, m)
     data = Rankings.internal_from_rows(rows, item_names(None, m), partial="subset")
     return Simulation(data, labels, centers=orders.argsort(axis=1) + 1)
-
-
-# Orders with swapped neighbours.
-
-
-def _random_orders(n: int, m: int, rng: np.random.Generator) -> Int[np.ndarray, "orders items"]:
-    return rng.permuted(np.tile(np.arange(m, dtype=np.int32), (n, 1)), axis=1)
-
-
-def _swapped_order(order: Int[np.ndarray, " items"], n_swaps: int, rng: np.random.Generator) -> list[int]:
-    """A copy of the order after random swaps of neighbours."""
-    swapped = order.tolist()
-    for left in rng.integers(len(order) - 1, size=n_swaps).tolist():
-        swapped[left], swapped[left + 1] = swapped[left + 1], swapped[left]
-    return swapped
-
-
-def _swap_once_in_each(lists: Int[np.ndarray, "rows length"], rng: np.random.Generator) -> None:
-    """Swap two random neighbours in each list, in place."""
-    n_rows, length = lists.shape
-    rows = np.arange(n_rows)
-    left = rng.integers(length - 1, size=n_rows)
-    lists[rows, left], lists[rows, left + 1] = lists[rows, left + 1], lists[rows, left]
-
-
-def _sorted_samples(n: int, length: int, m: int, rng: np.random.Generator) -> Int[np.ndarray, "rows length"]:
-    """n rising samples from range(m) without replacement, by Floyd's method, in memory free of m."""
-    if length * length > _MOST_FLOYD_WORK * m:
-        return np.sort(_random_orders(n, m, rng)[:, :length])
-    samples = np.zeros((length, n), np.int32)
-    for n_drawn, largest in enumerate(range(m - length, m)):
-        draw = rng.integers(largest + 1, size=n)
-        is_repeat = (samples[:n_drawn] == draw).any(axis=0)
-        samples[n_drawn] = np.where(is_repeat, largest, draw)
-    return np.sort(samples.T)
-
-
-# Centres on a map.
-
-
-def _centers_on_map(
-    item_points: Float[np.ndarray, "items dimensions"],
-    k: int,
-    separation: tuple[float, float],
-    tie_width: float,
-    rng: np.random.Generator,
-) -> _MapCenters:
-    """Of many sets of k centres, the first whose distances come nearest to the range of `separation`."""
-    m, n_dimensions = item_points.shape
-    spread = _CENTER_SPREAD * item_points.std(axis=0, ddof=1)
-    points = rng.normal(item_points.mean(axis=0), spread, (_CENTER_TRIES * k, n_dimensions))
-    ranks = _ranks_by_nearness(points, item_points, tie_width).reshape(_CENTER_TRIES, k, m)
-    first, second = np.triu_indices(k, 1)
-    between = distances.kemeny(ranks[:, first], ranks[:, second])
-    misses = ((between - np.clip(between, *separation)) ** 2).sum(axis=1)
-    best = misses.argmin()
-    if misses[best] > 0:
-        warn(
-            f"no {k} centres were found with that separation; their Kemeny distances run from "
-            f"{between[best].min()} to {between[best].max()}"
-        )
-    return _MapCenters(points.reshape(_CENTER_TRIES, k, n_dimensions)[best].copy(), ranks[best].copy())
-
-
-def _ranks_by_nearness(
-    points: Float[np.ndarray, "points dimensions"],
-    item_points: Float[np.ndarray, "items dimensions"],
-    tie_width: float,
-) -> Int[np.ndarray, "points items"]:
-    """Each point ranks the items, and ties two successive ones if it lies near their bisector.
-
-    distance to the bisector of a and b = (|point - b|**2 - |point - a|**2) / (2 |a - b|)
-    """
-    squared_distances = cdist(points, item_points, "sqeuclidean")
-    order = squared_distances.argsort(axis=1)
-    to_next_item = cdist(item_points, item_points)[order[:, :-1], order[:, 1:]]
-    starts_block = np.diff(np.sort(squared_distances), axis=1) > 2 * to_next_item * tie_width
-    # An item that starts a block takes its own place, and a tied one that of the item before it.
-    later_places = starts_block * np.arange(2, len(item_points) + 1)
-    own_places = np.pad(later_places, ((0, 0), (1, 0)), constant_values=1)
-    places = np.maximum.accumulate(own_places, axis=1)
-    return np.take_along_axis(places, order.argsort(axis=1), axis=1)
 
 
 # What the designs share.

@@ -1,0 +1,1 @@
+"""The steps that are particular to one design of `rankmix.simulate`."""

@@ -1,15 +1,23 @@
-"""The exact log-likelihood of a mixture that someone else fitted, by enumeration of up to 8 items."""
+"""The exact log-likelihood of a mixture that someone else fitted."""
 
 from itertools import permutations
 
 import jax
 import numpy as np
+from scipy.special import logsumexp
 
 _CHUNK = 1024
 
 
+def complete_log_likelihood(data, family, weights, *parameters):
+    """For complete rankings, which need no enumeration. `family(*parameters)` is a batch of k components."""
+    with jax.enable_x64(True):
+        log_chances = np.asarray(family(*parameters).log_prob(data.ranks[:, None]))
+    return float(data.counts @ logsumexp(log_chances, b=weights / np.sum(weights), axis=1))
+
+
 def mixture_log_likelihood(questions, family, weights, centers, spreads):
-    """Each question has "top" rows without ties, (k, m) centres and (k,) spreads.
+    """Each question has "top" rows without ties of up to 8 items, (k, m) centres and (k,) spreads.
 
     The weights are rescaled to sum to 1, because printed ones are rounded.
     """

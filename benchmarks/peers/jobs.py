@@ -76,6 +76,8 @@ def _planted_map(shared):
 _APA = _table("published/apa", by_judge=True)
 _ALL_APA = _table("tables/apa_all_ballots", by_judge=True)
 _ISR = {"peer": "Rankcluster", "task": "isr", "score": scores.log_likelihood}
+_PLMIX = {"peer": "PLMIX", "task": "plackett_luce", "score": scores.plackett_luce_log_likelihood}
+_MSMIX = {"peer": "MSmix", "task": "spearman", "score": scores.spearman_log_likelihood}
 _TREE = {"peer": "ConsRankClass", "tables": _european_values, "score": scores.held_out_tau_x}
 _LABELS = {"peer": "scikit-lr", "tables": _label_rankings, "score": scores.mean_tau}
 _UNFOLDING = {"peer": "smacof", "task": "unfolding", "score": scores.mean_spearman}
@@ -85,6 +87,10 @@ JOBS = {
     "isr_apa_all_ballots": Job(**_ISR, tables=_ALL_APA, k=4, warm=200),
     "isr_eurovision": Job(**_ISR, tables=_table("tables/eurovision"), k=5, warm=10),
     "kendall_apa": Job("rankdist", "kendall", _table("published/apa"), scores.log_likelihood, k=3, warm=1),
+    "plackett_luce_dublin_west_k3": Job(**_PLMIX, tables=_dublin_west, k=3, warm=1),
+    "plackett_luce_dublin_west_k6": Job(**_PLMIX, tables=_dublin_west, k=6, warm=1),
+    "spearman_dublin_west_k3": Job(**_MSMIX, tables=_dublin_west, k=3, warm=5),
+    "spearman_dublin_west_k6": Job(**_MSMIX, tables=_dublin_west, k=6, warm=5),
     "bayes_dublin_west": Job("BayesMallows", "short_chain", _dublin_west, scores.least_ess, k=3, warm=20),
     "bayes_potato": Job("BayesMallows", "long_chain", _table("tables/potato"), scores.theta_moments),
     "medians_emond_mason": Job(

@@ -3,6 +3,7 @@
 Each takes the job's tables and an answer, both as dicts.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +35,10 @@ def _ranks(values):
     return rankdata(values, "min", axis=-1)
 
 
+def _likelihood_score(total):
+    return Score(f"log-likelihood {total:.2f}", (total,))
+
+
 def log_likelihood(tables, answer):
     from benchmarks.likelihood import mixture_log_likelihood
 
@@ -42,8 +47,24 @@ def log_likelihood(tables, answer):
     )
     data = questions(tables["ranks"]).values()
     centers = np.hsplit(answer["centers"], np.cumsum([part.n_items for part in data])[:-1])
-    total = mixture_log_likelihood(data, family, answer["weights"], centers, spreads.T)
-    return Score(f"log-likelihood {total:.2f}", (total,))
+    return _likelihood_score(mixture_log_likelihood(data, family, answer["weights"], centers, spreads.T))
+
+
+def _complete_log_likelihood(tables, answer, family, *parameters):
+    from benchmarks.likelihood import complete_log_likelihood
+
+    data = rankings(tables["ranks"])
+    return _likelihood_score(complete_log_likelihood(data, family, answer["weights"], *parameters))
+
+
+def plackett_luce_log_likelihood(tables, answer):
+    return _complete_log_likelihood(tables, answer, rm.models.PlackettLuce, answer["worth"])
+
+
+def spearman_log_likelihood(tables, answer):
+    family = partial(rm.models.Mallows, metric="spearman")
+    centers = answer["centers"].astype(int)
+    return _complete_log_likelihood(tables, answer, family, centers, answer["theta"].ravel())
 
 
 def _sorted_thetas(answer):

@@ -98,6 +98,8 @@ def unfolding(folder, k):
 TASKS = {
     "isr": _mixture("isr", "pi"),
     "kendall": _mixture("kendall", "theta"),
+    "plackett_luce": _mixture("plackett_luce", "worth"),
+    "spearman": _mixture("spearman", "theta"),
     "short_chain": posterior,
     "long_chain": posterior,
     "every_median": _medians(),

@@ -60,6 +60,18 @@ task <- switch(arguments[1],
       list(weights = fit$p, centers = do.call(rbind, fit$modal_ranking.est), theta = cbind(unlist(fit$w.est)))
     }
   ),
+  plackett_luce = {
+    # One start. The default prior is flat, so the mode is the maximum of the likelihood.
+    orderings <- as.top_ordering(ranks, format_input = "ranking", aggr = FALSE)
+    list(
+      call = function() mapPLMIX(orderings, K = ncol(ranks), G = k),
+      answer = function(fit) list(weights = fit$W_map, worth = fit$P_map)
+    )
+  },
+  spearman = list(
+    call = function() fitMSmix(ranks, n_clust = k, n_start = 10),
+    answer = function(fit) list(weights = fit$mod$weights, centers = fit$mod$rho, theta = fit$mod$theta)
+  ),
   short_chain = chain(3000),
   long_chain = chain(20000),
   every_median = medians("BB"),

@@ -2,6 +2,7 @@ import json
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from benchmarks.peers import __main__ as command
@@ -10,6 +11,7 @@ from benchmarks.peers.jobs import JOBS
 from benchmarks.peers.report import Side, row, verdict
 from benchmarks.peers.running import Failed, Run, run
 from benchmarks.peers.scores import Score
+from tests.enumeration import probabilities
 
 
 def side(seconds, merit=None, work=1.0):
@@ -59,6 +61,26 @@ def test_the_scores_give_the_reference_values(shared):
     best = json.loads((shared / "reference/cca.json").read_text())[2]
     found = scores.cca_loss(JOBS["cca_apa"].tables(shared), {"centers": np.array(best["centers"])})
     assert -found.merits[0] == pytest.approx(best["loss"], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "parameters"),
+    [
+        ("plackett_luce", "worth", [[0.1, 0.5, 0.3, 0.1], [4.0, 1.0, 2.0, 7.0]]),
+        ("spearman", "theta", [0.3, 0.05]),
+    ],
+)
+def test_complete_rankings_are_scored_as_by_enumeration(model, name, parameters):
+    rows = [(2, 3, 1, 4), (4, 1, 2, 3), (2, 3, 1, 4), (3, 1, 4, 2)]
+    centers = [(2, 3, 4, 1), (3, 1, 2, 4)]
+    first, second = (probabilities(model, *component) for component in zip(centers, parameters, strict=True))
+    expected = sum(np.log(0.7 * first[ranks] + 0.3 * second[ranks]) for ranks in rows)
+    answer = {"weights": [0.7, 0.3], "centers": centers, name: parameters}
+    found = JOBS[f"{model}_dublin_west_k3"].score(
+        {"ranks": pd.DataFrame(rows, columns=list("abcd"))},
+        {key: np.array(value, float, ndmin=2) for key, value in answer.items()},
+    )
+    assert found.merits[0] == pytest.approx(expected, abs=1e-9)
 
 
 def test_a_side_without_an_answer_is_stopped_or_reported(tmp_path):

@@ -103,9 +103,9 @@ class Rows:
             log_counts += np.bincount(rows.row_of_entry(), gammaln(sizes + 1) / sizes, len(rows))
         if self.subset:
             return log_counts + whole * (gammaln(m + 1) - gammaln(rows.lengths + 1))
-        return log_counts + gammaln(m - rows.lengths + 1) - gammaln(m - self._extents(whole) + 1)
+        return log_counts + gammaln(m - rows.lengths + 1) - gammaln(m - self.extents(whole) + 1)
 
-    def _extents(self, whole: bool) -> Int[np.ndarray, " rows"]:
+    def extents(self, whole: bool) -> Int[np.ndarray, " rows"]:
         """How many places each row's completions fill."""
         rows = self.sparse
         if whole:
@@ -144,7 +144,7 @@ class Rows:
 
         The lists of one row stand together, but the rows come in no particular order.
         """
-        extents = self._extents(whole)
+        extents = self.extents(whole)
         item_type = np.int8 if self.m <= np.iinfo(np.int8).max else np.int32
         orders = []
         owners = []

@@ -3,6 +3,8 @@
 Costs are estimated nanoseconds, for `n` rows of `m` items. `scoring` is the cost of scoring all the rows.
 """
 
+from math import perm
+
 import numpy as np
 
 from rankmix.kernels.arrays import CHUNK_CELLS
@@ -151,6 +153,38 @@ def short_subset_cost(n: int, m: int) -> float:
 
 def short_subset_search_cost(n: int, n_moves: int) -> float:
     return _PER_SHORT_SUBSET * n * n_moves
+
+
+# ISR's top-k lists, by a recursion over the set presented and the first unranked item.
+
+_PER_INSERTION = 1.0
+_TOP_LIST_SLOPE_SCORINGS = 16  # the derivatives of a step run far slower than the step
+
+
+def insertion_steps(length: int, m: int) -> float:
+    """For one list. Half of the sets hold its last item, and the others have a state for each head."""
+    n_unranked = m - length
+    without_head = 2 ** (m - 1) * (m - 1) / 2 + 2 ** (length - 1) * ((length + 1) / 2 + n_unranked)
+    with_head = n_unranked * 2 ** (m - 2) * ((length + 1) / 2 + n_unranked - 1)
+    return without_head + with_head
+
+
+def top_list_cost(n_by_length: np.ndarray, m: int, chunk_rows: int) -> float:
+    """`n_by_length` counts the lists of 0, 1, 2, ... items. Those of one length fill whole chunks."""
+    n_padded = np.ceil(n_by_length / chunk_rows) * chunk_rows
+    steps = [insertion_steps(length, m) for length in range(len(n_by_length))]
+    return float(_PER_INSERTION * n_padded @ steps)
+
+
+def top_list_slope_cost(scoring: float) -> float:
+    return _TOP_LIST_SLOPE_SCORINGS * scoring
+
+
+def top_list_expansion_cost(n_terms_by_length: np.ndarray, m: int, chunk_rows: int) -> float:
+    """For rows that expand into such lists, of which each distinct one is scored once."""
+    n_possible = [float(perm(m, length)) for length in range(len(n_terms_by_length))]
+    n_distinct = np.minimum(np.round(n_terms_by_length), n_possible)
+    return top_list_cost(n_distinct, m, chunk_rows) + summing_cost(n_terms_by_length.sum())
 
 
 # Complete rankings, as the count of each item at each place.

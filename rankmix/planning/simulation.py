@@ -62,11 +62,18 @@ def component_block_size(n: int, n_components: int, footprint: float) -> int:
 
 _EXACT_BUDGET = 1e10
 _ESTIMATE_BUDGET = 4e9
+_EXACTNESS_PREMIUM = 4  # an exact figure is worth this many of the roughest estimates
 
 
-def affords_exact(scoring: float, n_components: int) -> bool:
-    """Whether so many components can be scored exactly, given the cost of one."""
-    return scoring * n_components <= _EXACT_BUDGET
+def affords_exact(scoring: float, n_components: int, n: int, m: int, subset: bool) -> bool:
+    """Whether so many components can be scored exactly, given the cost of one.
+
+    Importance sampling also outgrows any budget, so past it the two are compared. Subsets are not, because
+    counting simulated rankings estimates them for far less.
+    """
+    least_simulation = FEWEST_ROW_DRAWS * n * proposal_cost(m)
+    rivals_simulation = not subset and scoring <= _EXACTNESS_PREMIUM * least_simulation
+    return scoring * n_components <= _EXACT_BUDGET or rivals_simulation
 
 
 def question_budget(effort: float, n_questions: int) -> float:

@@ -10,6 +10,7 @@ Inside, the parameter is theta = logit(pi), so that a term is pi**compared * exp
 
 The sum has m! terms. But a newcomer's comparisons depend only on the *set* presented before it, so the subset
 recursion gives it exactly for up to 20 items. Past that, the presentation is simulated.
+`likelihoods/isr_lists.py` extends the recursion to top-k lists.
 """
 
 from functools import cache
@@ -34,6 +35,7 @@ from rankmix.models.bases.mallows import MIN_THETA
 from rankmix.models.latents import complete_blank_row, uniform_latent
 from rankmix.models.likelihoods.base import Likelihood
 from rankmix.models.likelihoods.histogram import HasCoefficients
+from rankmix.models.likelihoods.isr_lists import SortsByInsertion
 from rankmix.models.likelihoods.pairwise import PairLikelihood
 from rankmix.models.likelihoods.sign_tables import stored
 from rankmix.models.parameters import Parameter, Parametrization, Params
@@ -69,7 +71,9 @@ class _Logit(Parametrization):
         return {"pi": Uniform(0.5, 1.0)}
 
 
-class InsertionSort(HasPresentation, ProposesCompletions, SummarizesCompletions, HasCoefficients):
+class InsertionSort(
+    HasPresentation, ProposesCompletions, SummarizesCompletions, HasCoefficients, SortsByInsertion
+):
     name = "isr"
     max_items = 200
     internal_regularizer = OF_SPREADS

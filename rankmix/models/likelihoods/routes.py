@@ -4,6 +4,7 @@ Each likelihood says which families and rows it serves, and `rankmix.planning` s
 """
 
 import numpy as np
+from jaxtyping import Float
 from scipy.special import gammaln
 
 from rankmix.kernels import subsets
@@ -11,6 +12,7 @@ from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import Likelihood, Route
 from rankmix.models.likelihoods.choices import ChoosesByWorth, choice_route
 from rankmix.models.likelihoods.histogram import histogram_route
+from rankmix.models.likelihoods.isr_lists import CHUNK_ROWS, sums_top_lists, top_list_route
 from rankmix.models.likelihoods.kendall_lists import pair_route
 from rankmix.models.likelihoods.kendall_subsets import short_subset_route
 from rankmix.models.likelihoods.long_lists import long_list_route
@@ -48,6 +50,8 @@ def all_routes(family: Family, rows: Rows) -> list[Route]:
         _recursion_route(family, general_rows),
         short_subset_route(family, rows),
         choice_route(family, rows),
+        top_list_route(family, rows),
+        _top_list_expansion_route(family, rows),
     )
 
 
@@ -80,13 +84,30 @@ def _expansion_route(family: Family, rows: Rows) -> Route | None:
     """Rows expand into strict lists where those have a closed form, and otherwise into whole rankings."""
     m = rows.m
     whole = not reads_lists(family, Kinds(subset=rows.subset, short=True), m)
-    n_terms = np.exp(np.minimum(rows.log_completion_counts(whole), _LOG_COUNTLESS)).sum()
+    n_terms = _completion_counts(rows, whole).sum()
     length = m if whole or rows.kinds.gapped else rows.longest
     if n_terms * length > _MAX_EXPANDED_CELLS:
         return None
     n_lists = np.exp(min(float(gammaln(m + 1)) + 1, _LOG_COUNTLESS))  # there are about e m! of all lengths
     cost = planner.expansion_cost(family.internal_workload, n_terms, min(n_terms, n_lists), length, m)
     return Route(cost, lambda: _expanded(family, rows, whole))
+
+
+def _top_list_expansion_route(family: Family, rows: Rows) -> Route | None:
+    """Tied and gapped rows expand into strict lists, where a recursion sums over the items below those."""
+    if not sums_top_lists(family, rows.m) or rows.subset or rows.kinds.strict_top:
+        return None
+    n_terms = _completion_counts(rows, whole=False)
+    if n_terms.sum() * rows.deepest > _MAX_EXPANDED_CELLS:
+        return None
+    cost = planner.top_list_expansion_cost(
+        np.bincount(rows.extents(whole=False), n_terms), rows.m, CHUNK_ROWS
+    )
+    return Route(cost, lambda: _expanded(family, rows, whole=False))
+
+
+def _completion_counts(rows: Rows, whole: bool) -> Float[np.ndarray, " rows"]:
+    return np.exp(np.minimum(rows.log_completion_counts(whole), _LOG_COUNTLESS))
 
 
 def _expanded(family: Family, rows: Rows, whole: bool) -> Likelihood:

@@ -85,6 +85,10 @@ class ExpandedLikelihood(Likelihood):
     def cost(self) -> float:
         return self.parts.cost + planner.summing_cost(len(self.row_of_term))
 
+    @property
+    def slope_cost(self) -> float:
+        return max(super().slope_cost, self.parts.slope_cost)
+
 
 def dense_listing(ranks: Int[AnyArray, "rows items"]) -> Listing:
     """Rank vectors as lists of all the items, in the items' own order."""

@@ -86,10 +86,11 @@ def evaluate(
 
 def affordable_scorer(problem: Problem, question: Question, n_components: int) -> Scorer | None:
     """The question's exact likelihood, if the planner allows it for so many components."""
-    if not len(question.rows):
+    rows = question.rows
+    if not len(rows):
         return None
-    route = cheapest_route(problem.family, question.rows)
-    if route is None or not planner.affords_exact(route.cost, n_components):
+    route = cheapest_route(problem.family, rows)
+    if route is None or not planner.affords_exact(route.cost, n_components, len(rows), rows.m, rows.subset):
         return None
     return build_scorers(Problem(problem.family, (question,), problem.counts, problem.places))[0]
 

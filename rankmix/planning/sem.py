@@ -42,6 +42,7 @@ class Schedule(NamedTuple):
     burn_in: int
     extensions: int  # how often the runs may go on, while their kept iterations show a trend
     stretch: int  # the iterations that a run makes without waiting for the others
+    cost: float  # of all the runs, without extensions
 
 
 def iteration_cost(
@@ -68,7 +69,7 @@ def schedule(
     if burn_in is None:
         burn_in = iterations // 2
     stretch = int(np.clip(_STRETCH_COST / cost, 1, _LONGEST_STRETCH))
-    return Schedule(n_runs, iterations, burn_in, extensions, stretch)
+    return Schedule(n_runs, iterations, burn_in, extensions, stretch, n_runs * iterations * cost)
 
 
 def _affordable_runs(cost: float, k: int) -> int:
@@ -107,6 +108,10 @@ _FEWEST_POLISH_DRAWS = 32
 _MOST_POLISH_DRAWS = 512
 POLISH_BLOCK = 256  # the draws in one call of a compiled program
 _TUNING_BUDGET = 1e10
+_ASCENT_PER_RUNS_COST = 2  # iterations hardly move a centre, so they should not have most of the time
+_CHANGES_PER_SPREAD = 3
+_PER_MEMBERSHIP = 10
+_CHANGE_OVERHEAD = 2e5  # the part that runs in Python
 
 
 def polish_draws(effort: float, n: int, m: int) -> int:
@@ -114,6 +119,21 @@ def polish_draws(effort: float, n: int, m: int) -> int:
     affordable = effort * _POLISH_BUDGET / (n * proposal_cost(m))
     draws = int(min(affordable, _MOST_POLISH_DRAWS))
     return draws if draws >= _FEWEST_POLISH_DRAWS else 0
+
+
+def ascent_budget(effort: float, runs_cost: float) -> float:
+    """What small changes may spend on the exact likelihood, after runs of this cost."""
+    return effort * _ASCENT_PER_RUNS_COST * runs_cost
+
+
+def change_cost(scoring: float, n_components: int, n_rows: int) -> float:
+    """To score the rows under one changed component, and mix it with the others."""
+    return scoring + _PER_MEMBERSHIP * n_components * n_rows + _CHANGE_OVERHEAD
+
+
+def ascent_round_cost(k: int, sizes: Sequence[int], changes: Sequence[float]) -> float:
+    """To try each swap of neighbours once, and to rescale each spread. The sequences are by question."""
+    return k * sum((m - 1 + _CHANGES_PER_SPREAD) * cost for m, cost in zip(sizes, changes, strict=True))
 
 
 def tuning_budget(effort: float) -> float:

@@ -60,7 +60,8 @@ def run_sem(
 
     ends = [scorer.score(run.estimate()) for run in runs]
     candidates = [start.or_end(end) for start, end in zip(run_starts, ends, strict=True)]
-    estimate = final_estimate(problem, shape, likeliest(candidates), scorer.exact_scorers, effort, seed)
+    best = likeliest(candidates)
+    estimate = final_estimate(problem, shape, best, scorer.exact_scorers, schedule.cost, effort, seed)
     comparison = compared(runs, ends, candidates, estimate.evaluation)
     return Runs(
         best=estimate.mixture,

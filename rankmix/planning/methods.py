@@ -19,7 +19,8 @@ def prefers_exact(scoring: float, workload: Workload, n_judges: int, sizes: Sequ
     simulating = sum(
         _PER_SIMULATED_PAIR * n_judges * m * m + GRADIENT_SCORINGS * workload.setup(m) for m in sizes
     )
-    return scoring <= max(_ALWAYS_EXACT_COST, simulating)
+    handicap = max(workload.search_handicap(m) for m in sizes)
+    return handicap * scoring <= max(_ALWAYS_EXACT_COST, simulating)
 
 
 def allows_exact(scoring: float) -> bool:

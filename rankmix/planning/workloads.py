@@ -34,6 +34,10 @@ class Workload:
         """As `setup`, without the tables that only partial rows need."""
         return self.setup(m)
 
+    def search_handicap(self, m: int) -> float:
+        """How many times dearer an exact likelihood counts when it is weighed against simulating."""
+        return 1.0
+
     def takes_hessian(self, scoring: float, m: int) -> bool:
         """Whether the exact curvature is worth having, given the cost of scoring the rows."""
         return True
@@ -83,12 +87,17 @@ class Presentations(Workload):
     routes_parts = True
     _PER_STEP = 20.0
     _LOOKUP = 100.0
+    # The recursion's derivatives are slow, and it moves a centre by trial where simulation has a median.
+    _RECURSION_HANDICAP = 10.0
 
     def row(self, length: int) -> float:
         return self._PER_STEP * length * 2**length
 
     def part(self, length: int) -> float:
         return self._LOOKUP if length <= TABLED_ITEMS else self.row(length)
+
+    def search_handicap(self, m: int) -> float:
+        return 1.0 if m <= TABLED_ITEMS else self._RECURSION_HANDICAP
 
 
 class Places(Workload):

@@ -13,7 +13,7 @@ import rankmix as rm
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.problem import Problem
-from rankmix.inference.mixture.scoring import log_probs
+from rankmix.inference.mixture.scoring import log_probs, prefers_exact
 from rankmix.models.likelihoods import routes
 from rankmix.models.likelihoods.isr_lists import TopListLikelihood, top_list_route
 from rankmix.models.observed import read_rows
@@ -164,6 +164,12 @@ def test_an_evaluation_past_the_budget_is_still_exact(model, monkeypatch):
     second = np.log(0.3) + scored(likelihood, centers[1], 0.6)
     assert evaluation.standard_error(problem.counts) == 0
     np.testing.assert_allclose(evaluation.by_row[problem.places], np.logaddexp(first, second), rtol=1e-11)
+
+
+@pytest.mark.parametrize(("model", "by_em"), [("isr", False), ("ulam", True)])
+def test_hundreds_of_lists_are_searched_exactly_only_under_ulam(model, by_em):
+    data = rm.Rankings(random_lists([5] * 300, 10), partial="top")
+    assert prefers_exact(Problem.of(FAMILIES[model], {"": data})) == by_em
 
 
 def test_a_few_ties_among_twelve_items_keep_the_exact_likelihood():

@@ -99,6 +99,8 @@ def _loglik_at_draws(problem: Problem, draws: Mixtures) -> tuple[Float[np.ndarra
         kept = thinned(draws, planner.exact_loo_draws(scoring, n_components, len(problem)))
         return np.concatenate([block.loglik for block in score_draws(problem, kept)]), []
     loglik, variance = simulate_loglik(problem, draws)
+    if not variance:  # simulating would have cost about as much, so the likelihood was exact after all
+        return loglik, []
     note = (
         "The likelihood at each draw is simulated, and that noise "
         f"lowers elpd, and raises p, by about {variance:.2g}."

@@ -12,6 +12,7 @@ from rankmix.inference.mixture.monte_carlo import estimation
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.scoring import prefers_exact
 from rankmix.inference.sem import closing
 from rankmix.inference.sem.polish import polished
 from rankmix.inference.sem.trend import has_trend
@@ -53,6 +54,23 @@ def test_kendall_pairs_and_triples_equal_enumeration(theta):
     table = plain.probabilities("kendall", center, theta)
     expected = np.log([plain.row_probability(table, row, "subset") for row in data.ranks])
     np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
+
+
+@pytest.mark.usefixtures("x64")
+def test_many_pairs_mixed_with_triples_of_100_items_are_exact():
+    rng = np.random.default_rng(0)
+    lists = [rng.permutation(100)[:length].tolist() for length in rng.integers(2, 4, 20_000)]
+    lists += [[7, 60], [7, 60, 33], [7, 33, 60], [33, 7, 60]]
+    problem = Problem.of(KENDALL, {"": rm.Rankings.from_orderings(lists, partial="subset")})
+    found = estimation.evaluate(problem, one_component(np.roll(np.arange(1, 101), 3), 0.05))
+    pair, *triples = np.exp(found.by_row[problem.places[-4:]])
+
+    def h(gap):
+        return gap / (1 - np.exp(-0.05 * gap))
+
+    assert prefers_exact(problem)
+    assert found.standard_error(problem.counts) == 0
+    assert [pair, sum(triples)] == pytest.approx([h(54) - h(53)] * 2, rel=1e-10)
 
 
 def test_kendall_on_triples_of_many_items_passes_the_true_parameters():

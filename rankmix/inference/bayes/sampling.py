@@ -16,6 +16,7 @@ from rankmix.inference.bayes.priors import Priors
 from rankmix.inference.bayes.relabelling import ChainRecord, Moments, Pooled, pool_chains
 from rankmix.inference.bayes.starts import reweighted_mode, searched_modes
 from rankmix.inference.bayes.state import Chain, observe_judges, observe_rows
+from rankmix.inference.diagnostics.mixing import FEWEST_DRAWS
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import unstarted
 from rankmix.inference.mixture.parameters import Mixtures, Shape, checked_shape, side_by_side, take
@@ -29,7 +30,6 @@ from rankmix.models.family import Family
 from rankmix.models.registry import resolve_family
 from rankmix.planning import bayes as planner
 
-_FEWEST_DRAWS = 4  # R-hat takes the variance of each half of a chain
 _MAX_DRAWN_CELLS = 5e8  # bounds the memory of the draws
 _LEAST_MEMBERSHIP = 1e-300  # keeps a division defined at a draw under which a row is all but impossible
 
@@ -66,7 +66,7 @@ def sample_posterior(
         distribution over rank vectors (uniform). With several questions, a prior may be a dict by question.
     """
     check_whole("chains", chains)
-    check_whole("draws", draws, _FEWEST_DRAWS)
+    check_whole("draws", draws, FEWEST_DRAWS)
     check_whole("warmup", warmup, 0)
     check_whole("seed", seed, 0)
     shape = checked_shape(k, shared_spread, noise)

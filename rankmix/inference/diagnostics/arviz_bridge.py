@@ -72,19 +72,6 @@ def pointwise_loo(
     return np.asarray(loo.loo_i if _is_legacy() else loo.elpd_i), np.asarray(loo.pareto_k)
 
 
-def rhat_and_ess(
-    draws: Float[np.ndarray, "chains draws columns"],
-) -> tuple[Float[np.ndarray, " columns"], Float[np.ndarray, " columns"]]:
-    """Rank-normalised R-hat and bulk ESS of each column."""
-    n_chains, n_draws, n_columns = draws.shape
-    if n_chains == 1:  # ArviZ wants two chains, and would split each in any case
-        draws = draws[:, : n_draws // 2 * 2].reshape(2, -1, n_columns)
-    data = from_groups({"posterior": {"x": ((*SAMPLE, "column"), draws)}}, {})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        return np.asarray(arviz().rhat(data)["x"]), np.asarray(arviz().ess(data)["x"])
-
-
 def comparison_table(names: list[str], columns: dict[str, Any], criterion: str) -> pd.DataFrame:
     """What `arviz.compare` would return, from elpd, p, se, dse, weight and warning, best first."""
     elpd = np.asarray(columns["elpd"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float, Int
 
-from rankmix.inference.diagnostics.arviz_bridge import rhat_and_ess
+from rankmix.inference.diagnostics.mixing import mixing
 
 _ROUNDING = 1e-12  # an entry that varies by less never moved
 _CHECKED_ENTRIES = 300  # of one variable, which bounds the time where there are thousands of items
@@ -26,7 +26,7 @@ def convergence_table(draws: dict[str, np.ndarray]) -> pd.DataFrame:
         entries = entries[..., np.ptp(entries, axis=(0, 1)) > _ROUNDING]
         if not entries.size:
             continue  # a value that never moves has no R-hat, which is no failure
-        rhat, ess = rhat_and_ess(entries[..., _least_settled(entries)])
+        rhat, ess = np.transpose([mixing(entries[..., entry]) for entry in _least_settled(entries)])
         # An entry that varies, but within no chain, is stuck at different values.
         is_stuck = n_chains > 1 and (np.ptp(entries, axis=1) == 0).all(0).any()
         rows[name] = {"r_hat": np.inf if is_stuck else np.fmax.reduce(rhat), "ess": np.fmin.reduce(ess)}

@@ -3,16 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from math import prod
-from typing import TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
-from numpyro.distributions import Distribution, Uniform
 
 from rankmix.kernels.axes import AnyArray
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
 
 # One component's parameters by name, with whatever `Family.prepare` has added.
 Params: TypeAlias = dict[str, Array]
@@ -114,8 +116,10 @@ class Parametrization:
         batch = jnp.broadcast_shapes(*(block.shape[:-1] for block in blocks))
         return jnp.concatenate([jnp.broadcast_to(block, (*batch, block.shape[-1])) for block in blocks], -1)
 
-    def priors(self) -> dict[str, Distribution]:
+    def priors(self) -> dict[str, "Distribution"]:
         """The default prior of each reported parameter of one component."""
+        from numpyro.distributions import Uniform  # slow to import, and no fit needs it
+
         return {
             name: Uniform(float(parameter.lower), float(parameter.upper)).expand(parameter.shape).to_event()
             for name, parameter in self.declared.items()

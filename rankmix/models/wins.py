@@ -29,16 +29,25 @@ class Connections(NamedTuple):
 
 def connections(rows: Rows, judged: np.ndarray) -> Connections | None:
     """How the rows numbered `judged` connect the items, or None if they determine every worth."""
-    from scipy.sparse.csgraph import connected_components  # slow to import
-
     # Some of the rows usually settle it, and the graph of all of them is large.
     for step in sorted({1, *(len(judged) // size + 1 for size in _SAMPLED_ROWS)}, reverse=True):
         graph = _beats(rows.take(judged[::step])) if len(judged) else sparse.csr_array((rows.m, rows.m))
+        if _has_hub(graph):
+            return None
+        from scipy.sparse.csgraph import connected_components  # slow to import
+
         count, mutual = connected_components(graph, connection="strong")
         if count == 1:
             return None
     linked = connected_components(graph, connection="weak")[1]
     return Connections(graph.sum(axis=1) > 0, graph.sum(axis=0) > 0, linked, mutual)
+
+
+def _has_hub(graph: sparse.csr_array) -> bool:
+    """Whether some item both beats and loses to every other, as is usual. All chains can go through it."""
+    edges = graph > 0
+    all_others = graph.shape[0] - 1 + edges.diagonal()  # a sum counts an item's edge to itself too
+    return bool(((edges.sum(axis=0) == all_others) & (edges.sum(axis=1) == all_others)).any())
 
 
 def without_finite_worth(rows: Rows, judged: np.ndarray) -> np.ndarray:

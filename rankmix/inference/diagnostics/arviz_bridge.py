@@ -19,6 +19,8 @@ _ROUNDING = 1e-9  # a log-likelihood that varies by less is constant
 @cache
 def arviz() -> ModuleType:
     """ArviZ, which is slow to import."""
+    import rankmix.models.distributions  # noqa: F401  (first, or ArviZ 1.x leaves NumPyro half imported)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x once a day
         import arviz

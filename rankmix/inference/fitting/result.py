@@ -1,19 +1,20 @@
 """A mixture fitted by maximum likelihood."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from jaxtyping import Float
-from numpyro.distributions import Categorical, Distribution, MixtureSameFamily
 from scipy.special import entr
 
 from rankmix.data.display import Block, plain
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.result import MixtureResult
-from rankmix.models.distributions.of_family import distribution_of
 from rankmix.models.family import log_center_count
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
 
 _LOG_ONE = -1e-12  # with room for rounding
 
@@ -107,8 +108,12 @@ class Fit(MixtureResult):
         return self.bic + 2 * self.k * log_centers
 
     @property
-    def distribution(self) -> Distribution:
+    def distribution(self) -> "Distribution":
         """The mixture as a NumPyro distribution; with several questions, a dict of each one's own."""
+        from numpyro.distributions import Categorical, MixtureSameFamily  # slow to import
+
+        from rankmix.models.distributions.of_family import distribution_of
+
         mixtures = []
         for centers, question in zip(self.internal_mixture().centers, self.questions.values(), strict=True):
             components = distribution_of(self.family, centers, question.params)

@@ -24,20 +24,26 @@ def matching(reference: Judges, other: Judges, k: int) -> Order:
 
     Square roots keep a large component from drawing every match.
     """
-    from scipy.optimize import linear_sum_assignment  # slow to import
-
     overlap = np.sqrt(reference[:k]) @ np.sqrt(other[:k].T)
-    _, order = linear_sum_assignment(overlap, maximize=True)
+    _, order = _best_pairs(overlap)
     return np.append(order, np.arange(k, len(other)))
 
 
 def regrouped_share(reference: Judges, other: Judges) -> float:
     """The share of the judges whose likeliest components differ, once those are matched at their best."""
-    from scipy.optimize import linear_sum_assignment  # slow to import
-
     together = np.zeros((len(reference), len(other)))
     np.add.at(together, (reference.argmax(0), other.argmax(0)), reference.sum(0))
-    return float(1 - together[linear_sum_assignment(together, maximize=True)].sum() / together.sum())
+    return float(1 - together[_best_pairs(together)].sum() / together.sum())
+
+
+def _best_pairs(overlap: Float[np.ndarray, "ours theirs"]) -> tuple[Order, Order]:
+    """The rows and columns of the one-to-one pairs with the greatest sum."""
+    favourites = overlap.argmax(1)
+    if len(set(favourites.tolist())) == len(favourites):
+        return np.arange(len(favourites)), favourites
+    from scipy.optimize import linear_sum_assignment  # slow to import
+
+    return linear_sum_assignment(overlap, maximize=True)
 
 
 def typical_center(centers: Int[np.ndarray, "draws items"], may_tie: bool) -> Int[np.ndarray, " items"]:

@@ -3,10 +3,11 @@
 P(ranks) = exp(-theta * distance(ranks, center)) / Z(theta)
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from jax import Array
 from jaxtyping import Float
-from numpyro.distributions import Distribution, Exponential
 from scipy import sparse
 
 from rankmix.kernels import distances
@@ -19,6 +20,9 @@ from rankmix.models.parameters import Parameter, Parametrization, Params
 from rankmix.models.regularizers import OF_SPREADS
 from rankmix.models.rows import Rows
 
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
+
 MAX_THETA = 50.0  # all but the centre have long since vanished
 MIN_THETA = 1e-9  # just above zero, so that the best centre of a flat component is still defined
 _LEAST_START = 10 * MIN_THETA
@@ -26,7 +30,9 @@ _PRIOR_RATE = 0.1  # a mean of 10 is nearly flat over the thetas that data show
 
 
 class _Spreads(Parametrization):
-    def priors(self) -> dict[str, Distribution]:
+    def priors(self) -> dict[str, "Distribution"]:
+        from numpyro.distributions import Exponential  # slow to import, and no fit needs it
+
         return {"theta": Exponential(_PRIOR_RATE).expand(self.declared["theta"].shape).to_event()}
 
 

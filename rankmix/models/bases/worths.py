@@ -2,22 +2,24 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
-from numpyro.distributions import Distribution
 
 from rankmix.data.text import some_names
 from rankmix.kernels.axes import AnyArray
-from rankmix.models.bases.worth_prior import WorthPrior
 from rankmix.models.parameters import Parameter, Parametrization
 from rankmix.models.protocols import GivesCautions
 from rankmix.models.regularizers import OF_WORTHS
 from rankmix.models.rows import Rows
 from rankmix.models.wins import connections
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
 
 _MAX_LOG_WORTH = 30.0  # so that every fitted worth is positive in single precision
 _NEARLY_FULL_SPAN = 1.9 * _MAX_LOG_WORTH
@@ -42,7 +44,9 @@ class _Worths(Parametrization):
     def values_of(self, reported: dict[str, ArrayLike]) -> Float[Array, "*batch items"]:
         return jnp.log(jnp.asarray(reported["worth"], dtype=float))
 
-    def priors(self) -> dict[str, Distribution]:
+    def priors(self) -> dict[str, "Distribution"]:
+        from rankmix.models.bases.worth_prior import WorthPrior  # slow to import, and no fit needs it
+
         return {"worth": WorthPrior(self.typical_range / _RANGE_IN_DEVIATIONS, self.m)}
 
     def initial_values(

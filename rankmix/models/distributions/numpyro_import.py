@@ -5,13 +5,15 @@ twice, and the copy that stays has no attributes for its modules, which `numpyro
 """
 
 import sys
+from importlib import import_module
 
 
-def rebind_submodules() -> None:
-    """Make each of NumPyro's loaded modules an attribute of its package, as a plain import would have.
+def import_numpyro() -> None:
+    """Load NumPyro, and make each of its modules an attribute of its package, as a plain import would.
 
     Repairing afterwards serves whoever touched NumPyro first: a module of rankmix, a pickle or the user.
     """
+    import_module("numpyro.distributions")
     for name, module in list(sys.modules.items()):
         if name.startswith("numpyro."):
             package, _, attribute = name.rpartition(".")

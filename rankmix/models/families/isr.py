@@ -13,6 +13,7 @@ recursion gives it exactly for up to 20 items. Past that, the presentation is si
 """
 
 from functools import cache
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +22,6 @@ from jax import Array, lax
 from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from numpyro.distributions import Distribution, Uniform
 from scipy.special import gammaln
 
 from rankmix.kernels import subsets
@@ -48,6 +48,9 @@ from rankmix.models.regularizers import OF_SPREADS
 from rankmix.models.rows import Kinds
 from rankmix.planning import workloads
 
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
+
 LEAST_ERROR = 1e-30  # added to 1 - pi, so that pi = 1 has a finite logit and the right gradient
 _MAX_LOGIT = 30.0
 _TYPICAL_LOGIT = 1.0  # pi = 0.73
@@ -65,7 +68,9 @@ class _Logit(Parametrization):
         # The barrier stops the compiler from adding the two constants first, which would lose the small one.
         return jnp.log(pi) - jnp.log(lax.optimization_barrier(1 - pi) + LEAST_ERROR)
 
-    def priors(self) -> dict[str, Distribution]:
+    def priors(self) -> dict[str, "Distribution"]:
+        from numpyro.distributions import Uniform  # slow to import, and no fit needs it
+
         return {"pi": Uniform(0.5, 1.0)}
 
 

@@ -27,7 +27,6 @@ from rankmix.kernels.arrays import log_sum, map_rows, ranks_of
 from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.kernels.constraints import complete_by
 from rankmix.kernels.randomness import key_from, random_seeds
-from rankmix.models.distributions.of_family import distribution_of
 from rankmix.models.limits import MANY_ITEMS
 from rankmix.models.parameters import Params
 from rankmix.models.protocols import DrawsRest, Latent
@@ -121,6 +120,8 @@ class Simulated(Method):
 
     def _likeliest_centers(self) -> Int[np.ndarray, "rows items"]:
         """For each blank row, the centre that is most probable as a ranking."""
+        from rankmix.models.distributions.of_family import distribution_of  # slow to import
+
         params = self.family.internal_parametrization(self.rows.m).report(self.values)
         components = distribution_of(self.family, self.centers, params)
         center_probs = np.exp(np.asarray(components.log_prob(self.centers[:, None])))  # centres by components

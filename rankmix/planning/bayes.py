@@ -5,6 +5,7 @@ likelihood, and otherwise a judge.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,19 +32,28 @@ _BLOCK_LENGTHS = (1, 5, 20, 50)  # few, because each length is compiled anew
 _SCORINGS_PER_ITERATION = 30
 _PER_MEMBERSHIP = 10
 _PER_COMPLETED_PAIR = 5.0
+# Quick compiling saves about two seconds, and slows dear iterations by up to a fifth. Below this cost, a run
+# of the default length gains more than it loses.
+_CHEAP_ITERATION = 2e6
 
 
-def exact_block_length(scoring: float, n_units: int, n_components: int) -> int:
-    """The iterations of a block, where `scoring` is the cost of one component on all the units."""
-    iteration = _SCORINGS_PER_ITERATION * (scoring + _PER_MEMBERSHIP * n_units)
-    longest = min(_BLOCK_COST / iteration, _BLOCK_CELLS / n_units) / n_components
-    return max(length for length in _BLOCK_LENGTHS if length <= max(longest, 1))
+class Blocks(NamedTuple):
+    length: int  # in iterations
+    compiles_quickly: bool  # whether time to compile matters more than time to run
 
 
-def latent_block_length(workload: Workload, sizes: Sequence[int], n_judges: int, n_components: int) -> int:
-    """The iterations of a block, where each judge's completed rankings are scored."""
+def exact_blocks(scoring: float, n_units: int, n_components: int) -> Blocks:
+    """The blocks, where `scoring` is the cost of one component on all the units."""
+    iteration = n_components * _SCORINGS_PER_ITERATION * (scoring + _PER_MEMBERSHIP * n_units)
+    longest = min(_BLOCK_COST / iteration, _BLOCK_CELLS / (n_units * n_components))
+    length = max(length for length in _BLOCK_LENGTHS if length <= max(longest, 1))
+    return Blocks(length, compiles_quickly=iteration <= _CHEAP_ITERATION)
+
+
+def latent_blocks(workload: Workload, sizes: Sequence[int], n_judges: int, n_components: int) -> Blocks:
+    """The blocks, where each judge's completed rankings are scored."""
     scoring = sum(n_judges * _PER_COMPLETED_PAIR * m * m + workload.setup(m) for m in sizes)
-    return exact_block_length(scoring, n_judges, n_components)
+    return exact_blocks(scoring, n_judges, n_components)
 
 
 # Predictions, which average over evenly spaced draws.

@@ -34,6 +34,7 @@ from rankmix.inference.bayes import nuts
 from rankmix.inference.bayes.nuts import Point
 from rankmix.inference.bayes.priors import Priors
 from rankmix.inference.bayes.state import Centers, Chain, Draw, Modes, Observed
+from rankmix.inference.compiling import QUICK_TO_COMPILE
 from rankmix.inference.mixture.monte_carlo.answers import either
 from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, sweep
 from rankmix.inference.mixture.parameters import Mixtures, take
@@ -84,9 +85,10 @@ def iterate(
     return Chain(point, centers, hidden, tuning, modes), draw
 
 
-# The posterior density.
+# The posterior density. Several steps use it, and under `jit` they share one trace.
 
 
+@jax.jit
 def _log_joint(observed: Observed, mixture: Mixtures) -> Float[Array, "components units"]:
     """log w[j] + log P(y[i] | c[j], theta[j])."""
     log_joint = mixture.log_weights[:, None]
@@ -101,6 +103,7 @@ def _log_joint(observed: Observed, mixture: Mixtures) -> Float[Array, "component
     return log_joint
 
 
+@jax.jit
 def _potential(observed: Observed, priors: Priors, point: Point, centers: Centers) -> Scalar:
     """-log p(w, theta | c, y), up to a constant, in the coordinates of NUTS."""
     mixture, log_prior = priors.constrain(point, centers)
@@ -216,7 +219,7 @@ def _draw_center(
 # The compiled programs.
 
 
-@partial(jax.jit, static_argnames="warmup")
+@partial(jax.jit, static_argnames="warmup", compiler_options=QUICK_TO_COMPILE)
 def begin(priors: Priors, modes: Mixtures, hidden: Hidden | None, step_size: Scalar, warmup: int) -> Chain:
     """A chain at the first of the modes."""
     known = Modes(jax.vmap(priors.unconstrain)(modes), modes.centers)
@@ -224,8 +227,7 @@ def begin(priors: Priors, modes: Mixtures, hidden: Hidden | None, step_size: Sca
     return Chain(point, centers, hidden, nuts.initial_tuning(point, step_size, warmup), known)
 
 
-@partial(jax.jit, static_argnames="warmup")
-def advance(
+def _advance(
     seeds: UInt32[Array, "iterations 2"],
     first_iteration: Int[Array, ""],
     observed: Observed,
@@ -240,3 +242,7 @@ def advance(
         return iterate(key_from(seed), iteration, observed, priors, current, warmup)
 
     return lax.scan(step, chain, (seeds, first_iteration + np.arange(len(seeds))))
+
+
+advance = jax.jit(_advance, static_argnames="warmup")
+advance_quickly_compiled = jax.jit(_advance, static_argnames="warmup", compiler_options=QUICK_TO_COMPILE)

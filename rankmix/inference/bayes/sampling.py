@@ -115,12 +115,14 @@ class _Sampler:
         problem = prepared.problem
         if prefers_exact(problem):
             self.observed = observe_rows(prepared, shape)
-            self.block_length = planner.exact_block_length(exact_cost(problem), len(problem), shape.size)
+            blocks = planner.exact_blocks(exact_cost(problem), len(problem), shape.size)
         else:
             self.observed = observe_judges(problem)
-            self.block_length = planner.latent_block_length(
+            blocks = planner.latent_blocks(
                 problem.family.internal_workload, problem.sizes, problem.n_judges, shape.size
             )
+        self.block_length = blocks.length
+        self.program = gibbs.advance_quickly_compiled if blocks.compiles_quickly else gibbs.advance
 
     def run(self, n_chains: int, seed: int) -> list[ChainRecord]:
         runs = []
@@ -149,7 +151,7 @@ class _Sampler:
     def _advance(self, first_iteration: int, run: _Run) -> None:
         """Run a whole block, and record the iterations that are after the warmup and not past the end."""
         seeds = random_seeds(run.rng, self.block_length)
-        run.chain, block = gibbs.advance(
+        run.chain, block = self.program(
             seeds, first_iteration, self.observed, self.priors, run.chain, self.warmup
         )
         block = jax.tree.map(np.asarray, block)  # waits for the results, as `map_threads` requires

@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -35,6 +36,26 @@ def map_threads(function: Callable[[_Item], _Value], items: Iterable[_Item]) -> 
         if has_started:
             helper.result()
     return [results[number] for number in range(len(results))]
+
+
+@contextmanager
+def meanwhile(head_start: Callable[[], object]) -> Iterator[None]:
+    """Beside the block, do work that would otherwise come after it. With no core to spare, leave it."""
+    if _usable_threads() == 1:
+        yield
+        return
+
+    def work() -> None:
+        with jax.enable_x64(True):
+            head_start()
+
+    helper = _thread_pool().submit(work)
+    try:
+        yield
+    finally:
+        has_started = not helper.cancel()
+    if has_started:
+        helper.result()
 
 
 def _usable_threads() -> int:

@@ -15,7 +15,7 @@ from rankmix.inference.bayes.posterior import Posterior
 from rankmix.inference.bayes.priors import Priors
 from rankmix.inference.bayes.relabelling import ChainRecord, Moments, Pooled, pool_chains
 from rankmix.inference.bayes.starts import reweighted_mode, searched_modes
-from rankmix.inference.bayes.state import Chain, observe_judges, observe_rows
+from rankmix.inference.bayes.state import Chain, empty_places, filled_places, observe_judges, observe_rows
 from rankmix.inference.diagnostics.mixing import FEWEST_DRAWS
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import unstarted
@@ -24,7 +24,7 @@ from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem, as_questions, check_problem
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.progress import progress
-from rankmix.inference.threads import map_threads
+from rankmix.inference.threads import map_threads, meanwhile
 from rankmix.kernels.randomness import random_seeds
 from rankmix.models.family import Family
 from rankmix.models.registry import resolve_family
@@ -121,12 +121,13 @@ class _Sampler:
             blocks = planner.latent_blocks(
                 problem.family.internal_workload, problem.sizes, problem.n_judges, shape.size
             )
+        self.places = empty_places(problem, shape, is_exact=self.observed.answers is None)
         self.block_length = blocks.length
         self.program = gibbs.advance_quickly_compiled if blocks.compiles_quickly else gibbs.advance
 
     def run(self, n_chains: int, seed: int) -> list[ChainRecord]:
         runs = []
-        with progress("searching", n_chains, "chain") as bar:
+        with meanwhile(self._compile), progress("searching", n_chains, "chain") as bar:
             for number in range(n_chains):
                 runs.append(self._start(np.random.default_rng([seed, number])))
                 bar.update()
@@ -136,17 +137,24 @@ class _Sampler:
                 bar.update(min(self.block_length, self.n_iterations - first_iteration))
         return [run.record for run in runs]
 
+    def _compile(self) -> None:
+        """Only shapes matter to the compiler, so it need not wait for the search."""
+        seeds = random_seeds(np.random.default_rng(0), self.block_length)
+        chain = self._begin(self.places)
+        self.program.lower(seeds, 0, self.observed, self.priors, chain, self.warmup).compile()
+
     def _start(self, rng: np.random.Generator) -> _Run:
-        problem = self.prepared.problem
         if self.observed.answers is None:
             modes = searched_modes(self.prepared, self.shape, rng)
-            hidden = None
         else:
-            modes = reweighted_mode(problem, self.shape, rng)
-            hidden = unstarted(self.observed.answers)
-        step_size = problem.n_judges**-0.5  # the order of a posterior standard deviation
-        chain = gibbs.begin(self.priors, modes, hidden, step_size, self.warmup)
+            modes = reweighted_mode(self.prepared.problem, self.shape, rng)
+        chain = self._begin(filled_places(self.places, modes))
         return _Run(rng, chain, ChainRecord(self.shape.k, self.shape.size, np.asarray(self.observed.counts)))
+
+    def _begin(self, modes: Mixtures) -> Chain:
+        hidden = None if self.observed.answers is None else unstarted(self.observed.answers)
+        step_size = self.prepared.problem.n_judges**-0.5  # the order of a posterior standard deviation
+        return gibbs.begin(self.priors, modes, hidden, step_size, self.warmup)
 
     def _advance(self, first_iteration: int, run: _Run) -> None:
         """Run a whole block, and record the iterations that are after the warmup and not past the end."""

@@ -19,6 +19,8 @@ from rankmix.planning import bayes as planner
 
 Centers: TypeAlias = tuple[Int[Array, "components items"], ...]  # by question
 
+_MODE_PLACES = 6  # a fixed number, so that one compiled program serves whatever the searches find
+
 
 class Observed(NamedTuple):
     """The data, as units: distinct rows under the exact likelihood, and otherwise judges.
@@ -75,6 +77,29 @@ class Modes(NamedTuple):
     def is_used(self, place: Int[Array, ""]) -> Flag:
         first_ranks = self.centers[0][:, 0, 0]
         return first_ranks[place] > 0
+
+
+def empty_places(problem: Problem, shape: Shape, is_exact: bool) -> Mixtures:
+    """Room for a chain's modes. Only an exact mixture with centres jumps, and so has more than one."""
+    family = problem.family
+    n_places = _MODE_PLACES if is_exact and shape.k > 1 and family.has_center else 1
+    leading = (n_places, shape.size)
+    return Mixtures(
+        log_weights=np.zeros(leading),
+        centers=tuple(np.zeros((*leading, m), np.int32) for m in problem.sizes),
+        values=tuple(
+            np.zeros((*leading, family.internal_parametrization(m).n_values)) for m in problem.sizes
+        ),
+    )
+
+
+def filled_places(places: Mixtures, modes: Mixtures) -> Mixtures:
+    """The first modes, as many as there is room for."""
+
+    def fill(empty: np.ndarray, found: np.ndarray) -> np.ndarray:
+        return np.concatenate([found, empty], dtype=empty.dtype)[: len(empty)]
+
+    return jax.tree.map(fill, places, modes)
 
 
 class Chain(NamedTuple):

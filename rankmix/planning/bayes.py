@@ -42,18 +42,18 @@ class Blocks(NamedTuple):
     compiles_quickly: bool  # whether time to compile matters more than time to run
 
 
-def exact_blocks(scoring: float, n_units: int, n_components: int) -> Blocks:
+def exact_blocks(workload: Workload, scoring: float, n_units: int, n_components: int) -> Blocks:
     """The blocks, where `scoring` is the cost of one component on all the units."""
     iteration = n_components * _SCORINGS_PER_ITERATION * (scoring + _PER_MEMBERSHIP * n_units)
     longest = min(_BLOCK_COST / iteration, _BLOCK_CELLS / (n_units * n_components))
     length = max(length for length in _BLOCK_LENGTHS if length <= max(longest, 1))
-    return Blocks(length, compiles_quickly=iteration <= _CHEAP_ITERATION)
+    return Blocks(length, compiles_quickly=workload.suits_quick_compiling and iteration <= _CHEAP_ITERATION)
 
 
 def latent_blocks(workload: Workload, sizes: Sequence[int], n_judges: int, n_components: int) -> Blocks:
     """The blocks, where each judge's completed rankings are scored."""
     scoring = sum(n_judges * _PER_COMPLETED_PAIR * m * m + workload.setup(m) for m in sizes)
-    return exact_blocks(scoring, n_judges, n_components)
+    return exact_blocks(workload, scoring, n_judges, n_components)
 
 
 # Predictions, which average over evenly spaced draws.

@@ -17,6 +17,8 @@ class Workload:
 
     # Whether the lists into which partial rows expand take the cheapest route, and not simply one by one.
     routes_parts = False
+    # Whether the Gibbs sampler keeps its speed when compiled quickly. For some kinds it takes twice as long.
+    suits_quick_compiling = False
 
     def row(self, length: int) -> float:
         """To score a list of this length."""
@@ -53,6 +55,7 @@ class Enumerated(Workload):
 class Stages(Workload):
     """A weight that counts reversed pairs, which a long list does by sorting."""
 
+    suits_quick_compiling = True
     _PER_ITEM_AND_DOUBLING = 50.0
 
     def row(self, length: int) -> float:
@@ -63,6 +66,8 @@ class Stages(Workload):
 
 class SeparateStages(Stages):
     """A parameter for each stage, so that the diagonal of the Hessian is enough."""
+
+    suits_quick_compiling = False
 
     def takes_hessian(self, scoring: float, m: int) -> bool:
         return False
@@ -81,6 +86,7 @@ class Presentations(Workload):
     """A weight that sums over the orders of presentation, by the subset recursion or from a table."""
 
     routes_parts = True
+    suits_quick_compiling = True
     _PER_STEP = 20.0
     _LOOKUP = 100.0
 
@@ -128,6 +134,7 @@ class Choices(Workload):
     """A weight that is a series of choices, each with its logarithm."""
 
     routes_parts = True
+    suits_quick_compiling = True
     _PER_CHOICE = 15
     _HESSIAN_COST = 2e5
     _HESSIAN_ITEMS = 25

@@ -19,6 +19,8 @@ _ROUNDING = 1e-9  # a log-likelihood that varies by less is constant
 @cache
 def arviz() -> ModuleType:
     """ArviZ, which is slow to import."""
+    import rankmix.models.distributions  # noqa: F401  (first, or ArviZ 1.x leaves NumPyro half imported)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # 0.23 announces 1.x once a day
         import arviz
@@ -70,19 +72,6 @@ def pointwise_loo(
         warnings.simplefilter("ignore")  # the caller weighs the Pareto shapes by the counts, and warns
         loo = arviz().loo(from_groups(groups, {}), pointwise=True, reff=efficiency)
     return np.asarray(loo.loo_i if _is_legacy() else loo.elpd_i), np.asarray(loo.pareto_k)
-
-
-def rhat_and_ess(
-    draws: Float[np.ndarray, "chains draws columns"],
-) -> tuple[Float[np.ndarray, " columns"], Float[np.ndarray, " columns"]]:
-    """Rank-normalised R-hat and bulk ESS of each column."""
-    n_chains, n_draws, n_columns = draws.shape
-    if n_chains == 1:  # ArviZ wants two chains, and would split each in any case
-        draws = draws[:, : n_draws // 2 * 2].reshape(2, -1, n_columns)
-    data = from_groups({"posterior": {"x": ((*SAMPLE, "column"), draws)}}, {})
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        return np.asarray(arviz().rhat(data)["x"]), np.asarray(arviz().ess(data)["x"])
 
 
 def comparison_table(names: list[str], columns: dict[str, Any], criterion: str) -> pd.DataFrame:

@@ -1,5 +1,7 @@
 """The entry point: it finds the commands, and turns errors and warnings into single lines."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -13,6 +15,8 @@ from rankmix.cli.cache import keep_compiled_programs, replacing_damaged_entries
 
 # Each is a module of `commands` with a click command named `command`.
 _COMMANDS = ("describe", "fit", "impute", "predict", "consensus", "cluster", "tree", "unfold", "report")
+
+_COLLECTION_THRESHOLD = 100_000  # new objects, between collections of garbage
 
 # Exit statuses.
 _REFUSED = 1  # the data, or an option's value
@@ -65,4 +69,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
 
 def main() -> None:
     keep_compiled_programs()
+    # Importing JAX makes very many objects that last, and collecting among them only takes time.
+    gc.set_threshold(_COLLECTION_THRESHOLD)
+    atexit.register(gc.freeze)
     sys.exit(run())

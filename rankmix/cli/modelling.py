@@ -35,7 +35,7 @@ _OPTIONS = [
     click.option("--shared-spread", is_flag=True, help="One theta or pi for all groups."),
     click.option("--noise", is_flag=True, help="Add a group that ranks at random."),
     click.option(
-        "--starts", type=click.IntRange(1), help="The first starts of EM, or the runs of SEM-Gibbs."
+        "--starts", type=click.IntRange(1), help="The independent starts of EM, or the runs of SEM-Gibbs."
     ),
     click.option("--max-iter", type=click.IntRange(1), help="The most iterations."),
     click.option("--tol", type=float, help="EM: the relative gain at which to stop."),

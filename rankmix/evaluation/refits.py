@@ -9,7 +9,7 @@ from jaxtyping import Int
 
 from rankmix.evaluation.intervals import open_places
 from rankmix.inference.em.algorithm import EM
-from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, kept_finite
+from rankmix.inference.em.convergence import converge, kept_finite
 from rankmix.inference.em.search import search
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.mixture.labels import Judges, matching, relabelled
@@ -19,7 +19,7 @@ from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.fit import run_sem
 from rankmix.models.modes import shown_rankings
 from rankmix.models.regularizers import held_rows
-from rankmix.planning.em import REFIT_SEARCH_BUDGET
+from rankmix.planning.search import REFIT_BUDGET
 
 _SEM_ITERATIONS = 60
 _SEM_EFFORT = 0.02  # a refit needs memberships, and no precise log-likelihood
@@ -69,9 +69,9 @@ class Refitter:
         em = EM(problem, self.shape, self.fitter.scorers(self.shape))
         run = converge(em, em.e_step(stack([self.estimate])))
         if self.restarts:
-            optimum = search(em, rng, None, None, MAX_STEPS, REFIT_SEARCH_BUDGET)
-            if optimum.state.loglik[0] > run.state.loglik[0]:
-                run = Run(optimum.state, optimum.trace, optimum.converged)
+            searched = search(em, rng, budget=REFIT_BUDGET).run
+            if searched.state.loglik[0] > run.state.loglik[0]:
+                run = searched
         problem, run = kept_finite(em, run, self.penalty)
         state = take(run.state, 0)
         return _Fitted(problem, state.mixtures, state.expected_counts, run.converged)

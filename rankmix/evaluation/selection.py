@@ -14,12 +14,15 @@ from rankmix.evaluation.choice.cross_validation import cross_validate, split_jud
 from rankmix.evaluation.comparison import Comparison, compared
 from rankmix.evaluation.tasks import check_executor, run_tasks
 from rankmix.inference.fitting.fit import Fitter
+from rankmix.inference.fitting.growth import along_k
 from rankmix.inference.fitting.options import Options
+from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.parameters import Shape, checked_shape
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty
 from rankmix.inference.mixture.problem import as_questions
 from rankmix.models.family import Family
 from rankmix.models.registry import FAMILIES, resolve_family
+from rankmix.planning.search import fits_side_by_side
 
 if TYPE_CHECKING:
     from rankmix.inference.bayes.posterior import Posterior
@@ -69,9 +72,10 @@ def select(
     folds : int, optional
         The parts into which ``"heldout"`` divides the judges (5).
     executor : concurrent.futures.Executor, optional
-        Runs the fits side by side, with the same results as without it.
+        Runs the fits in place of this process's threads, with the same results.
     seed, method, shared_spread, noise, starts, max_iter, tol, burn_in, penalty
-        As for `rankmix.fit`, whose results these fits equal.
+        As for `rankmix.fit`. Each fit is the one that it gives, unless a start from the fit of the next
+        smaller k does better. So the log-likelihood never falls as k grows.
     """
     check_executor(executor)
     check_choice("criterion", criterion, (*PENALISED, "heldout"))
@@ -90,8 +94,7 @@ def select(
         candidates = _within_folds(candidates, min(fold.n_training_rows for fold in split))
 
     fitters, shapes, notes = candidates
-    tasks = [(fitter, shape, options) for fitter in fitters for shape in shapes]
-    fits = [replace(fit, rankings=tables) for fit in run_tasks(Fitter.fit, tasks, executor, "fitting")]
+    fits = [replace(fit, rankings=tables) for fit in _fit_all(fitters, shapes, options, executor)]
     heldout = None
     if split:
         heldout, notes_on_folds = cross_validate(fitters, shapes, options, split, executor)
@@ -105,6 +108,20 @@ def select(
     for message in chosen.best.warnings:
         warn(f"{chosen.internal_best_name}: {message}")
     return chosen
+
+
+def _fit_all(
+    fitters: list[Fitter], shapes: list[Shape], options: Options, executor: Executor | None
+) -> list[Fit]:
+    """By model, and within it by shape."""
+    cells = max(len(fitter.problem) for fitter in fitters) * (_largest_k(shapes) + 1)
+    is_exact = all(fitter.method_for(shapes[0], options.method) == "em" for fitter in fitters)
+    in_threads = fits_side_by_side(cells, is_exact)
+    # The models take turns, so that one can compile while another computes.
+    tasks = [(fitter, shape, options) for shape in shapes for fitter in fitters]
+    fits = run_tasks(Fitter.fit, tasks, executor, "fitting", in_threads)
+    chains = [(fitter, fits[number :: len(fitters)], options) for number, fitter in enumerate(fitters)]
+    return [fit for chain in run_tasks(along_k, chains, executor, "growing", in_threads) for fit in chain]
 
 
 def select_posteriors(

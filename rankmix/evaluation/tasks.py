@@ -5,6 +5,7 @@ from concurrent.futures import Executor
 from typing import Any, TypeVar
 
 from rankmix.inference.progress import progress
+from rankmix.inference.threads import map_threads
 
 _Value = TypeVar("_Value")
 
@@ -23,10 +24,12 @@ def check_executor(executor: Executor | None) -> None:
 
 
 def run_tasks(
-    function: Callable[..., _Value], tasks: Sequence[tuple[Any, ...]], executor: Executor | None, label: str
+    function: Callable[..., _Value], tasks: Sequence[tuple[Any, ...]], executor: Executor | None, label: str, in_threads: bool = False
 ) -> list[_Value]:
     """The results in order. A task carries its own seed, so where it runs changes nothing."""
     check_executor(executor)
+    if in_threads and executor is None:
+        return _run_in_threads(function, tasks, label)
     futures = [] if executor is None else [executor.submit(function, *task) for task in tasks]
     results = []
     try:
@@ -38,3 +41,14 @@ def run_tasks(
         for future in futures[len(results) :]:
             future.cancel()
     return results
+
+
+def _run_in_threads(function: Callable[..., _Value], tasks: Sequence[tuple[Any, ...]], label: str) -> list[_Value]:
+    with progress(label, len(tasks), "task") as bar:
+
+        def run(task: tuple[Any, ...]) -> _Value:
+            result = function(*task)
+            bar.update()
+            return result
+
+        return map_threads(run, tasks)

@@ -1,40 +1,63 @@
 """Compiled programs side by side on the cores, since one small program keeps only one of them busy."""
 
 import os
+import sys
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from functools import cache, lru_cache
 from typing import TypeVar
 
 import jax
+from threadpoolctl import ThreadpoolController
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
 _MAX_THREADS = 4  # counting the caller's; bounds how many programs hold their memory at once
 
 
+class _Enclosing(threading.local):
+    # One for each `map_threads` that this thread is working for. An error or Ctrl-C stops all the work within.
+    failures: tuple[threading.Event, ...] = ()
+
+
+_enclosing = _Enclosing()
+
+
 def map_threads(function: Callable[[_Item], _Value], items: Iterable[_Item]) -> list[_Value]:
     """Like `map`, in double precision. The function must wait for its results, as NumPy's `asarray` does."""
     waiting = deque(enumerate(items))
     results: dict[int, _Value] = {}
+    errors: list[BaseException] = []
     n_threads = min(len(waiting), _usable_threads())
 
+    failures = (*_enclosing.failures, threading.Event())
+
     def work() -> None:
+        outer = _enclosing.failures
+        _enclosing.failures = failures
         try:
             with jax.enable_x64(True):  # the setting belongs to each thread
                 for number, item in _drain(waiting):
+                    if any(failure.is_set() for failure in failures):
+                        raise CancelledError
                     results[number] = function(item)
+        except BaseException as error:
+            errors.append(error)
+            failures[-1].set()
         finally:
-            waiting.clear()  # an error or Ctrl-C in one thread stops them all
+            _enclosing.failures = outer
 
     helpers = [_thread_pool().submit(work) for _ in range(n_threads - 1)]
     work()
-    for helper in helpers:
-        has_started = not helper.cancel()
-        if has_started:
-            helper.result()
+    try:
+        wait([helper for helper in helpers if not helper.cancel()])
+    finally:
+        failures[-1].set()  # Ctrl-C may come during the wait
+    if errors:
+        raise errors[0]
     return [results[number] for number in range(len(results))]
 
 
@@ -56,6 +79,38 @@ def meanwhile(head_start: Callable[[], object]) -> Iterator[None]:
         has_started = not helper.cancel()
     if has_started:
         helper.result()
+
+
+class _BlasLimit:
+    """Held by any number of threads. The limit belongs to the process, so only the last to leave lifts it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._limits = ExitStack()
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        with self._lock:
+            self._limits.enter_context(_libraries(len(sys.modules)).limit(limits=1, user_api="blas"))
+            self._holders += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._holders -= 1
+                if not self._holders:
+                    self._limits.close()
+
+
+# After each product, BLAS's own threads spin for a while, and so take the cores from ours.
+one_blas_thread = _BlasLimit().held
+
+
+@lru_cache(maxsize=1)
+def _libraries(_n_modules: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, so it is repeated only after an import."""
+    return ThreadpoolController()
 
 
 def _usable_threads() -> int:

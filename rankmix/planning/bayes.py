@@ -11,7 +11,6 @@ import numpy as np
 
 from rankmix.planning.workloads import Workload
 
-SEARCH_BUDGET = 4e9  # for the search from which one chain starts
 
 
 # Memberships, which are drawn for each judge or as a multinomial count for each row.

@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 from rankmix.planning.scoring import quick_search_cost
 
-REFIT_SEARCH_BUDGET = 2e9  # for each resample of a bootstrap that restarts
-
 _PER_RESPONSIBILITY = 30
 _PER_COMPONENT = 2000
 _STEPS_PER_CYCLE = 3.3  # three steps, and the scoring of a leap

@@ -218,6 +218,20 @@ def choice_cost(n: int, width: int, m: int) -> float:
     return n * (_PER_CHOICE_ROW + _PER_CHOICE * width) + _PER_WORTH * m
 
 
+_CHOICES_PER_SET = 2  # at least, on average, if every set's worth is to be summed
+_MAX_SET_ITEMS = 16
+_PER_SHARED_CHOICE = 1
+_PER_SET = 10
+
+
+def sharing_sets_pays(n: int, n_choices: int, m: int) -> bool:
+    return n >= FEWEST_CHOICE_ROWS and m <= _MAX_SET_ITEMS and n * n_choices >= _CHOICES_PER_SET * 2**m
+
+
+def choice_set_cost(n: int, n_choices: int, m: int) -> float:
+    return n * _PER_SHARED_CHOICE * n_choices + _PER_SET * 2**m
+
+
 # Rows looked up in a table of polynomials in exp(-theta).
 
 _PER_CLASS = 8

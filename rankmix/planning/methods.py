@@ -32,7 +32,6 @@ def allows_exact(scoring: float) -> bool:
 
 _REPORTED_COST = 2e7
 _SECOND_MODEL_COST = 2e6
-_WIDE_SEARCH_COST = 5e5
 _MANY_GROUPS_COST = 1e5
 
 
@@ -41,10 +40,6 @@ def reported_models(scoring: dict[str, float]) -> dict[str, float]:
     cheapest = min(scoring.values(), default=0)
     limit = min(max(cheapest, _SECOND_MODEL_COST), _REPORTED_COST)
     return {name: cost for name, cost in scoring.items() if cost <= limit}
-
-
-def reports_wide_search(scoring: float) -> bool:
-    return scoring < _WIDE_SEARCH_COST
 
 
 def reports_many_groups(scoring: float) -> bool:

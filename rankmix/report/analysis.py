@@ -114,7 +114,7 @@ def agreement(
 
 def _grouping(questions: dict[str, Rankings], chosen: Plan, seed: int, left_out: list[str]) -> _Grouping:
     if chosen.models:
-        comparison = _mixtures(questions, chosen, seed)
+        comparison = select(questions, models=chosen.models, k=chosen.k, seed=seed)
         best = comparison.best
         return _Grouping(best, best.internal_judge_counts, list(questions), comparison=comparison)
     name, rankings = clustered_question(questions)
@@ -122,21 +122,6 @@ def _grouping(questions: dict[str, Rankings], chosen: Plan, seed: int, left_out:
     if len(questions) > 1:
         left_out.append(f"Groups from all questions together: k-o'-means takes one, and took {name}.")
     return _Grouping(clustering, rankings.internal_judge_counts, [name], losses=losses)
-
-
-def _mixtures(questions: dict[str, Rankings], chosen: Plan, seed: int) -> Comparison:
-    """The planned fits compared, with a single start for each hurried model."""
-    if not chosen.hurried:
-        return select(questions, models=chosen.models, k=chosen.k, seed=seed)
-    fits = []
-    for name in chosen.models:
-        fitter = Fitter(FAMILIES[name], questions)
-        options = Options(seed=seed, starts=1 if name in chosen.hurried else None)
-        fits += [fitter.fit(checked_shape(k, shared_spread=False, noise=False), options) for k in chosen.k]
-    comparison = compare(fits)
-    for message in comparison.best.warnings:
-        warn(message)
-    return comparison
 
 
 def _clusters(data: Rankings, k: list[int], seed: int) -> tuple[KOMeans, pd.DataFrame]:

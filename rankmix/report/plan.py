@@ -11,7 +11,7 @@ from rankmix.data.text import counted
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.models.registry import FAMILIES
-from rankmix.planning.methods import reported_models, reports_many_groups, reports_wide_search
+from rankmix.planning.methods import reported_models, reports_many_groups
 
 _MOST_GROUPS = 5
 _MOST_SLOW_GROUPS = 3  # where some model is costly on these data
@@ -26,7 +26,6 @@ _USUAL_MODELS = ("kendall", "plackett_luce", "isr")
 class Plan:
     models: list[str]  # none where k-o'-means stands in for a mixture
     k: list[int]
-    hurried: list[str]  # the models that get one start, and no restarts
     left_out: list[str]
 
 
@@ -48,12 +47,7 @@ def plan(questions: dict[str, Rankings], models: list[str], k: list[int] | None)
         is_slow = not all(reports_many_groups(cost) for cost in costs.values())
         k, notes = _numbers_of_groups(n_distinct, problem.n_judges, is_slow)
         left_out += notes
-    hurried = [name for name, cost in costs.items() if not reports_wide_search(cost) and max(k) > 1]
-    left_out += [
-        f"A wide search for the best {name} groups: it is slow on data of this size. Name the model with -m."
-        for name in hurried
-    ]
-    return Plan(models, k, hurried, left_out)
+    return Plan(models, k, left_out)
 
 
 def _numbers_of_groups(n_distinct: int, n_judges: int, is_slow: bool) -> tuple[list[int], list[str]]:

@@ -133,7 +133,7 @@ def test_the_plan_follows_the_data_and_yields_to_the_user():
         ["kendall", "plackett_luce", "isr"],
         [1, 2, 3, 4, 5],
     )
-    assert vars(plan(apa, ["ulam"], [7])) == {"models": ["ulam"], "k": [7], "hurried": [], "left_out": []}
+    assert vars(plan(apa, ["ulam"], [7])) == {"models": ["ulam"], "k": [7], "left_out": []}
     full = rm.Rankings.from_scores(np.random.default_rng(0).random((200, 36)))
     subsets = plan({"": rm.simulate.censor(full, kind="subset", keep=6)}, [], None)
     assert subsets.models == ["plackett_luce"]

@@ -3,40 +3,37 @@
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM
-from rankmix.inference.em.search import Optimum, rough_starts, search
+from rankmix.inference.em.search import Result, rough_starts, search
 from rankmix.inference.mixture.labels import matching, relabelled
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
 from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem
-from rankmix.planning import bayes as planner
+from rankmix.planning.search import START_BUDGET
 
 # A start need only be near its mode, since the warmup follows.
 _SEARCH_TOLERANCE = 1e-7
 _SEARCH_ITERATIONS = 60
-_MODE_PLACES = 6  # a fixed number, so that all chains share one compiled program
+_MOST_RIVALS = 8
 _RIVAL_GAP = 20.0  # an optimum whose log-likelihood is further below the best is not worth a jump
 
 
 def searched_modes(prepared: PreparedData, shape: Shape, rng: np.random.Generator) -> Mixtures:
     """The modes that a search by EM finds, the best first."""
     em = EM(PenaltyRule().first(prepared.problem, shape), shape, prepared.scorers(shape))
-    optimum = search(em, rng, None, _SEARCH_TOLERANCE, _SEARCH_ITERATIONS, planner.SEARCH_BUDGET)
+    optimum = search(em, rng, None, _SEARCH_TOLERANCE, _SEARCH_ITERATIONS, START_BUDGET)
     if shape.k == 1 or not prepared.family.has_center:
-        return optimum.state.mixtures
-    modes = _distinct_modes(em, optimum)[:_MODE_PLACES]
-    best = modes[0]
-    unused = best._replace(centers=tuple(np.zeros_like(centers) for centers in best.centers))
-    return stack(modes + [unused] * (_MODE_PLACES - len(modes)))
+        return optimum.run.state.mixtures
+    return stack(_distinct_modes(em, optimum))
 
 
-def _distinct_modes(em: EM, optimum: Optimum) -> list[Mixtures]:
+def _distinct_modes(em: EM, optimum: Result) -> list[Mixtures]:
     """The best optimum, then its close rivals that have other centres, labelled as it is."""
-    best = take(optimum.state, 0)
-    rivals = take(optimum.rivals, optimum.rivals.loglik > best.loglik - _RIVAL_GAP)
-    if len(rivals.loglik):
-        rivals = em.cycle(em.cycle(rivals))  # the search leaves them only roughly converged
+    best = take(optimum.run.state, 0)
+    visited = take(optimum.visited, slice(_MOST_RIVALS))
+    close = take(visited.mixtures, visited.loglik >= visited.loglik[0] - _RIVAL_GAP)
+    rivals = em.cycle(em.cycle(em.e_step(close)))  # the search leaves them only roughly converged
     modes = [best.mixtures]
     for number, member_counts in enumerate(rivals.expected_counts):
         order = matching(best.expected_counts, member_counts, em.shape.k)

@@ -83,15 +83,16 @@ class EM:
             slope=sum(scorer.slope_cost for scorer in self.scorers),
             search=sum(scorer.search_cost for scorer in self.scorers) if problem.family.has_center else 0,
         )
-        self.spent = 0.0  # the planner's cost of the steps so far, against which a search keeps its budget
 
     # One step.
 
+    def log_probs(self, mixtures: Mixtures) -> Float[np.ndarray, "mixtures components rows"]:
+        first, *others = question_log_probs(self.problem, self.scorers, mixtures)
+        return sum(others, start=first)
+
     def e_step(self, mixtures: Mixtures) -> State:
         counts = self.problem.counts
-        first, *others = question_log_probs(self.problem, self.scorers, mixtures)
-        log_probs = sum(others, start=first)
-        expected_counts, row_loglik = memberships(mixtures.log_weights, log_probs, counts)
+        expected_counts, row_loglik = memberships(mixtures.log_weights, self.log_probs(mixtures), counts)
         loglik = (row_loglik * counts).sum(-1) + log_penalty(self.problem, mixtures)
         return State(
             mixtures,
@@ -130,7 +131,6 @@ class EM:
         The family's likelihood finds the centre. For Kendall it is the median of `likelihoods/pairwise.py`.
         """
         mixtures = state.mixtures
-        self._charge(len(state.loglik), effort)
         # Components are independent given the expected counts, so those of all mixtures run as one batch.
         expected_counts = flattened(state.expected_counts)
         jobs = []
@@ -145,10 +145,6 @@ class EM:
             slope = penalized_slope(self.problem, question, mixtures.values[question], gradient, curvature)
             improvements.append(Improvement(centers, *slope))
         return improvements
-
-    def _charge(self, n_mixtures: int, effort: int) -> None:
-        searches = {KEEP_CENTER: 0.0, QUICK: self.costs.quick_search, THOROUGH: self.costs.thorough_search}
-        self.spent += n_mixtures * (self.costs.step + searches[effort])
 
     # Several steps.
 

@@ -1,20 +1,31 @@
 """Swaps of neighbours in a centre, judged by the likelihood of the whole mixture.
 
-EM moves a centre with the memberships held fixed, and those were fitted to the centre where it stands. So
-where groups overlap it refuses many moves that gain once the judges follow.
+EM moves a centre with the responsibilities r held fixed, and those were fitted to the centre where it stands.
+So where groups overlap it refuses many moves that gain once the judges follow. If a move changes a row's log
+probability under the component by d, then each of the row's judges gains
+
+    log(1 + r (exp(d) - 1))
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.problem import Question
 from rankmix.inference.mixture.scoring import Scorer
+from rankmix.kernels.axes import AnyArray
+from rankmix.planning import search as planner
 
-_CHUNK_CELLS = 4e6
+_Centers = TypeVar("_Centers", bound=AnyArray)
+
+_CHUNK_CELLS = 4e5  # stay in the processor's cache
 _LEAST_GAIN = 0.01
+_NO_JUDGES = 1e-300  # a resample leaves some rows without any
+_LARGEST_LOG_RATIO = 300  # keeps exp(d) finite
+_LEAST_RATIO = 1e-16  # and this keeps the logarithm so
 
 
 class _Swap(NamedTuple):
@@ -24,17 +35,13 @@ class _Swap(NamedTuple):
     place: int
 
 
-def climb_cost(em: EM) -> float:
-    """The cost of trying every swap once; infinite where EM itself sees all that they can."""
-    if em.shape.size == 1 or not em.problem.family.has_center:
-        return np.inf
-    return em.shape.k * sum(one.likelihood.m * (one.cost + 10 * len(em.problem)) for one in em.scorers)
-
-
-def climb(em: EM, state: State, limit: float) -> State:
-    """One mixture, after swaps and EM cycles in turn, until no swap gains or `em.spent` reaches the limit."""
-    while em.spent + climb_cost(em) <= limit:
-        em.spent += climb_cost(em)
+def with_swaps(em: EM, state: State, budget: float) -> State:
+    """One mixture after swaps and cycles of EM in turn, until no swap gains or the budget is spent."""
+    problem = em.problem
+    if em.shape.size == 1 or not problem.family.has_center:
+        return state  # EM itself sees all that a swap could gain
+    scorings = [scorer.cost for scorer in em.scorers]
+    for _ in range(planner.swap_sweeps(em.shape.k, problem.sizes, scorings, len(problem), budget)):
         swaps = _gainful_swaps(em, take(state, 0))
         if not swaps:
             break
@@ -47,12 +54,15 @@ def climb(em: EM, state: State, limit: float) -> State:
 
 def _gainful_swaps(em: EM, state: State) -> list[_Swap]:
     """The swaps that gain by themselves, the best first."""
-    problem, k, swaps = em.problem, em.shape.k, []
-    shares = np.minimum(state.expected_counts[:k] / np.maximum(problem.counts, 1e-300), 1)
-    parts = zip(problem.questions, em.scorers, *state.mixtures[1:], strict=True)
-    for number, (question, scorer, centers, values) in enumerate(parts):
-        gains = swap_gains(question, scorer, centers[:k], values[:k], shares, problem.counts)
-        swaps += [_Swap(gains[j, p], number, j, p + 1) for j, p in np.argwhere(gains > _LEAST_GAIN)]
+    problem = em.problem
+    fitted = take(state.mixtures, slice(em.shape.k))  # the noise has no centre
+    responsibilities = np.minimum(state.expected_counts[: em.shape.k] / np.maximum(problem.counts, _NO_JUDGES), 1)
+    swaps = []
+    for number, (question, scorer) in enumerate(zip(problem.questions, em.scorers, strict=True)):
+        centers = fitted.centers[number]
+        gains = swap_gains(question, scorer, centers, fitted.values[number], responsibilities, problem.counts)
+        for component, index in np.argwhere(gains > _LEAST_GAIN):
+            swaps.append(_Swap(gains[component, index], number, component, place=index + 1))
     return sorted(swaps, reverse=True)
 
 
@@ -67,29 +77,31 @@ def _swapped(mixtures: Mixtures, swaps: list[_Swap]) -> Mixtures:
     return mixtures._replace(centers=centers)
 
 
-def with_swap(centers: np.ndarray, places: np.ndarray | int) -> np.ndarray:
+def with_swap(centers: _Centers, places: np.ndarray | int) -> _Centers:
     """The items at a place and at the next change places. Nothing changes where either is tied."""
-    first, second = centers == places, centers == places + 1
-    strict = (first.sum(-1, keepdims=True) == 1) & (second.sum(-1, keepdims=True) == 1)
-    return centers + (strict & first) - (strict & second)
+    first = centers == places
+    second = centers == places + 1
+    is_strict = (first.sum(-1, keepdims=True) == 1) & (second.sum(-1, keepdims=True) == 1)
+    return centers + (is_strict & first) - (is_strict & second)
 
 
 def swap_gains(
     question: Question,
     scorer: Scorer,
-    centers: np.ndarray,
-    values: np.ndarray,
-    shares: np.ndarray,
-    counts: np.ndarray,
-) -> np.ndarray:
-    """The (components, places) change in the log-likelihood from one swap."""
+    centers: Int[np.ndarray, "components items"],
+    values: Float[np.ndarray, "components values"],
+    responsibilities: Float[np.ndarray, "components rows"],
+    counts: Float[np.ndarray, " rows"],
+) -> Float[np.ndarray, "components items-1"]:
+    """The change in the log-likelihood from the swap at each place."""
     k, m = centers.shape
     owners, places = np.divmod(np.arange(k * (m - 1)), m - 1)
-    before, gains = scorer.score(centers, values), []
-    step = scorer.block * max(1, int(_CHUNK_CELLS / max(len(counts), m) / scorer.block))
-    for start in range(0, len(owners), step):
-        own = owners[start : start + step]
-        after = scorer.score(with_swap(centers[own], places[start : start + step, None] + 1), values[own])
-        growth = question.spread(np.expm1(np.minimum(after - before[own], 300)))
-        gains.append(np.log1p(np.maximum(shares[own] * growth, -1 + 1e-16)) @ counts)
+    before = scorer.score(centers, values)
+    chunk = scorer.block * max(1, int(_CHUNK_CELLS / max(len(counts), m) / scorer.block))
+    gains = []
+    for start in range(0, len(owners), chunk):
+        own = owners[start : start + chunk]
+        after = scorer.score(with_swap(centers[own], places[start : start + chunk, None] + 1), values[own])
+        growth = question.spread(np.exp(np.minimum(after - before[own], _LARGEST_LOG_RATIO)) - 1)
+        gains.append(np.log(np.maximum(1 + responsibilities[own] * growth, _LEAST_RATIO)) @ counts)
     return np.concatenate(gains).reshape(k, m - 1)

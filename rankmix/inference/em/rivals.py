@@ -1,13 +1,12 @@
 """Optima that are nearly as likely as the best, and group the judges differently."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.em.convergence import converge
+from rankmix.inference.em.optima import Optima
 from rankmix.inference.mixture.labels import regrouped_share
-from rankmix.inference.mixture.parameters import Mixtures, take
+from rankmix.inference.mixture.parameters import take
 
 NEAR_GAP = 5.0  # beyond it, Kass and Raftery call the evidence very strong
 REGROUPED_SHARE = 0.1
@@ -18,20 +17,12 @@ _MAX_CELLS = 1e7
 _STEPS = 60
 
 
-class Visited(NamedTuple):
-    """The mixtures at which a search has rested."""
-
-    mixtures: Mixtures
-    loglik: np.ndarray
-
-
-def likeliest_rival(em: EM, best: State, visited: Visited) -> State | None:
-    """The best of the visited optima that regroup the judges, if it is near the best of all."""
+def likeliest_rival(em: EM, best: State, visited: Optima) -> State | None:
+    """The first of the visited optima that regroup the judges, if it is near the best of all."""
     if em.shape.size == 1:
         return None
     room = int(np.clip(_MAX_CELLS / best.expected_counts.size, 1, _MOST_SCORED))
-    likeliest = np.unique(-visited.loglik.round(2), return_index=True)[1][:room]  # many are repeats
-    near = likeliest[visited.loglik[likeliest] > best.loglik[0] - _ROUGH_GAP]
+    near = np.flatnonzero(visited.loglik[:room] > best.loglik[0] - _ROUGH_GAP)
     if not len(near):
         return None
 

@@ -1,239 +1,198 @@
-"""The search among a mixture's local optima.
+"""The search among a mixture's local optima, which stops when independent starts agree.
 
-Starts race as one batch, and the poor ones drop out early. Further rounds start from the best
-mixtures so far, each with one component moved, until a few rounds in a row bring nothing. The winners of
-each race also try the swaps in their centres that EM cannot see.
+A *start* works in rounds. Its first climbs from fresh mixtures. Each later one climbs from the start's own best
+mixtures, with a component or two replaced. Starts share nothing, so an optimum at which two of them have come
+to rest is evidence that there is no better. A start that has long gained nothing gives way to a new one.
+
+How a round climbs depends on the likelihood: see `annealing.py`, `quasi_newton.py` and `racing.py`.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from rankmix.inference.em.algorithm import EM, State
-from rankmix.inference.em.candidates import Candidates
-from rankmix.inference.em.convergence import converge
-from rankmix.inference.em.neighbours import climb, climb_cost
-from rankmix.inference.em.rivals import Visited
-from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take, where
+from rankmix.inference.em.algorithm import EM
+from rankmix.inference.em.annealing import Annealer, can_anneal
+from rankmix.inference.em.convergence import MAX_STEPS, Run, converge
+from rankmix.inference.em.neighbours import with_swaps
+from rankmix.inference.em.optima import Climber, Optima, are_same, tolerance
+from rankmix.inference.em.quasi_newton import QuasiNewton
+from rankmix.inference.em.racing import Race
+from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.problem import Problem
-from rankmix.inference.mixture.scoring import THOROUGH, build_scorers, exact_cost
+from rankmix.inference.mixture.scoring import build_scorers, exact_cost
 from rankmix.inference.mixture.starts import Starter
-from rankmix.models.family import Family
+from rankmix.inference.threads import map_threads
 from rankmix.models.registry import FAMILIES
+from rankmix.planning import search as planner
 from rankmix.planning.workloads import TABLED_ITEMS
 
-EMPTY_JUDGES = 0.01
-
-# Budgets are in the estimated nanoseconds of `EM.spent`.
-_BUDGET = 1e10
-_SUBSAMPLED_CYCLE = 6e7
-_SUBSAMPLE = 4000
-_STAND_IN_COST = 2e6
-_MAX_CELLS = 1e7
-_ELITE = 8
-_CLIMBERS, _CLIMB_BUDGET = 4, _BUDGET / 10
-_FEW_ITEMS = 5  # the starts themselves come near every centre
-_CANDIDATES = 512
-_PATIENCE = (1, 2, 4, 7, 8)  # rounds without a gain, by k
-_BATCH = 64
-_LAST_CYCLES = 15
-_MAX_ROUNDS = 100
-_GAIN = 0.02
-_CLOSE = 1e-3  # log-likelihood for each judge
+AGREEING_STARTS = 2  # so many at one optimum end the search, and so many work side by side
+_PATIENCE = 6  # rounds without a gain, after which a start gives way
+_SAMPLED_JUDGES_PER_ITEM = 5  # at least
+_STAND_IN_STRENGTHS = (0.3, 4)  # a stand-in's spread is only a hint of the family's own
+_K_MEANS_TRIES = (16, 4, 1)  # the best of many is a better start, and the best of one a more varied
 
 
-class Optimum(NamedTuple):
-    state: State  # of one mixture
-    trace: list[float]
-    converged: bool
-    starts: int
-    rivals: State  # the other optima found, roughly converged
-    visited: Visited
+class Result(NamedTuple):
+    run: Run
+    n_starts: int
+    n_agreeing: int  # the starts that reached the run's optimum
+    visited: Optima  # of all starts, roughly converged; none if they are a sample's
 
+
+class _Start:
+    def __init__(self, em: EM, climber: Climber, rng: np.random.Generator, given: Mixtures | None) -> None:
+        self.em = em
+        self.climber = climber
+        self.starter = Starter(em.problem, em.shape, rng)
+        self.given = given
+        self.optima: Optima | None = None
+        self.stale_rounds = 0
+
+    @property
+    def level(self) -> float:
+        return -np.inf if self.optima is None else self.optima.loglik[0]
+
+    def advance(self) -> None:
+        """One round."""
+        if self.optima is None:
+            self.optima = self.climber.climb(self._first_mixtures(), None, self.starter.rng).distinct()
+            return
+        restarts = self.climber.restarts(self.starter, self.optima.mixtures)
+        found = self.climber.climb(restarts, self.optima, self.starter.rng)
+        has_gained = found.loglik.max() > self.level + tolerance(self.level)
+        self.stale_rounds = 0 if has_gained else self.stale_rounds + 1
+        self.optima = join([self.optima, found]).distinct()
+
+    def _first_mixtures(self) -> Mixtures:
+        em, count = self.em, self.climber.batch
+        if self.given is not None:
+            return self.starter.grown(self.given, count)
+        if isinstance(self.climber, Annealer) and not KM:
+            return self.starter.random(count)
+        is_dear = isinstance(self.climber, Race) and not planner.races_widely(em.costs.cycle)
+        if is_dear and em.shape.k > 1 and STAND < exact_cost(em.problem) / exact_cost(_stand_in(em.problem)):
+            return rough_starts(em.problem, em.shape, self.starter.rng, count, n_starts=1)
+        return self.starter.fresh(count)
+
+STAND = 1.5
+KM=0
 
 def search(
     em: EM,
     rng: np.random.Generator,
-    starts: int | None,
-    tol: float | None,
-    max_iter: int,
-    budget: float = _BUDGET,
-) -> Optimum:
-    problem, shape = em.problem, em.shape
-    if shape.size == 1 and not problem.family.has_center and starts is None:
-        start = em.e_step(Starter(problem, shape, rng).clustered(1))  # worths have a single optimum
-        return Optimum(*converge(em, start, tol, max_iter), 1, take(start, slice(0)), _visited(start))
-    seeds, tried = None, 0
-    if em.costs.cycle > _SUBSAMPLED_CYCLE and len(problem) > 2 * _SUBSAMPLE:
-        part = _subsample(problem, rng)
-        # With the same patterns of rows, the sample shares the tables that few items have.
-        siblings = [question.rows for question in problem.questions if question.rows.m <= TABLED_ITEMS]
-        small = EM(part, shape, build_scorers(part, siblings), em.bar)
-        found, tried, _ = _evolve(small, rng, starts, None, budget / 2)
-        seeds = found.mixtures
-    elite, more, visited = _evolve(em, rng, starts, seeds, budget)
-    best, trace, converged = converge(em, take(elite, slice(1)), tol, max_iter)
-    limit = em.spent + budget
-    while converged and (moved := climb(em, best, limit)) is not best:
-        best, further, converged = converge(em, moved, tol, max_iter - 3 * len(trace))
-        trace += further
-    return Optimum(best, trace, converged, tried + more, take(elite, slice(1, None)), visited)
+    n_starts: int | None = None,
+    tol: float | None = None,
+    max_iter: int = MAX_STEPS,
+    budget: float = planner.BUDGET,
+    smaller: Mixtures | None = None,
+) -> Result:
+    """The best optimum that the starts find, converged. With `smaller`, they add components to that mixture."""
+    if em.shape.size == 1 and em.problem.family.internal_has_shares and n_starts is None:
+        start = em.e_step(Starter(em.problem, em.shape, rng).clustered(1))  # worths have a single optimum
+        return Result(converge(em, start, tol, max_iter), 1, 1, Optima(start.mixtures, start.loglik))
+    searched = _on_sample(em, rng)
+    ends = _explore(searched, rng, n_starts, budget, smaller)
+    visited = join(ends).distinct()
+
+    # A sample can put its optima in the wrong order, so several go on to all the rows.
+    n_finalists = 1 if searched is em else planner.finalists(em.costs.cycle, budget)
+    finalists = take(visited, slice(n_finalists))
+    runs = [_finished(em, take(finalists.mixtures, [n]), tol, max_iter, budget) for n in range(len(finalists.loglik))]
+    levels = np.array([run.state.loglik[0] for run in runs])
+    winners = finalists.loglik[are_same(levels.max(), levels)]
+    n_agreeing = sum(any(are_same(winner, end.loglik).any() for winner in winners) for end in ends)
+    if searched is not em:
+        visited = Optima(join([run.state.mixtures for run in runs]), levels).distinct()
+    return Result(runs[levels.argmax()], len(ends), n_agreeing, visited)
 
 
-def _visited(state: State) -> Visited:
-    return Visited(state.mixtures, state.loglik)
+def _explore(
+    em: EM, rng: np.random.Generator, n_starts: int | None, budget: float, smaller: Mixtures | None = None
+) -> list[Optima]:
+    """The optima of each start."""
+    climber = _climber(em)
+    rounds = planner.rounds(climber.cost, em.shape.k, budget)
+    starts = [_Start(em, climber, own, smaller) for own in rng.spawn(n_starts or AGREEING_STARTS)]
+    map_threads(_Start.advance, starts)
+    # A larger number of starts is a wish for a longer search, and a single one for no search.
+    n_waves = (rounds.most // AGREEING_STARTS - 1) * (len(starts) // AGREEING_STARTS)
+    for _ in range(n_waves):
+        starts.sort(key=lambda start: -start.level)
+        at_best = [start for start in starts if are_same(starts[0].level, start.level)]
+        if sum(start.stale_rounds >= rounds.confirming for start in at_best) >= AGREEING_STARTS:
+            break
+        working = [start for start in starts if start.stale_rounds < max(_PATIENCE, rounds.confirming)]
+        newcomers = [_Start(em, climber, own, smaller) for own in rng.spawn(max(AGREEING_STARTS - len(working), 0))]
+        starts += newcomers
+        map_threads(_Start.advance, (working + newcomers)[:AGREEING_STARTS])
+    return [start.optima for start in starts if start.optima is not None]
 
 
-def rough_starts(problem: Problem, shape: Shape, rng: np.random.Generator, count: int) -> Mixtures:
-    """Starts from cheaper clusterings, for algorithms that cannot afford to search widely themselves.
+def _climber(em: EM) -> Climber:
+    if planner.races_widely(em.costs.cycle):
+        return Race(em)
+    if not em.problem.family.has_center:
+        return QuasiNewton(em)
+    return Annealer(em) if can_anneal(em) else Race(em)
 
-    They are the best optima of a stand-in's mixture where that is quick, and k-means on Borda scores.
+
+def _finished(em: EM, mixture: Mixtures, tol: float | None, max_iter: int, budget: float) -> Run:
+    """EM to convergence, then swaps in the centres, and EM again if any gained."""
+    run = converge(em, em.e_step(mixture), tol, max_iter)
+    swapped = with_swaps(em, run.state, budget) if run.converged else run.state
+    if swapped is run.state:
+        return run
+    further = converge(em, swapped, tol, max_iter)
+    return further._replace(trace=run.trace + further.trace)
+
+
+def _on_sample(em: EM, rng: np.random.Generator) -> EM:
+    """EM on random judges of large data, with as many more as it takes to cover every question."""
+    problem = em.problem
+    is_quick = can_anneal(em) or all(scorer.likelihood.shares_passes for scorer in em.scorers) and not problem.family.has_center
+    n_judges = planner.searched_judges(len(problem), em.costs.cycle, is_quick)
+    if n_judges is None:
+        return em
+    n_judges = max(n_judges, _SAMPLED_JUDGES_PER_ITEM * max(problem.sizes))
+    drawn = rng.choice(len(problem), n_judges, p=problem.counts / problem.counts.sum())
+    covering = [(question.index >= 0).argmax() for question in problem.questions]
+    sample = problem.take(*np.unique(np.append(drawn, covering), return_counts=True))
+    # With the same patterns of rows, the sample shares the tables that few items have.
+    siblings = [question.rows for question in problem.questions if question.rows.m <= TABLED_ITEMS]
+    return EM(sample, em.shape, build_scorers(sample, siblings), em.bar)
+
+
+def rough_starts(
+    problem: Problem, shape: Shape, rng: np.random.Generator, count: int, n_starts: int | None = None
+) -> Mixtures:
+    """Mixtures from cheaper clusterings, for a likelihood on which a wide search is too dear.
+
+    Most are the best optima of a stand-in family, where that is quick. The others come from k-means.
     """
-    starter, stand_in, parts = Starter(problem, shape, rng), _stand_in(problem), []
+    starter = Starter(problem, shape, rng)
+    stand_in = _stand_in(problem)
     family = stand_in.family
-    if exact_cost(stand_in) <= _STAND_IN_COST:
+    parts = []
+    if planner.affords_stand_in(exact_cost(stand_in)):
         own_shape = replace(shape, shared_spread=shape.shared_spread and family.has_center)
         em = EM(PenaltyRule().first(stand_in, own_shape), own_shape, build_scorers(stand_in))
-        best = take(_evolve(em, rng, None, None, _BUDGET / 5)[0].mixtures, slice(count - count // 4))
+        optima = join(_explore(_on_sample(em, rng), rng, n_starts, planner.START_BUDGET)).distinct()
+        best = take(optima.mixtures, slice(count - count // 4))
         strengths = np.ones_like(best.log_weights)
         if family.has_center:
-            strengths = (
-                best.values[0][..., 0] / family.internal_parametrization(problem.sizes[0]).start
-            ).clip(0.3, 4)
-        parts.append(starter.around(best.log_weights, list(map(family.modal_ranking, *best[1:])), strengths))
-    left = count - sum(len(part.log_weights) for part in parts)
-    return join(parts + [starter.clustered(1, tries=16 // 4 ** (number % 3)) for number in range(left)])
+            typical = family.internal_parametrization(problem.sizes[0]).start
+            strengths = (best.values[0][..., 0] / typical).clip(*_STAND_IN_STRENGTHS)
+        rankings = list(map(family.modal_ranking, best.centers, best.values))
+        parts.append(starter.around(best.log_weights, rankings, strengths))
+    n_left = count - sum(len(part.log_weights) for part in parts)
+    return join(parts + [starter.clustered(1, tries) for tries in np.resize(_K_MEANS_TRIES, n_left)])
 
 
 def _stand_in(problem: Problem) -> Problem:
     """The problem under a family whose exact likelihood of such rows is cheap at any size."""
     has_subsets = any(question.rows.subset for question in problem.questions)
     return replace(problem, family=FAMILIES["plackett_luce" if has_subsets else "kendall"], penalty=None)
-
-
-def _subsample(problem: Problem, rng: np.random.Generator) -> Problem:
-    """Random judges, and as many more as it takes to cover every question."""
-    drawn = rng.choice(
-        len(problem), max(_SUBSAMPLE, 5 * max(problem.sizes)), p=problem.counts / problem.counts.sum()
-    )
-    drawn = np.append(drawn, [(question.index >= 0).argmax() for question in problem.questions])
-    return problem.take(*np.unique(drawn, return_counts=True))
-
-
-def _evolve(
-    em: EM, rng: np.random.Generator, starts: int | None, seeds: Mixtures | None, budget: float
-) -> tuple[State, int, Visited]:
-    """The best few mixtures, from new starts or from `seeds`; the number of starts; and all that finished."""
-    problem, k = em.problem, em.shape.k
-    starter, limit = Starter(problem, em.shape, rng), em.spent + budget
-    width = max(len(problem), *problem.sizes)
-    room = int(np.clip(_MAX_CELLS / (em.shape.size * width), 1, _BATCH))
-    batch = int(min(np.clip(budget / (20 * em.costs.cycle), 2, 8 if k == 1 else _BATCH), room))
-    if k == 1 and not problem.family.has_center:
-        batch = 1
-    if seeds is not None:
-        elite, tried = _race(em, starter, take(seeds, slice(batch))), 0
-    else:
-        tried = starts or batch
-        dear = k > 1 and batch < _BATCH / 4 and 5 * exact_cost(_stand_in(problem)) < exact_cost(problem)
-        first = (
-            rough_starts(problem, em.shape, rng, min(room, tried))
-            if dear
-            else _first_starts(starter, min(room, tried))
-        )
-        elite = _race(em, starter, first)
-        for begun in range(room, tried, room):
-            finishers = _race(em, starter, _first_starts(starter, min(room, tried - begun)))
-            elite = _best(em, join([elite, finishers]), min(_ELITE, room))
-    patience = 0 if starts == 1 or batch == 1 else _PATIENCE[min(k, len(_PATIENCE)) - 1]
-    pool = int(min(_CANDIDATES, budget / em.costs.cycle / 2, _MAX_CELLS / 4 / width))
-    candidates = Candidates(em, starter.single_components(pool)) if patience > 1 and pool >= 32 else None
-    stale, visited = 0, [_visited(elite)]
-    for _ in range(_MAX_ROUNDS):
-        # Optima that nearly tie with the best are the sign of a rugged landscape, which is worth more rounds.
-        rivals = (elite.loglik[1:] > elite.loglik[0] - _CLOSE * problem.n_judges).sum() * (patience > 2)
-        if stale >= patience + 2 * min(rivals, 3) or em.spent + 4 * batch * em.costs.cycle > limit:
-            break
-        finishers = _race(em, starter, _children(starter, candidates, elite.mixtures, batch), elite)
-        visited.append(_visited(finishers))
-        stale = 0 if finishers.loglik[0] > elite.loglik[0] + _GAIN else stale + 1
-        elite, tried = _best(em, join([elite, finishers]), min(_ELITE, room)), tried + batch
-    return elite, tried, join(visited)
-
-
-def _children(starter: Starter, candidates: Candidates | None, elite: Mixtures, count: int) -> Mixtures:
-    rng = starter.rng
-    parents = take(elite, np.minimum(rng.geometric(0.3, count), len(elite.log_weights)) - 1)
-    parents = where(rng.random(count) < 0.25, starter.mutated(parents), parents)
-    children = starter.mutated(parents)
-    if candidates is None:
-        return children
-    return where(
-        rng.random(count) < 0.5, starter.replaced(parents, candidates.suggest(parents, rng)), children
-    )
-
-
-def _first_starts(starter: Starter, count: int) -> Mixtures:
-    # One judge is a fair guess at a centre of few items, and a poor one of many.
-    clustered = -(-count // 2) if max(starter.problem.sizes) > 6 or count == 1 else 0
-    clustered = min(clustered, 1) if starter.shape.k == 1 else clustered
-    parts = [starter.clustered(clustered)] if clustered else []
-    return join(parts + ([starter.random(count - clustered)] if count > clustered else []))
-
-
-def _race(em: EM, starter: Starter, mixtures: Mixtures, known: State | None = None) -> State:
-    """The best few of some starts. Those that could still take the lead are nearly converged."""
-    state = em.cycle(em.e_step(mixtures))
-    state = _restart_emptied(em, starter, _best(em, state, -(-len(state.loglik) // 4), known))
-    state = em.cycle(state, THOROUGH)
-    record, resting = -np.inf if known is None else known.loglik[0], []
-    for _ in range(_LAST_CYCLES):
-        before, state = state.loglik, em.cycle(state)
-        gain, record = state.loglik - before, max(record, state.loglik.max())
-        running = (gain > _GAIN / 2 + 1e-8 * abs(record)) & (state.loglik + 3 * gain > record)
-        resting.append(take(state, ~running))
-        state = take(state, running)
-        if not running.any():
-            break
-    return _climbed(em, _best(em, join([state, *resting]), _ELITE), known)
-
-
-def _climbed(em: EM, state: State, known: State | None) -> State:
-    """The same optima, with swaps in the centres of the best few that are new."""
-    levels = np.zeros(0) if known is None else known.loglik
-    new = [i for i, level in enumerate(state.loglik[:_CLIMBERS]) if not (abs(levels - level) < _GAIN).any()]
-    if not new or max(em.problem.sizes) <= _FEW_ITEMS or 3 * climb_cost(em) > _CLIMB_BUDGET:
-        return state
-    climbed = [climb(em, take(state, [i]), em.spent + _CLIMB_BUDGET) for i in new]
-    return _best(em, join([*climbed, state]), _ELITE)
-
-
-def _restart_emptied(em: EM, starter: Starter, state: State) -> State:
-    judges = np.exp(state.mixtures.log_weights[:, : em.shape.k]) * em.problem.counts.sum()
-    emptied = judges.min(1) < EMPTY_JUDGES
-    if not emptied.any():
-        return state
-    return where(emptied, em.e_step(starter.mutated(state.mixtures, judges.argmin(1))), state)
-
-
-def _signatures(family: Family, state: State) -> list[Any]:
-    """What tells optima apart, whatever the order of their components."""
-    modal = np.concatenate(list(map(family.modal_ranking, *state.mixtures[1:])), axis=-1)
-    return [tuple(sorted(row.tobytes() for row in mixture)) for mixture in modal]
-
-
-def _best(em: EM, state: State, count: int, known: State | None = None) -> State:
-    """The highest likelihoods, passing over repeats, and over mixtures on their way back to a known one."""
-    levels = (
-        {} if known is None else dict(zip(_signatures(em.problem.family, known), known.loglik, strict=True))
-    )
-    signatures = _signatures(em.problem.family, state)
-    novel: list[int] = []
-    repeats: list[int] = []
-    for index in np.argsort(-state.loglik, kind="stable"):
-        level = levels.get(signatures[index], -np.inf)
-        (novel if state.loglik[index] > level else repeats).append(index)
-        levels[signatures[index]] = max(level, state.loglik[index])
-    return take(state, np.array((novel or repeats[:1])[:count]))

@@ -3,21 +3,24 @@
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM
-from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, kept_finite
+from rankmix.inference.em.convergence import MAX_STEPS, converge, kept_finite
+from rankmix.inference.em.optima import are_same
 from rankmix.inference.em.rivals import likeliest_rival
 from rankmix.inference.em.search import search
 from rankmix.inference.fitting import doubts
 from rankmix.inference.fitting.options import Estimate, Options
 from rankmix.inference.mixture.labels import by_falling_weight, regrouped_share
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
-from rankmix.inference.mixture.parameters import Shape, take
+from rankmix.inference.mixture.parameters import Mixtures, Shape, take
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.progress import progress
 
+_GROWING_STREAM = 1  # with the seed, names random numbers that the other starts do not use
 
-def fit_by_em(prepared: PreparedData, problem: Problem, shape: Shape, options: Options) -> Estimate:
-    """`problem` is that of the prepared data, with any penalty."""
+
+def fit_by_em(prepared: PreparedData, problem: Problem, shape: Shape, options: Options, smaller: Mixtures | None) -> Estimate:
+    """`problem` is that of the prepared data, with any penalty. With `smaller`, one start grows from that."""
     scorers = prepared.scorers(shape)
     max_iter = options.max_iter or MAX_STEPS
     notes = []
@@ -26,19 +29,28 @@ def fit_by_em(prepared: PreparedData, problem: Problem, shape: Shape, options: O
 
     with progress(f"{problem.family.name}, k = {shape.k}") as bar:
         em = EM(problem, shape, scorers, bar)
-        optimum = search(em, np.random.default_rng(options.seed), options.starts, options.tol, max_iter)
-        best = Run(optimum.state, optimum.trace, optimum.converged)
-        rival = likeliest_rival(em, best.state, optimum.visited) if best.converged else None
+        if smaller is None:
+            found = search(em, np.random.default_rng(options.seed), options.starts, options.tol, max_iter)
+        else:
+            rng = np.random.default_rng([options.seed, _GROWING_STREAM])
+            found = search(em, rng, 1, options.tol, max_iter, smaller=smaller)
+        best = found.run
+        n_agreeing = found.n_agreeing
+        rival = likeliest_rival(em, best.state, found.visited) if best.converged else None
         if rival is not None:
             if rival.loglik[0] > best.state.loglik[0]:
                 overtaken = best.state
                 best = converge(em, rival, options.tol, max_iter)
                 rival = overtaken
+                if not are_same(best.state.loglik[0], rival.loglik[0]):
+                    n_agreeing = 1
             gap = best.state.loglik[0] - rival.loglik[0]
             regrouped = regrouped_share(best.state.expected_counts[0], rival.expected_counts[0])
             notes.append(doubts.rival_note(gap, regrouped))
         problem, best = kept_finite(em, best, options.penalty, options.tol, max_iter)
 
+    if shape.size > 1 or found.n_starts > 1:
+        notes += doubts.lone_start_notes(found.n_starts, n_agreeing)
     if not best.converged:
         notes.append(
             f"EM did not converge within {max_iter} steps: it was still gaining, or its gradient was not "
@@ -48,4 +60,4 @@ def fit_by_em(prepared: PreparedData, problem: Problem, shape: Shape, options: O
     evaluation = evaluate(problem, mixture, scorers=scorers)
     order = by_falling_weight(mixture.log_weights, shape.k)[: shape.k]
     notes += doubts.open_orders(problem, prepared.data, scorers, mixture, evaluation, order)
-    return Estimate(problem, mixture, evaluation, best.converged, optimum.starts, np.array(best.trace), notes)
+    return Estimate(problem, mixture, evaluation, best.converged, found.n_starts, n_agreeing, np.array(best.trace), notes)

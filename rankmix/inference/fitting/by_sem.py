@@ -2,22 +2,32 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from rankmix.inference.fitting import doubts
 from rankmix.inference.fitting.options import Estimate, Options
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
-from rankmix.inference.mixture.parameters import Shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.starts import Starter
 from rankmix.inference.sem.fit import Runs, run_sem
 
+_GROWN_RUNS = 2  # the fewest that can agree
 
-def fit_by_sem(problem: Problem, shape: Shape, options: Options) -> Estimate:
-    runs = run_sem(problem, shape, options.seed, options.starts, options.max_iter, options.burn_in)
+
+def fit_by_sem(problem: Problem, shape: Shape, options: Options, smaller: Mixtures | None) -> Estimate:
+    """With `smaller`, the runs start from that mixture, with components added."""
+    starts: int | Mixtures | None = options.starts
+    if smaller is not None:
+        starts = Starter(problem, shape, np.random.default_rng(options.seed)).grown(smaller, _GROWN_RUNS)
+    runs = run_sem(problem, shape, options.seed, starts, options.max_iter, options.burn_in)
     return Estimate(
         problem,
         runs.best,
         runs.evaluation,
         converged=runs.agreeing > 1 and not runs.drifting,
         n_starts=len(runs.logliks),
+        n_agreeing=runs.agreeing,
         trace=runs.logliks,
         notes=list(_notes(problem, runs, options)),
         kept_iterations=runs.traces,

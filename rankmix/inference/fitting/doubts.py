@@ -18,6 +18,7 @@ _EMPTY_JUDGES = 0.5
 _COLLAPSED_LOG_PROB = -1e-3  # for each judge: the component is all but sure of their one ranking
 _FLAT = 0.01  # a change in the log-likelihood that no user would take for evidence
 _SHOWN_BLOCKS = 4
+_MORE_STARTS = 3
 _LEAST_SHOWN_GAP = 0.1
 
 
@@ -87,6 +88,17 @@ def _flat_blocks(center: np.ndarray, flat: np.ndarray, question: Question) -> li
     blocks = (block_of_item == number for number in np.unique(np.cumsum(~joined)[joined]))
     # Items that nobody ranks have their own warning.
     return [block for block in blocks if ranked[block].any()]
+
+
+def lone_start_notes(n_starts: int, n_agreeing: int | None) -> list[str]:
+    if n_agreeing != 1:
+        return []
+    if n_starts == 1:
+        return ["Only one start was made, so nothing shows that there is no better optimum. Raise starts."]
+    return [
+        f"Only 1 of {n_starts} independent starts reached this optimum, so a better one may exist. "
+        f"Raise starts, as to {_MORE_STARTS * n_starts}, or try fewer components."
+    ]
 
 
 def rival_note(gap: float, regrouped: float) -> str:

@@ -15,11 +15,12 @@ from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.labels import by_falling_weight, relabelled
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import check_simulable
-from rankmix.inference.mixture.parameters import Shape, checked_shape
+from rankmix.inference.mixture.parameters import Mixtures, Shape, checked_shape
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty, penalty_notes
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem, as_questions, check_problem
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
+from rankmix.inference.threads import one_blas_thread
 from rankmix.models.family import Family
 from rankmix.models.observed import fitted_cautions
 from rankmix.models.registry import resolve_family
@@ -60,8 +61,8 @@ def fit(
     noise : bool
         Add a component, after the k others, in which all rankings are equally likely.
     starts : int, optional
-        The first starts of EM, to which restarts from the best are added unless it is 1; or the runs
-        of SEM-Gibbs. By default as many as are quick.
+        The independent starts of EM, or the runs of SEM-Gibbs. By default EM searches until two starts agree.
+        More make a longer search, and 1 climbs once, without restarts.
     max_iter : int, optional
         The most steps of EM after its search (1,000), or the iterations of SEM-Gibbs (40 to 400).
     tol : float, optional
@@ -105,15 +106,16 @@ class Fitter(PreparedData):
             check_simulable(self.problem)
         return method
 
-    def fit(self, shape: Shape, options: Options) -> Fit:
+    def fit(self, shape: Shape, options: Options, smaller: Mixtures | None = None) -> Fit:
+        """With `smaller`, the search only adds components to that mixture."""
         method = self.method_for(shape, options.method)
         options.penalty.check(self.family)
         problem = options.penalty.first(self.problem, shape)
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), one_blas_thread():
             if method == "em":
-                estimate = fit_by_em(self, problem, shape, options)
+                estimate = fit_by_em(self, problem, shape, options, smaller)
             else:
-                estimate = fit_by_sem(problem, shape, options)
+                estimate = fit_by_sem(problem, shape, options, smaller)
             return self._result(estimate, method, shape, options.penalty)
 
     def _result(self, estimate: Estimate, method: str, shape: Shape, penalty: PenaltyRule) -> Fit:
@@ -137,6 +139,7 @@ class Fitter(PreparedData):
             row_loglik=row_loglik,
             converged=estimate.converged,
             n_starts=estimate.n_starts,
+            n_agreeing=estimate.n_agreeing,
             trace=estimate.trace,
             penalty=penalty.strength(estimate.problem),
             _point=tuple(relabelled(estimate.mixture, order)),

@@ -42,6 +42,7 @@ class Estimate(NamedTuple):
     evaluation: Evaluation
     converged: bool
     n_starts: int
+    n_agreeing: int
     trace: np.ndarray
     notes: list[str]
     kept_iterations: Mixtures | None = None  # of SEM-Gibbs, by run

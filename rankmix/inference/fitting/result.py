@@ -8,6 +8,7 @@ from jaxtyping import Float
 from scipy.special import entr
 
 from rankmix.data.display import Block, plain
+from rankmix.data.text import counted
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.result import MixtureResult
@@ -45,7 +46,9 @@ class Fit(MixtureResult):
     penalty : float
         The strength of the penalty that was added, or 0. `loglik` never includes it.
     n_starts : int
-        The starts and restarts of EM, or the runs of SEM-Gibbs.
+        The independent starts of EM, or the runs of SEM-Gibbs.
+    n_agreeing : int or None
+        How many of them reached this optimum. None in a fit that was saved without it.
     trace : array
         For EM, the log-likelihood along the last stretch. For SEM-Gibbs, that of each run's estimate.
     warnings : tuple of str
@@ -64,6 +67,7 @@ class Fit(MixtureResult):
     _runs: tuple | None  # after SEM-Gibbs, the kept mixtures, with leading axes of run and iteration
     penalty: float = 0.0
     _penalty_setting: str | float = "auto"
+    n_agreeing: int | None = None
 
     @property
     def internal_penalty_setting(self) -> str | float:
@@ -72,6 +76,9 @@ class Fit(MixtureResult):
 
     def internal_mixture(self) -> Mixtures:
         return Mixtures(*self._point)
+
+    def internal_runs(self) -> Mixtures | None:
+        return None if self._runs is None else Mixtures(*self._runs)
 
     @property
     def questions(self) -> dict[str, Components]:
@@ -127,8 +134,7 @@ class Fit(MixtureResult):
         """
         from rankmix.inference.diagnostics.arviz_export import fit_to_arviz  # fitting needs none of it
 
-        runs = None if self._runs is None else Mixtures(*self._runs)
-        return fit_to_arviz(self, runs, self.row_loglik)
+        return fit_to_arviz(self, self.internal_runs(), self.row_loglik)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures in plain Python types, ready for JSON. Memberships are in `to_frame`."""
@@ -142,15 +148,19 @@ class Fit(MixtureResult):
             "icl",
             "mdl",
             "converged",
+            "n_starts",
+            "n_agreeing",
             "penalty",
         )
         return plain(self._figures() | {name: getattr(self, name) for name in names})
 
     def _blocks(self) -> list[Block]:
         if self.method == "em":
-            method = f"EM, the best of {self.n_starts:,} starts"
+            method = f"EM, the best of {counted(self.n_starts, 'start')}"
         else:
-            method = f"SEM-Gibbs, {self.n_starts} runs"
+            method = f"SEM-Gibbs, {counted(self.n_starts, 'run')}"
+        if self.n_agreeing is not None and self.n_starts > 1:
+            method += f", of which {self.n_agreeing} reached it"
         error = f" (simulated, standard error {self.loglik_se:.2g})" if self.loglik_se else ""
         penalty = f", with a penalty of {self.penalty:g}" if self.penalty else ""
         blocks: list[Block] = [

@@ -40,10 +40,7 @@ _LARGEST_OWN_BLOCK = 16
 def log_probs(
     likelihood: Likelihood, centers: Int[Array, "components items"], values: Float[Array, "components values"]
 ) -> Float[Array, "components rows"]:
-    def of_component(center: Ranks, own_values: Values) -> Array:
-        return likelihood.log_prob(center, likelihood.family.bind(own_values, likelihood.m))
-
-    return jax.vmap(of_component)(centers, values)
+    return likelihood.log_probs(centers, values)
 
 
 class Improvement(NamedTuple):

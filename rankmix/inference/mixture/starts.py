@@ -1,172 +1,241 @@
-"""Starting points for mixtures, and the changes that restart a search from a good one."""
+"""Starting points for mixtures, and the replacements of components that restart a search from a good one."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import TypeAlias
 
 import jax
 import numpy as np
+from jaxtyping import Float, Int
 from scipy import sparse
 
-from rankmix.inference.mixture.parameters import Mixtures, Shape
-from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take, where
+from rankmix.inference.mixture.problem import Problem, Question
+from rankmix.models.family import Family
 
+Suggest: TypeAlias = Callable[[Mixtures, np.ndarray, np.random.Generator], Mixtures]
+
+_FEW_ITEMS = 6  # one judge is a fair guess at a centre of so few, and a poor one of more
 _CLUSTERED_ROWS = 5000
+_K_MEANS_STEPS = 12
+_EXTRA_WEIGHT = 0.05  # so that no cluster starts empty
+_TIE_BREAK = 1e-6
+_UNLISTED_NOISE = 0.2  # among a subset's unlisted items, on the scale of Borda scores
+# The mean and deviation of a component's log strength, which is 0 where it is typical of real data.
+_LOG_STRENGTH = (0.2, 0.5)
+_NEWCOMER_LOG_STRENGTHS = (-0.5, 2)  # from a broad group to one that is nearly a single ranking
 
+_NEXT_PARENT = 0.4  # each of the best optima is this much less likely a parent than the one before
+_SECOND_REPLACEMENT = 0.25  # the share of restarts that replace two components
+_DONORS = 24  # the best optima, whose components may be borrowed
+_LEAST_SLOT_WEIGHT = 1e-3  # a lighter component is no likelier to be replaced
+JUDGE=.5
+LIGHT=.5
+KEEPW=0
+PLAIN=0
+PW=2
+NUDGE=.2
 
 def _ranked(keys: np.ndarray) -> np.ndarray:
     return (np.argsort(np.argsort(keys, axis=-1), axis=-1) + 1).astype(np.int32)
 
 
+def component_orders(family: Family, mixtures: Mixtures) -> Int[np.ndarray, "mixtures components _"]:
+    """What tells components apart: their centres, or the order of their values, over all questions."""
+    return np.concatenate(mixtures.centers if family.has_center else list(map(_ranked, mixtures.values)), -1)
+
+
+def _borda_scores(question: Question, rows: Int[np.ndarray, " rows"]) -> sparse.csr_array:
+    """How far each listed item is expected to stand above the unlisted, from -1 to 1."""
+    m = question.rows.m
+    answers = question.index[rows]
+    lists = question.rows.sparse.take(np.maximum(answers, 0))
+    owner = lists.row_of_entry()
+    lengths = lists.lengths[owner]
+    places = lists.ranks + (lists.block_sizes() - 1) / 2
+    if question.rows.subset:
+        scores = 0.5 - places / (lengths + 1)
+    else:
+        mean_free_place = (m * (m + 1) / 2 - np.bincount(owner, places)[owner]) / np.maximum(m - lengths, 1)
+        scores = (np.where(lengths < m, mean_free_place, (m + 1) / 2) - places) / m
+    return sparse.csr_array((scores * (answers >= 0)[owner], lists.items, lists.indptr), (len(rows), m))
+
+
 class Starter:
     def __init__(self, problem: Problem, shape: Shape, rng: np.random.Generator) -> None:
-        self.problem, self.shape, self.rng = problem, shape, rng
-        self._cumulative = np.cumsum(problem.counts)
+        self.problem = problem
+        self.shape = shape
+        self.rng = rng
 
-    def _draw_rows(self, size: int | tuple[int, ...]) -> np.ndarray:
-        return np.searchsorted(self._cumulative, self.rng.random(size) * self._cumulative[-1], side="right")
+    # Fresh mixtures.
 
-    def _scores(self, rows: np.ndarray) -> list[sparse.csr_array]:
-        """By question, how far each listed item is expected to stand above the unlisted, from -1 to 1."""
-        tables = []
-        for question in self.problem.questions:
-            index, m = question.index[rows], question.rows.m
-            lists = question.rows.sparse.take(np.maximum(index, 0))
-            lengths, owner = np.repeat(lists.lengths, lists.lengths), lists.row_of_entry()
-            places = lists.ranks + (lists.block_sizes() - 1) / 2
-            if question.rows.subset:
-                scores = 0.5 - places / (lengths + 1)
-            else:
-                free = (m * (m + 1) / 2 - np.bincount(owner, places)[owner]) / np.maximum(m - lengths, 1)
-                scores = (np.where(lengths < m, free, (m + 1) / 2) - places) / m
-            tables.append(
-                sparse.csr_array((scores * (index >= 0)[owner], lists.items, lists.indptr), (len(rows), m))
-            )
-        return tables
-
-    @cached_property
-    def _sample(self) -> tuple[list[sparse.csr_array], np.ndarray]:
-        if len(self.problem) <= _CLUSTERED_ROWS:
-            return self._scores(np.arange(len(self.problem))), self.problem.counts
-        return self._scores(self._draw_rows(_CLUSTERED_ROWS)), np.ones(_CLUSTERED_ROWS)
-
-    def _near_rows(self, rows: np.ndarray) -> list[np.ndarray]:
-        """Complete rankings that agree with the rows, filled in at random."""
-        rankings = []
-        for question, scores in zip(self.problem.questions, self._scores(rows.ravel()), strict=True):
-            keys = scores.toarray()
-            spread = np.where(keys == 0, 0.2 if question.rows.subset else 0.5 / question.rows.m, 1e-6)
-            rankings.append(
-                _ranked(spread * self.rng.normal(size=keys.shape) - keys).reshape(*rows.shape, -1)
-            )
-        return rankings
-
-    def around(self, log_weights: np.ndarray, rankings: list[np.ndarray], strengths: np.ndarray) -> Mixtures:
-        family, shape, values = self.problem.family, self.shape, []
-        if shape.shared_spread:
-            strengths = np.broadcast_to(strengths[:, :1], strengths.shape)
-        for centers in rankings:
-            m = centers.shape[-1]
-            flat = family.internal_parametrization(m).initial_values(
-                centers.reshape(-1, m), strengths.ravel()
-            )
-            values.append(flat.reshape(*strengths.shape, -1))
-            if shape.noise:
-                values[-1][:, -1] = family.internal_parametrization(m).uniform
-        log_weights = log_weights - np.log(np.exp(log_weights).sum(-1, keepdims=True))
-        return Mixtures(log_weights, self._centers(rankings), tuple(values))
-
-    def _centers(self, rankings: list[np.ndarray]) -> tuple[np.ndarray, ...]:
-        """Families name items by their place in the centre, so one without a centre takes the identity."""
-        return tuple(part if self.problem.family.has_center else np.sort(part) for part in rankings)
+    def fresh(self, count: int) -> Mixtures:
+        """Some from k-means, and the others from single judges."""
+        n_clustered = -(-count // 2) if max(self.problem.sizes) > _FEW_ITEMS or count == 1 else 0
+        if self.shape.k == 1:
+            n_clustered = min(n_clustered, 1)  # all would be alike
+        counts = {self.clustered: n_clustered, self.random: count - n_clustered}
+        return join([make(number) for make, number in counts.items() if number])
 
     def random(self, count: int) -> Mixtures:
         """Each component starts at one judge's answers."""
         size = (count, self.shape.size)
-        strengths = np.exp(self.rng.normal(0.2, 0.5, size))
-        return self.around(np.zeros(size), self._near_rows(self._draw_rows(size)), strengths)
+        rankings = self._near_rows(self._draw(self.problem.counts, size))
+        return self.around(np.zeros(size), rankings, np.exp(self.rng.normal(*_LOG_STRENGTH, size)))
+
+    def clustered(self, count: int, tries: int = 1) -> Mixtures:
+        """Components from spherical k-means on Borda scores, each mixture the best of some tries."""
+        k = self.shape.k
+        scores, counts = self._clustered_rows
+        edges = np.cumsum(self.problem.sizes)[:-1]
+        n_runs = count * tries
+        sums = scores[self._draw(counts, n_runs * k)].toarray()
+        for _ in range(1 if k == 1 else _K_MEANS_STEPS):
+            directions = np.hstack([part - part.mean(1, keepdims=True) for part in np.split(sums, edges, 1)])
+            directions /= np.linalg.norm(directions, axis=1, keepdims=True) + np.finfo(float).eps
+            agreement = (scores @ directions.T).reshape(-1, n_runs, k)
+            closest = agreement.max(-1, keepdims=True)
+            is_member = agreement >= closest
+            judges = is_member * (counts[:, None, None] / is_member.sum(-1, keepdims=True))
+            sums = (scores.T @ judges.reshape(len(counts), -1)).T
+        chosen = (counts @ closest[..., 0]).reshape(count, tries).argmax(1) + tries * np.arange(count)
+
+        noise = (0, self.shape.size - k)
+        sums = np.pad(sums.reshape(n_runs, k, -1)[chosen], ((0, 0), noise, (0, 0)))
+        sums += _TIE_BREAK * self.rng.normal(size=sums.shape)
+        weights = np.pad(judges.sum(0)[chosen] / counts.sum(), ((0, 0), noise)) + _EXTRA_WEIGHT
+        rankings = [_ranked(-part) for part in np.split(sums, edges, axis=-1)]
+        return self.around(np.log(weights), rankings, np.ones(weights.shape))
+
+    def around(self, log_weights: np.ndarray, rankings: list[np.ndarray], strengths: np.ndarray) -> Mixtures:
+        """Mixtures whose components concentrate on the rankings, which are given by question."""
+        family = self.problem.family
+        if self.shape.shared_spread:
+            strengths = np.broadcast_to(strengths[:, :1], strengths.shape)
+        values = []
+        for own, m in zip(rankings, self.problem.sizes, strict=True):
+            parametrization = family.internal_parametrization(m)
+            flat = parametrization.initial_values(own.reshape(-1, m), strengths.ravel())
+            values.append(flat.reshape(*strengths.shape, -1))
+            values[-1][:, self.shape.k :] = parametrization.uniform
+        # Families name items by their place in the centre, so one without a centre takes the identity.
+        centers = tuple(own if family.has_center else np.sort(own) for own in rankings)
+        return _normalized(Mixtures(log_weights, centers, tuple(values)))
+
+    # Mixtures made from others.
+
+    def restarts(self, optima: Mixtures, count: int, suggest: Suggest | None = None) -> Mixtures:
+        """Some of the best optima, which come first, with a light component or two replaced.
+
+        A newcomer is borrowed from another optimum, or else placed at a random judge. `suggest` offers others.
+        """
+        rng = self.rng
+        numbers = np.minimum(rng.geometric(1 - _NEXT_PARENT, count), len(optima.log_weights)) - 1
+        parents = take(optima, numbers)
+        donors = take(optima, (slice(_DONORS), slice(self.shape.k)))
+
+        def newcomers() -> Mixtures:
+            return self._borrowed(parents, donors) if len(donors.log_weights) > 1 else self._at_judges(count)
+
+        children = self._replaced(parents, self._light_slots(parents), newcomers())
+        children = where(rng.random(count) < _SECOND_REPLACEMENT, children, parents)
+        last = newcomers()
+        if suggest is not None:
+            kind = rng.random(count)
+            last = where(kind < JUDGE, suggest(optima, numbers, rng), last)
+            last = where(kind > 1 - NUDGE, self._nudged(parents), last)
+        slots = self._light_slots(parents)
+        if KEEPW: last = last._replace(log_weights=np.full((count,1),-np.log(self.shape.size)))
+        return where(rng.random(count) < PLAIN, parents, self._replaced(children, slots, last))
+
+    def grown(self, smaller: Mixtures, count: int) -> Mixtures:
+        """One mixture of fewer components, with the others added at random judges."""
+        kept = len(smaller.log_weights) - self.shape.noise
+        grown = self.random(count)
+        for part, old in zip(jax.tree.leaves(grown), jax.tree.leaves(smaller), strict=True):
+            part[:, :kept] = old[:kept]
+        if self.shape.shared_spread:
+            for part in grown.values:
+                part[:, kept : self.shape.k] = part[:, :1]
+        return _normalized(grown)
+
+    def revived(self, mixtures: Mixtures, slots: Int[np.ndarray, " mixtures"]) -> Mixtures:
+        """Each mixture with the component in a slot moved to a random judge."""
+        return self._replaced(mixtures, slots, self._at_judges(len(slots)))
+
+    def _at_judges(self, count: int) -> Mixtures:
+        return take(self.random(count), (slice(None), slice(1)))
+
+    def _replaced(self, parents: Mixtures, slots: np.ndarray, newcomers: Mixtures) -> Mixtures:
+        """`newcomers` has one component for each parent."""
+        children = jax.tree.map(np.copy, parents)
+        for part, new in zip(jax.tree.leaves(children), jax.tree.leaves(newcomers), strict=True):
+            part[np.arange(len(slots)), slots] = new[:, 0]
+        return _normalized(children._replace(values=parents.values) if self.shape.shared_spread else children)
+
+    def _light_slots(self, mixtures: Mixtures) -> Int[np.ndarray, " mixtures"]:
+        """A component of each mixture, drawn in inverse proportion to its weight."""
+        log_weights = mixtures.log_weights[:, : self.shape.k].clip(np.log(_LEAST_SLOT_WEIGHT))
+        return (self.rng.gumbel(size=log_weights.shape) - LIGHT*log_weights).argmax(1)
+
+    def _borrowed(self, parents: Mixtures, donors: Mixtures) -> Mixtures:
+        """For each parent a donor's component, drawn by its squared distance from the parent's nearest."""
+        family = self.problem.family
+        offered = component_orders(family, donors)
+        offered = offered.reshape(-1, 1, offered.shape[-1])
+        distances = np.stack([np.abs(offered - own).sum(-1).min(1) for own in component_orders(family, parents)])
+        chosen = (PW * np.log(distances + _TIE_BREAK) + self.rng.gumbel(size=distances.shape)).argmax(1)
+        return take(donors, np.divmod(chosen[:, None], self.shape.k))
 
     def single_components(self, count: int) -> Mixtures:
         """Mixtures of one component each, at many rows and strengths."""
         rows = np.resize(self.rng.permutation(len(self.problem)), (count, 1))
-        strengths = np.exp(np.linspace(-0.5, 2, count))[:, None]
-        return Starter(self.problem, Shape(1), self.rng).around(
-            np.zeros((count, 1)), self._near_rows(rows), strengths
-        )
+        strengths = np.exp(np.linspace(*_NEWCOMER_LOG_STRENGTHS, count))[:, None]
+        return self.around(np.zeros((count, 1)), self._near_rows(rows), strengths)
 
-    def replaced(self, parents: Mixtures, newcomers: Mixtures) -> Mixtures:
-        """Each parent with a random component given up for a newcomer, whose weight it keeps."""
-        each, slots = np.arange(len(parents.log_weights)), self._weak_slots(parents)
-        children = jax.tree.map(np.copy, parents)
-        for part, new in zip(jax.tree.leaves(children), jax.tree.leaves(newcomers), strict=True):
-            part[each, slots] = new[:, 0]
-        if self.shape.shared_spread:
-            children = children._replace(values=parents.values)
-        totals = np.exp(children.log_weights).sum(1, keepdims=True)
-        return children._replace(log_weights=children.log_weights - np.log(totals))
+    def _nudged(self, parents: Mixtures) -> Mixtures:
+        """Half of one of each parent's components, with an item moved to a random place."""
+        count = len(parents.log_weights)
+        each = np.arange(count)
+        log_weights = parents.log_weights[:, : self.shape.k]
+        split = take(parents, (each[:, None], (log_weights + self.rng.gumbel(size=log_weights.shape)).argmax(1)[:, None]))
+        rankings = []
+        for centers, values, m in zip(split.centers, split.values, self.problem.sizes, strict=True):
+            keys = self.problem.family.modal_ranking(centers, values).astype(float)
+            keys[each, 0, self.rng.integers(m, size=count)] = self.rng.uniform(0, m + 1, count)
+            rankings.append(_ranked(keys))
+        nudged = self.around(split.log_weights, rankings, np.ones((count, 1)))
+        values = split.values if self.problem.family.has_center else nudged.values
+        return Mixtures(split.log_weights - np.log(2), nudged.centers, values)
 
-    def _weak_slots(self, parents: Mixtures) -> np.ndarray:
-        log_weights = parents.log_weights[:, : self.shape.k].clip(-8)
-        return (self.rng.gumbel(size=log_weights.shape) - log_weights / 2).argmax(1)
+    # Rows.
 
-    def clustered(self, count: int, tries: int = 1) -> Mixtures:
-        """Components from spherical k-means on Borda scores, each mixture the best of some tries."""
-        (tables, counts), k, size = self._sample, self.shape.k, self.shape.size
-        scores, runs = sparse.hstack(tables, format="csr"), count * tries
-        edges = np.cumsum([table.shape[1] for table in tables])[:-1]
-        sums = scores[self.rng.choice(len(counts), runs * k, p=counts / counts.sum())].toarray()
-        for _ in range(1 if k == 1 else 12):
-            directions = np.hstack([p - p.mean(1, keepdims=True) for p in np.split(sums, edges, axis=1)])
-            directions /= np.linalg.norm(directions, axis=1, keepdims=True) + 1e-12
-            agreement = (scores @ directions.T).reshape(-1, runs, k)
-            best = agreement.max(-1, keepdims=True)
-            shares = agreement >= best
-            shares = shares * (counts[:, None, None] / shares.sum(-1, keepdims=True))
-            sums = (scores.T @ shares.reshape(len(counts), -1)).T
-        chosen = (counts @ best[..., 0]).reshape(count, tries).argmax(1) + tries * np.arange(count)
-        sums = np.pad(sums.reshape(runs, k, -1)[chosen], ((0, 0), (0, size - k), (0, 0)))
-        sums += 1e-9 * self.rng.normal(size=sums.shape)
-        weights = np.pad(shares.sum(0)[chosen] / counts.sum(), ((0, 0), (0, size - k))) + 0.05
-        rankings = [_ranked(-part) for part in np.split(sums, edges, axis=-1)]
-        return self.around(np.log(weights), rankings, np.ones((count, size)))
+    def _draw(self, weights: Float[np.ndarray, " rows"], size: int | tuple[int, ...]) -> np.ndarray:
+        return self.rng.choice(len(weights), size, p=weights / weights.sum())
 
-    def mutated(self, parents: Mixtures, slots: np.ndarray | None = None) -> Mixtures:
-        """Each parent with one component moved: to a judge's answers, beside another, or a short way."""
-        rng, family, (count, size), k = self.rng, self.problem.family, parents.log_weights.shape, self.shape.k
-        each, weights = np.arange(count), np.exp(parents.log_weights)
-        kind = rng.choice(["judge", "spike", "split", "nudge"], count, p=[0.4, 0.1, 0.25, 0.25])
-        if slots is None:
-            slots = self._weak_slots(parents)
-        else:
-            kind[kind == "nudge"] = "split"
-        donors = np.where(
-            kind == "nudge", slots, (rng.gumbel(size=(count, k)) + parents.log_weights[:, :k]).argmax(1)
-        )
-        fresh, spike = (kind == "judge") | (kind == "spike"), kind == "spike"
-        strengths = np.exp(rng.normal(0.4, 0.6, count)) * np.where(spike, 6, 1)
-        moved = rng.random((len(parents.centers), count)) < 0.5
-        moved[rng.integers(len(moved), size=count), each] = True
-        centers, values = [part.copy() for part in parents.centers], [part.copy() for part in parents.values]
-        for q, answers in enumerate(self._near_rows(self._draw_rows(count))):
-            inherited = values[q][each, donors]
-            modal = family.modal_ranking(centers[q][each, donors], inherited)
-            nearby = np.where(moved[q, :, None], self._nudged(modal), modal)
-            centers[q][each, slots] = rankings = np.where(fresh[:, None], answers, nearby)
-            if not self.shape.shared_spread:
-                restarted = fresh | (not family.has_center) & moved[q] | (rng.random(count) < 0.3)
-                values[q][each, slots] = np.where(
-                    restarted[:, None],
-                    family.internal_parametrization(rankings.shape[1]).initial_values(rankings, strengths),
-                    inherited,
-                )
-        share = np.where(fresh, np.where(spike, 0.1, 0.7) / size, np.maximum(weights[each, donors] / 2, 0.02))
-        weights[each, donors] /= np.where(kind == "split", 2, 1)
-        weights[each, slots] = np.where(kind == "nudge", 2 * share, share)
-        return Mixtures(
-            np.log(weights / weights.sum(1, keepdims=True)), self._centers(centers), tuple(values)
-        )
+    @cached_property
+    def _clustered_rows(self) -> tuple[sparse.csr_array, Float[np.ndarray, " rows"]]:
+        """The Borda scores of all questions side by side, and their counts. Many rows are sampled."""
+        rows = np.arange(len(self.problem))
+        counts = self.problem.counts
+        if len(rows) > _CLUSTERED_ROWS:
+            rows = self._draw(counts, _CLUSTERED_ROWS)
+            counts = np.ones(_CLUSTERED_ROWS)
+        scores = [_borda_scores(question, rows) for question in self.problem.questions]
+        return sparse.hstack(scores, format="csr"), counts
 
-    def _nudged(self, rankings: np.ndarray) -> np.ndarray:
-        """One item moved to a random place, or many jostled."""
-        count, m = rankings.shape
-        keys = rankings + self.rng.normal(size=(count, m)) * self.rng.choice([0.01, m / 5], (count, 1))
-        keys[np.arange(count), self.rng.integers(m, size=count)] = self.rng.uniform(0, m + 1, count)
-        return _ranked(keys)
+    def _near_rows(self, rows: np.ndarray) -> list[np.ndarray]:
+        """By question, complete rankings that agree with the rows, filled in at random."""
+        rankings = []
+        for question in self.problem.questions:
+            scores = _borda_scores(question, rows.ravel()).toarray()
+            # Under "top", half a place of noise shuffles the unlisted items and keeps them below the listed.
+            unlisted_noise = _UNLISTED_NOISE if question.rows.subset else 0.5 / question.rows.m
+            noise = np.where(scores == 0, unlisted_noise, _TIE_BREAK) * self.rng.normal(size=scores.shape)
+            rankings.append(_ranked(noise - scores).reshape(*rows.shape, -1))
+        return rankings
+
+
+def _normalized(mixtures: Mixtures) -> Mixtures:
+    totals = np.logaddexp.reduce(mixtures.log_weights, axis=-1, keepdims=True)
+    return mixtures._replace(log_weights=mixtures.log_weights - totals)

@@ -40,8 +40,8 @@ class Run:
         emptied = np.flatnonzero(n_members[: self.sem.shape.k] == 0)
         if len(emptied):
             starter = Starter(self.sem.problem, self.sem.shape, self.rng)
-            mutated = starter.mutated(stack([self.state.mixture]), emptied[:1])
-            self.state = State(take(mutated, 0), self.state.hidden)
+            revived = starter.revived(stack([self.state.mixture]), emptied[:1])
+            self.state = State(take(revived, 0), self.state.hidden)
 
     def members(self) -> Float[np.ndarray, "components judges"]:
         """1 where the judge was last drawn into the component."""

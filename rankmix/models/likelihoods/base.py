@@ -7,14 +7,15 @@ For rows with weights w, such as one component's share of their judges, the obje
 The defaults here need nothing but each row's probability. A subclass with a sufficient statistic overrides
 `summarize`, and then the methods that take a summary.
 
-A likelihood is a pytree, so that one compiled program serves all data of one shape. Its methods take
-one component; algorithms batch them.
+A likelihood is a pytree, so that one compiled program serves all data of one shape. All its methods but
+`log_probs` take one component; algorithms batch them.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -25,7 +26,7 @@ from rankmix.kernels.axes import Flag, Key, Ranks, Scalar
 from rankmix.kernels.moves import Move, apply_move, metropolis, move_list
 from rankmix.kernels.permutations import all_rankings, all_weak_orders
 from rankmix.models.family import Family, overrides
-from rankmix.models.parameters import Params
+from rankmix.models.parameters import Params, Values
 from rankmix.models.rows import Listing
 from rankmix.planning import likelihoods as planner
 
@@ -59,6 +60,16 @@ class Likelihood:
     def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
         """The log probability of each row."""
         raise NotImplementedError
+
+    def log_probs(
+        self, centers: Int[Array, "components items"], values: Float[Array, "components values"]
+    ) -> Float[Array, "components rows"]:
+        """The same for several components, from their flat values."""
+
+        def of_component(center: Ranks, own_values: Values) -> Array:
+            return self.log_prob(center, self.family.bind(own_values, self.m))
+
+        return jax.vmap(of_component)(centers, values)
 
     def summarize(self, weights: Weights) -> Summary:
         """What the methods below need to know of the weighted rows."""
@@ -179,6 +190,25 @@ class Likelihood:
     def drawn_moves(self) -> int:
         """The Metropolis steps of one `draw_center`."""
         return planner.drawn_moves(self.cost, self.m)
+
+
+class LinearLikelihood(Likelihood):
+    """One in which log P(row) = the row's statistics @ coefficients. The last statistic is always 1."""
+
+    @property
+    def n_statistics(self) -> int:
+        raise NotImplementedError
+
+    def statistics(self) -> Float[np.ndarray, "rows statistics"]:
+        """In single precision, which is exact for them. Runs outside of JAX's tracing."""
+        raise NotImplementedError
+
+    def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
+        raise NotImplementedError
+
+    def summary_of(self, totals: Float[Array, " statistics"]) -> Summary:
+        """What `summarize` gives, from the weighted sums of the statistics."""
+        raise NotImplementedError
 
 
 class Route(NamedTuple):

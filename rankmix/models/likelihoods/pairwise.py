@@ -23,7 +23,7 @@ from rankmix.kernels.moves import climb_pairs, gibbs_pairs
 from rankmix.kernels.pair_signs import pair_matrix, signs_of
 from rankmix.kernels.permutations import all_rankings
 from rankmix.kernels.subsets import best_ranking, draw_ranking, pair_step, rest_table
-from rankmix.models.likelihoods.base import ROUNDING, Likelihood, Weights
+from rankmix.models.likelihoods.base import ROUNDING, Likelihood, LinearLikelihood, Weights
 from rankmix.models.likelihoods.sign_tables import SignTable, times_signs, weighted_sum
 from rankmix.models.parameters import Params
 from rankmix.planning import likelihoods as planner
@@ -154,7 +154,7 @@ class MarginLikelihood(Likelihood):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class PairLikelihood(MarginLikelihood):
+class PairLikelihood(MarginLikelihood, LinearLikelihood):
     """With every row's pairs encoded once, scoring and counting are each one matrix product."""
 
     signs: SignTable
@@ -165,6 +165,26 @@ class PairLikelihood(MarginLikelihood):
 
     def _margin(self, weights: Weights) -> Margin:
         return pair_matrix(weighted_sum(self.signs, weights), self.m)
+
+    # A row's statistics are its signs, its features, the number of its settled pairs, and 1.
+
+    @property
+    def n_statistics(self) -> int:
+        return self.signs.shape[2] + self.m + 2
+
+    def statistics(self) -> Float[np.ndarray, "rows statistics"]:
+        settled = np.asarray(self.settled)[:, None]
+        signs = np.asarray(self.signs).reshape(-1, self.signs.shape[2])[: len(settled)]
+        features = np.asarray(self.features)[np.asarray(self.pattern_of_row)]
+        return np.hstack([signs, features, settled, np.ones_like(settled)], dtype=np.float32)
+
+    def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
+        half_theta = params["theta"] / 2
+        return jnp.hstack([half_theta * signs_of(center), params["log_factors"], -half_theta, 0])
+
+    def summary_of(self, totals: Float[Array, " statistics"]) -> PairSummary:
+        n_pairs = self.signs.shape[2]
+        return PairSummary(pair_matrix(totals[:n_pairs], self.m), totals[-2], totals[n_pairs:-2])
 
     @property
     def cost(self) -> float:

@@ -20,7 +20,7 @@ from rankmix.kernels.assignment import best_assignment
 from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
 from rankmix.kernels.moves import metropolis
 from rankmix.models.family import Family
-from rankmix.models.likelihoods.base import ROUNDING, STATIC, Likelihood, Route, Weights
+from rankmix.models.likelihoods.base import ROUNDING, STATIC, LinearLikelihood, Route, Weights
 from rankmix.models.parameters import Params
 from rankmix.models.rows import Rows
 from rankmix.planning import likelihoods as planner
@@ -53,7 +53,7 @@ def place_route(family: Family, rows: Rows) -> Route | None:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class PlaceLikelihood(Likelihood):
+class PlaceLikelihood(LinearLikelihood):
     family: GainsByPlace = field(metadata=STATIC)
     ranks: Int[AnyArray, "rows items"]
 
@@ -84,6 +84,22 @@ class PlaceLikelihood(Likelihood):
             return by_center_place[np.arange(self.m), other - 1].sum()
 
         return metropolis(key, center, log_density, _METROPOLIS_STEPS_PER_ITEM * self.m)
+
+    # A row's statistics say whether each item is at each place, and end with 1.
+
+    @property
+    def n_statistics(self) -> int:
+        return self.m**2 + 1
+
+    def statistics(self) -> Float[np.ndarray, "rows statistics"]:
+        is_at_place = np.asarray(self.ranks)[:, :, None] == np.arange(1, self.m + 1)
+        return np.hstack([is_at_place.reshape(-1, self.m**2), np.ones((len(self.ranks), 1))], dtype=np.float32)
+
+    def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
+        return jnp.append(params["gain"][center - 1], -self.family.log_normalizer(center, params))
+
+    def summary_of(self, totals: Float[Array, " statistics"]) -> PlaceCounts:
+        return totals[:-1].reshape(self.m, self.m)
 
     @property
     def cost(self) -> float:

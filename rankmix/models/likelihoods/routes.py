@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from rankmix.kernels import subsets
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import Likelihood, Route
+from rankmix.models.likelihoods.choice_sets import choice_set_route
 from rankmix.models.likelihoods.choices import ChoosesByWorth, choice_route
 from rankmix.models.likelihoods.histogram import histogram_route
 from rankmix.models.likelihoods.isr_lists import CHUNK_ROWS, sums_top_lists, top_list_route
@@ -52,6 +53,7 @@ def all_routes(family: Family, rows: Rows) -> list[Route]:
         choice_route(family, rows),
         top_list_route(family, rows),
         _top_list_expansion_route(family, rows),
+        choice_set_route(family, rows),
     )
 
 

@@ -1,0 +1,47 @@
+"""Local optima of a mixture's likelihood, and what a method must offer for the search to find them."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from jaxtyping import Float
+
+from rankmix.inference.mixture.parameters import Mixtures, take
+from rankmix.inference.mixture.starts import Starter
+
+# Two optima count as one if their log-likelihoods differ by less than this sum.
+_SAME_LOGLIK = 0.05
+_SAME_SHARE = 1e-6  # of the log-likelihood, which a search may compute in single precision
+
+
+class Optima(NamedTuple):
+    mixtures: Mixtures
+    loglik: Float[np.ndarray, " mixtures"]  # with the penalty, if there is one
+
+    def distinct(self) -> "Optima":
+        """The best first, and each only once."""
+        kept: list[int] = []
+        for number in np.argsort(-self.loglik, kind="stable"):
+            if not kept or not are_same(self.loglik[kept[-1]], self.loglik[number]):
+                kept.append(number)
+        return take(self, kept)
+
+
+def tolerance(loglik: float) -> float:
+    return _SAME_LOGLIK + _SAME_SHARE * abs(loglik)
+
+
+def are_same(loglik: float, others: np.ndarray) -> np.ndarray:
+    return others >= loglik - tolerance(loglik) if np.isinf(loglik) else abs(others - loglik) <= tolerance(loglik)
+
+
+class Climber(Protocol):
+    """A way from some mixtures to the optima near them."""
+
+    batch: int  # the mixtures that it takes at once
+    cost: float  # the planner's, of one batch
+
+    def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:
+        """A batch made from one start's optima, of which the best comes first."""
+
+    def climb(self, mixtures: Mixtures, known: Optima | None, rng: np.random.Generator) -> Optima:
+        """`known` has the optima that the mixtures were made from. Only a new best need be converged."""

@@ -1,0 +1,133 @@
+"""L-BFGS on the mixture's own likelihood, for families without a centre, where EM is slow.
+
+The variables are the components' log weights, which a softmax makes sum to 1, and their flat values. Each is
+scaled by the root of its curvature where all components are alike, so that all move at about one pace.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float, Int
+
+from rankmix.inference.em.algorithm import EM
+from rankmix.inference.em.optima import Optima
+from rankmix.inference.mixture.parameters import Mixtures, stack, take
+from rankmix.inference.mixture.penalty import log_penalty, penalized_slope
+from rankmix.inference.mixture.scoring import KEEP_CENTER
+from rankmix.inference.mixture.starts import Starter
+from rankmix.inference.threads import one_blas_thread
+from rankmix.kernels.arrays import log_sum
+from rankmix.kernels.axes import Scalar
+from rankmix.models.likelihoods.base import Likelihood
+from rankmix.models.likelihoods.choice_sets import ChoiceSetLikelihood
+from rankmix.planning import search as planner
+
+_RELATIVE_GAIN = 3e-8  # a step that gains less is the last
+_MAX_STEPS = 300
+_REMEMBERED_STEPS = 20
+_SLOT_MULTIPLE = 4  # where components share a pass they are padded to it, so that few programs are compiled
+_LEAST_LOG_WEIGHT = -30.0
+_LOG_NO_WEIGHT = -1e6  # for padding; an infinite one would make the gradient NaN
+_LEAST_CURVATURE = 0.5  # about that of one comparison, for a value that the rows say nothing of
+
+
+@jax.jit
+@partial(jax.value_and_grad, argnums=(0, 1))
+def _loglik(
+    log_weights: Float[Array, " slots"],
+    values: tuple[Float[Array, "slots _values"], ...],
+    likelihoods: tuple[Likelihood, ...],
+    answers: tuple[Int[Array, " rows"] | None, ...],
+    counts: Float[Array, " rows"],
+) -> Scalar:
+    """A question's `answers` are as `Question.index`, or None where they are the rows themselves."""
+    log_weights = jax.nn.log_softmax(log_weights)
+    if len(likelihoods) == 1 and isinstance(likelihoods[0], ChoiceSetLikelihood) and answers[0] is None:
+        return likelihoods[0].mixture_loglik(log_weights, values[0], counts)
+    log_joint = log_weights[:, None]
+    for own_values, likelihood, index in zip(values, likelihoods, answers, strict=True):
+        identity = jnp.tile(jnp.arange(1, likelihood.m + 1, dtype=jnp.int32), (len(own_values), 1))
+        by_answer = likelihood.log_probs(identity, own_values)
+        log_joint += by_answer[:, : len(counts)] if index is None else by_answer[:, index] * (index >= 0)
+    return log_sum(log_joint, axis=0) @ counts
+
+
+class QuasiNewton:
+    """A climber of one mixture at a time."""
+
+    batch = 1
+
+    def __init__(self, em: EM) -> None:
+        self.em = em
+        problem, shape = em.problem, em.shape
+        likelihoods = tuple(scorer.likelihood for scorer in em.scorers)
+        answers = tuple(None if question.in_order else question.index for question in problem.questions)
+        self.rows = (likelihoods, *jax.device_put((answers, problem.counts)))
+        shares_passes = all(likelihood.shares_passes for likelihood in likelihoods)
+        self.n_padding = -shape.size % _SLOT_MULTIPLE if shares_passes else 0
+        self.cost = planner.quasi_newton_cost(sum(scorer.cost for scorer in em.scorers), shape.size)
+        self.edges = np.cumsum([1] + [len(bounds.lower) for bounds in problem.bounds])[:-1]
+
+    def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:
+        return starter.restarts(optima, self.batch)
+
+    def climb(self, mixtures: Mixtures, known: Optima | None, rng: np.random.Generator) -> Optima:
+        from scipy.optimize import Bounds, minimize  # slow to import
+
+        start = take(mixtures, 0)
+        point = np.hstack([start.log_weights[:, None], *start.values])
+        scale = self._scale(start)
+        lower, upper = self._bounds(point)
+
+        def mixture_at(scaled: np.ndarray) -> Mixtures:
+            log_weights, *values = np.split(scaled.reshape(point.shape) / scale, self.edges, axis=1)
+            log_weights = log_weights[:, 0] - np.logaddexp.reduce(log_weights[:, 0])
+            return Mixtures(log_weights, start.centers, tuple(values))
+
+        def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+            objective, gradient = self._objective(mixture_at(scaled))
+            return -objective, -(gradient / scale).ravel()
+
+        with one_blas_thread():  # again, since SciPy brings a BLAS of its own
+         result = minimize(
+            loss,
+            (point.clip(lower, upper) * scale).ravel(),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=Bounds((lower * scale).ravel(), (upper * scale).ravel()),
+            options={"ftol": _RELATIVE_GAIN, "maxiter": _MAX_STEPS, "maxcor": _REMEMBERED_STEPS},
+        )
+        if self.em.bar is not None:
+            self.em.bar.update(result.nit)
+        return Optima(stack([mixture_at(result.x)]), np.array([-result.fun]))
+
+    def _objective(self, mixture: Mixtures) -> tuple[float, Float[np.ndarray, "components variables"]]:
+        """The log-likelihood with any penalty, and its gradient."""
+        problem, size = self.em.problem, self.em.shape.size
+        log_weights = np.append(mixture.log_weights, np.full(self.n_padding, _LOG_NO_WEIGHT))
+        values = tuple(np.concatenate([part, part[[0] * self.n_padding]]) for part in mixture.values)
+        loglik, (by_weight, by_question) = jax.device_get(_loglik(log_weights, values, *self.rows))
+        gradients = [by_weight[:size, None]]
+        for question, (part, gradient) in enumerate(zip(mixture.values, by_question, strict=True)):
+            gradients.append(penalized_slope(problem, question, part, gradient[:size], np.zeros_like(part))[0])
+        return float(loglik + log_penalty(problem, mixture)), np.hstack(gradients)
+
+    def _bounds(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        bounds = self.em.problem.bounds
+        lower = np.tile(np.hstack([_LEAST_LOG_WEIGHT, *(part.lower for part in bounds)]), (len(point), 1))
+        upper = np.tile(np.hstack([-_LEAST_LOG_WEIGHT, *(part.upper for part in bounds)]), (len(point), 1))
+        noise = (slice(self.em.shape.k, None), slice(1, None))
+        lower[noise] = upper[noise] = point[noise]
+        return lower, upper
+
+    def _scale(self, mixture: Mixtures) -> Float[np.ndarray, "components variables"]:
+        em = self.em
+        state = em.e_step(stack([mixture]))
+        curvatures = [np.full(1, em.problem.counts.sum())]
+        for slope in em.improvements(state, KEEP_CENTER):
+            pooled = slope.curvature[0].sum(0)
+            curvatures.append(np.abs(pooled if pooled.ndim == 1 else pooled.diagonal()))
+        return np.sqrt(np.maximum(np.nan_to_num(np.hstack(curvatures)) / em.shape.size, _LEAST_CURVATURE))

@@ -1,0 +1,147 @@
+"""How the search for a mixture's optimum divides its work. Costs are estimated nanoseconds.
+
+A start works in rounds. `cycle` is the cost of one cycle of EM on one mixture, and `rows` are distinct ones.
+The search stops on evidence, and the budget ends only one whose starts never agree.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+BUDGET = 1e10
+REFIT_BUDGET = 2e9  # for each resample of a bootstrap that restarts
+START_BUDGET = 2e9  # where the optimum only starts a run of SEM-Gibbs or a chain
+
+_MAX_CELLS = 1e7  # of a batch's responsibilities
+
+
+class Rounds(NamedTuple):
+    most: int  # of all starts together
+    confirming: int  # those without a gain that a start must have had, for its agreement to count
+
+
+_MOST_ROUNDS = 20
+_MOST_CHEAP_ROUNDS = 60
+_CHEAP_ROUNDS_COST = 1e9
+_CONFIRMING_COST = 1e8  # for each start; where rounds are so cheap, more evidence costs next to nothing
+
+
+def rounds(round_cost: float, k: int, budget: float) -> Rounds:
+    wanted = np.clip(_CHEAP_ROUNDS_COST / round_cost, _MOST_ROUNDS, _MOST_CHEAP_ROUNDS)
+    confirming = np.clip(_CONFIRMING_COST / round_cost, 1, k)
+    return Rounds(int(min(wanted, budget / round_cost)), int(confirming))
+
+
+_FEWEST_CANDIDATES = 2
+_MOST_CANDIDATES = 512
+_CANDIDATES_SHARE = 0.5  # of a round's cost
+
+
+def candidates(step: float, round_cost: float, cells: float) -> int:
+    """How many single components a start scores, given the cost of a step on one."""
+    affordable = min(_CANDIDATES_SHARE * round_cost / step, _MAX_CELLS / cells / 4)
+    return int(np.clip(affordable, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
+
+
+# The sample of judges on which large data are searched.
+
+SAMPLED_JUDGES = 4000
+_MOST_QUICK_ROWS = 40_000  # for the methods that take a few nanoseconds a row
+_SAMPLED_CYCLE = 6e7
+
+
+def searched_judges(n_rows: int, cycle: float, is_quick: bool) -> int | None:
+    """How many judges to draw, or None to search on all the rows."""
+    if is_quick:
+        return _MOST_QUICK_ROWS if n_rows > _MOST_QUICK_ROWS else None
+    return SAMPLED_JUDGES if cycle > _SAMPLED_CYCLE and n_rows > 2 * SAMPLED_JUDGES else None
+
+
+_MOST_FINALISTS = 4
+_CYCLES_TO_FINISH = 10
+
+
+def finalists(cycle: float, budget: float) -> int:
+    """How many of a sample's optima to take to all the rows."""
+    return int(np.clip(budget / 2 / (_CYCLES_TO_FINISH * cycle), 1, _MOST_FINALISTS))
+
+
+# A race of EM.
+
+_RACE_COST = 3e8
+_CYCLES_PER_RUNNER = 4  # on average, since most drop out after one
+_FEWEST_RUNNERS = 2
+_MOST_RUNNERS = 64
+_MOST_SINGLE_RUNNERS = 8  # one component has few optima
+
+
+def runners(cycle: float, k: int, cells: float) -> int:
+    """The mixtures of one race, each of which holds so many cells."""
+    most = _MOST_SINGLE_RUNNERS if k == 1 else _MOST_RUNNERS
+    affordable = np.clip(_RACE_COST / (_CYCLES_PER_RUNNER * cycle), _FEWEST_RUNNERS, most)
+    return int(max(min(affordable, _MAX_CELLS / cells), 1))
+
+
+def race_cost(cycle: float, n_runners: int) -> float:
+    return cycle * max(_CYCLES_PER_RUNNER * n_runners, _CYCLES_TO_FINISH)
+
+
+def races_widely(cycle: float) -> bool:
+    """Whether a full field is so quick that no other method is worth its compilation."""
+    return _MOST_RUNNERS * _CYCLES_PER_RUNNER * cycle <= _RACE_COST / 2
+
+
+_STAND_IN_COST = 2e6
+
+
+def affords_stand_in(scoring: float) -> bool:
+    return scoring <= _STAND_IN_COST
+
+
+_PER_SWAPPED_ROW = 10
+
+
+def swap_sweeps(k: int, sizes: list[int], scorings: list[float], n_rows: int, budget: float) -> int:
+    """How often every swap of neighbours in the centres can be tried."""
+    each = k * sum(m * (scoring + _PER_SWAPPED_ROW * n_rows) for m, scoring in zip(sizes, scorings, strict=True))
+    return int(budget / each)
+
+
+# Annealing, whose steps are three products with a table of statistics.
+
+_FEWEST_ANNEALED_ROWS = 200
+_MOST_STATISTICS = 1400  # as Kendall has for 50 items
+_PER_ANNEALED_CELL = 3
+_STATISTICS_PER_NANOSECOND = 10
+_ANNEALED_ROWS = 70_000  # over the sampled steps of one round
+_EXACT_STEPS = 6
+
+
+def anneals(n_rows: int, n_statistics: int) -> bool:
+    return n_rows >= _FEWEST_ANNEALED_ROWS and n_statistics <= _MOST_STATISTICS
+
+
+def annealing_cost(n_rows: int, n_statistics: int, n_components: int) -> float:
+    each_cell = _PER_ANNEALED_CELL + n_statistics / _STATISTICS_PER_NANOSECOND
+    return n_components * (_ANNEALED_ROWS + _EXACT_STEPS * n_rows) * each_cell
+
+
+# Quasi-Newton steps.
+
+_EVALUATIONS = 80
+_SCORINGS_PER_EVALUATION = 3
+_PER_EVALUATION = 3e5
+
+
+def quasi_newton_cost(scoring: float, n_components: int) -> float:
+    return _EVALUATIONS * (_SCORINGS_PER_EVALUATION * n_components * scoring + _PER_EVALUATION)
+
+
+# Several fits at once.
+
+_SIDE_BY_SIDE_CELLS = 1e6
+
+
+def fits_side_by_side(cells: float, is_exact: bool) -> bool:
+    """Whether fits of so many responsibilities leave the memory for others. SEM-Gibbs needs far more."""
+    return is_exact and cells <= _SIDE_BY_SIDE_CELLS

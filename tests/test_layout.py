@@ -94,7 +94,7 @@ def test_no_module_reaches_into_the_private_names_of_another():
 def test_costs_stand_only_in_the_planner():
     figure = re.compile(r"nanosecond|^\w*_BUDGET =|^\w*_COST = [\d.]+e([5-9]|\d\d)", re.M)
     with_costs = {module for module, path in PATHS.items() if figure.search(path.read_text("utf-8"))}
-    assert {module for module in with_costs if not module.startswith("planning")} == {"inference.em.search"}
+    assert {module for module in with_costs if not module.startswith("planning")} == set()
 
 
 def test_the_tests_mirror_the_package():

@@ -24,7 +24,11 @@ def check_executor(executor: Executor | None) -> None:
 
 
 def run_tasks(
-    function: Callable[..., _Value], tasks: Sequence[tuple[Any, ...]], executor: Executor | None, label: str, in_threads: bool = False
+    function: Callable[..., _Value],
+    tasks: Sequence[tuple[Any, ...]],
+    executor: Executor | None,
+    label: str,
+    in_threads: bool = False,
 ) -> list[_Value]:
     """The results in order. A task carries its own seed, so where it runs changes nothing."""
     check_executor(executor)
@@ -43,7 +47,9 @@ def run_tasks(
     return results
 
 
-def _run_in_threads(function: Callable[..., _Value], tasks: Sequence[tuple[Any, ...]], label: str) -> list[_Value]:
+def _run_in_threads(
+    function: Callable[..., _Value], tasks: Sequence[tuple[Any, ...]], label: str
+) -> list[_Value]:
     with progress(label, len(tasks), "task") as bar:
 
         def run(task: tuple[Any, ...]) -> _Value:

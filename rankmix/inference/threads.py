@@ -19,7 +19,7 @@ _MAX_THREADS = 4  # counting the caller's; bounds how many programs hold their m
 
 
 class _Enclosing(threading.local):
-    # One for each `map_threads` that this thread is working for. An error or Ctrl-C stops all the work within.
+    # One for each `map_threads` that this thread is working for. An error or Ctrl-C stops all within.
     failures: tuple[threading.Event, ...] = ()
 
 

@@ -11,8 +11,6 @@ import numpy as np
 
 from rankmix.planning.workloads import Workload
 
-
-
 # Memberships, which are drawn for each judge or as a multinomial count for each row.
 
 _JUDGES_PER_MULTINOMIAL = 10  # a row's multinomial draw is taken to cost as much as this many judges' draws

@@ -20,9 +20,9 @@ class Rounds(NamedTuple):
     confirming: int  # those without a gain that a start must have had, for its agreement to count
 
 
-_MOST_ROUNDS = 20
-_MOST_CHEAP_ROUNDS = 60
-_CHEAP_ROUNDS_COST = 1e9
+_MOST_ROUNDS = 16
+_MOST_CHEAP_ROUNDS = 40
+_CHEAP_ROUNDS_COST = 1.8e9
 _CONFIRMING_COST = 1e8  # for each start; where rounds are so cheap, more evidence costs next to nothing
 
 
@@ -92,6 +92,12 @@ def races_widely(cycle: float) -> bool:
 
 
 _STAND_IN_COST = 2e6
+_STAND_IN_SAVING = 1.5
+
+
+def needs_stand_in(cycle: float, scoring: float, stand_in_scoring: float) -> bool:
+    """Whether a race has so small a field that it should begin from the optima of a cheaper family."""
+    return not races_widely(cycle) and scoring > _STAND_IN_SAVING * stand_in_scoring
 
 
 def affords_stand_in(scoring: float) -> bool:
@@ -103,7 +109,9 @@ _PER_SWAPPED_ROW = 10
 
 def swap_sweeps(k: int, sizes: list[int], scorings: list[float], n_rows: int, budget: float) -> int:
     """How often every swap of neighbours in the centres can be tried."""
-    each = k * sum(m * (scoring + _PER_SWAPPED_ROW * n_rows) for m, scoring in zip(sizes, scorings, strict=True))
+    each = k * sum(
+        m * (scoring + _PER_SWAPPED_ROW * n_rows) for m, scoring in zip(sizes, scorings, strict=True)
+    )
     return int(budget / each)
 
 

@@ -13,20 +13,16 @@ from rankmix.data.errors import warn
 from rankmix.data.measures.settled import settled_distances, settled_pairs
 from rankmix.data.rankings import Rankings
 from rankmix.evaluation.cca_selection import elbow_index
-from rankmix.evaluation.comparison import Comparison, compare
+from rankmix.evaluation.comparison import Comparison
 from rankmix.evaluation.goodness import GoodnessOfFit, goodness_of_fit
 from rankmix.evaluation.profiles import Profile, profile
 from rankmix.evaluation.replicates import MAX_ITEMS
 from rankmix.evaluation.selection import select
 from rankmix.evaluation.significance import Significance, uniformity_test
 from rankmix.inference.consensus.fit import Consensus, consensus
-from rankmix.inference.fitting.fit import Fitter
-from rankmix.inference.fitting.options import Options
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.komeans.fit import KOMeans, komeans
-from rankmix.inference.mixture.parameters import checked_shape
 from rankmix.inference.mixture.problem import as_questions
-from rankmix.models.registry import FAMILIES
 from rankmix.report.plan import Plan, clustered_question, plan
 
 _MEDIAN_ITEMS = 60  # with more, the expected Borda count stands in for the Kemeny median

@@ -10,8 +10,8 @@ it. A move that changes a row's log probability by d really gains
 
     log(1 + r (exp(d) - 1)),    which is about    r d + r (1 - r) d**2 / 2
 
-So where EM leaves a centre alone, a step makes the swap of neighbours that gains most by that measure. It
-takes d**2 as the sum of the squares of its terms, which is exact under Kendall, where d has one term.
+So most steps make, in each centre, the swap of neighbours that gains most by that measure. They
+take d**2 as the sum of the squares of its terms, which is exact under Kendall, where d has one term.
 """
 
 from functools import partial
@@ -36,16 +36,17 @@ from rankmix.planning import search as planner
 
 # The judges of the first and the last sample, and the steps to each doubling of it.
 _FIRST_SAMPLE = 128
-_RESTART_SAMPLE = 384  # cool enough to keep most of a good mixture
+_RESTART_SAMPLE = 256  # cool enough to keep most of a good mixture
 _LAST_SAMPLE = 4096
 _FIRST_STEPS_PER_DOUBLING = 20
 _RESTART_STEPS_PER_DOUBLING = 14
 # What a step does with the centres. While they are kept, the weights and spreads catch up.
 _KEEP, _BY_EM, _SWAP = range(3)
-_SAMPLED_MOVES = (_BY_EM, _SWAP, _SWAP)  # in turn
+_SAMPLED_MOVES = (_BY_EM, *[_SWAP] * 5)  # in turn
 _FIRST_EXACT_MOVES = (_SWAP, _SWAP, _KEEP)
 _FURTHER_EXACT_MOVES = (_KEEP, _SWAP, _KEEP, _KEEP)
-_SQUARED_SHARE = 0.25
+_SQUARED_SHARE = 0.25  # of a sample: the second order needs less precision than the first
+_FIRST_HOPE = 5e-5  # of the log-likelihood: the gain that is assumed before any has been seen
 _MOST_FURTHER_ROUNDS = 8
 _HOPED_FOR_ROUNDS = 2  # a mixture goes on if so many more gains like its last would give it the lead
 
@@ -79,8 +80,8 @@ class _Slots(NamedTuple):
 
 
 class _Pages(NamedTuple):
-    rows: Int[np.ndarray, "pages page_rows"]
-    counts: Float[np.ndarray, "pages page_rows"]
+    rows: Int[AnyArray, "pages page_rows"]
+    counts: Float[AnyArray, "pages page_rows"]
 
 
 class _Schedule(NamedTuple):
@@ -139,7 +140,9 @@ def _e_step(
     return sums._replace(squares=sums.squares * step.n_pages / jnp.maximum(step.n_squared, 1))
 
 
-def _kept(likelihood: LinearLikelihood, center: Ranks, params: Params, totals: Array, squares: Array) -> Ranks:
+def _kept(
+    likelihood: LinearLikelihood, center: Ranks, params: Params, totals: Array, squares: Array
+) -> Ranks:
     return center
 
 
@@ -243,18 +246,22 @@ class Annealer:
         rows = np.pad(em.problem.questions[0].index, padding).reshape(-1, _PAGE_ROWS)
         self.all_rows = _Pages(rows, np.pad(em.problem.counts, padding).reshape(rows.shape))
 
+    def fresh(self, starter: Starter) -> Mixtures:
+        return starter.random(self.batch)  # the first, small samples would forget any better guess
+
     def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:
         return starter.restarts(optima, self.batch)
 
     def climb(self, mixtures: Mixtures, known: Optima | None, rng: np.random.Generator) -> Optima:
         pages = self._pages(rng)
-        batch, loglik = self._steps(self._padded(mixtures), pages, self._cooling(known is None, rng), _FIRST_EXACT_MOVES)
-        levels = np.full(1, -np.inf) if known is None else known.loglik
-        gain = np.full(len(loglik), HOPE * abs(loglik.max()))
+        cooling = self._cooling(known is None, rng)
+        batch, loglik = self._steps(self._padded(mixtures), pages, cooling, _FIRST_EXACT_MOVES)
+        level = -np.inf if known is None else known.loglik[0]
+        gain = np.full(len(loglik), _FIRST_HOPE * abs(loglik.max()))
         for _ in range(_MOST_FURTHER_ROUNDS):
-            record = max(levels[0], loglik.max())
+            record = max(level, loglik.max())
             could_lead = (gain > tolerance(record) / 2) & (loglik + _HOPED_FOR_ROUNDS * gain > record)
-            if not (could_lead & ~are_same(levels[0], loglik)).any():
+            if not (could_lead & ~are_same(level, loglik)).any():
                 break
             stepped, stepped_loglik = self._steps(batch, pages, [], _FURTHER_EXACT_MOVES)
             gain = stepped_loglik - loglik
@@ -306,6 +313,3 @@ class Annealer:
         if self.em.bar is not None:
             self.em.bar.update(len(planned))
         return jax.device_get(_run(self.likelihood, self.table, self.slots, pages, schedule, batch))
-
-
-HOPE = 5e-5

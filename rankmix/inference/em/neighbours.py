@@ -56,7 +56,9 @@ def _gainful_swaps(em: EM, state: State) -> list[_Swap]:
     """The swaps that gain by themselves, the best first."""
     problem = em.problem
     fitted = take(state.mixtures, slice(em.shape.k))  # the noise has no centre
-    responsibilities = np.minimum(state.expected_counts[: em.shape.k] / np.maximum(problem.counts, _NO_JUDGES), 1)
+    responsibilities = np.minimum(
+        state.expected_counts[: em.shape.k] / np.maximum(problem.counts, _NO_JUDGES), 1
+    )
     swaps = []
     for number, (question, scorer) in enumerate(zip(problem.questions, em.scorers, strict=True)):
         centers = fitted.centers[number]

@@ -4,6 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
 from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.starts import Starter
@@ -30,8 +31,8 @@ def tolerance(loglik: float) -> float:
     return _SAME_LOGLIK + _SAME_SHARE * abs(loglik)
 
 
-def are_same(loglik: float, others: np.ndarray) -> np.ndarray:
-    return others >= loglik - tolerance(loglik) if np.isinf(loglik) else abs(others - loglik) <= tolerance(loglik)
+def are_same(loglik: float, others: ArrayLike) -> np.ndarray:
+    return np.isclose(others, loglik, rtol=_SAME_SHARE, atol=_SAME_LOGLIK)
 
 
 class Climber(Protocol):
@@ -39,6 +40,9 @@ class Climber(Protocol):
 
     batch: int  # the mixtures that it takes at once
     cost: float  # the planner's, of one batch
+
+    def fresh(self, starter: Starter) -> Mixtures:
+        """A batch with which to begin."""
 
     def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:
         """A batch made from one start's optima, of which the best comes first."""

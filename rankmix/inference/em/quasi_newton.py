@@ -71,6 +71,9 @@ class QuasiNewton:
         self.cost = planner.quasi_newton_cost(sum(scorer.cost for scorer in em.scorers), shape.size)
         self.edges = np.cumsum([1] + [len(bounds.lower) for bounds in problem.bounds])[:-1]
 
+    def fresh(self, starter: Starter) -> Mixtures:
+        return starter.fresh(self.batch)
+
     def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:
         return starter.restarts(optima, self.batch)
 
@@ -92,14 +95,14 @@ class QuasiNewton:
             return -objective, -(gradient / scale).ravel()
 
         with one_blas_thread():  # again, since SciPy brings a BLAS of its own
-         result = minimize(
-            loss,
-            (point.clip(lower, upper) * scale).ravel(),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=Bounds((lower * scale).ravel(), (upper * scale).ravel()),
-            options={"ftol": _RELATIVE_GAIN, "maxiter": _MAX_STEPS, "maxcor": _REMEMBERED_STEPS},
-        )
+            result = minimize(
+                loss,
+                (point.clip(lower, upper) * scale).ravel(),
+                jac=True,
+                method="L-BFGS-B",
+                bounds=Bounds((lower * scale).ravel(), (upper * scale).ravel()),
+                options={"ftol": _RELATIVE_GAIN, "maxiter": _MAX_STEPS, "maxcor": _REMEMBERED_STEPS},
+            )
         if self.em.bar is not None:
             self.em.bar.update(result.nit)
         return Optima(stack([mixture_at(result.x)]), np.array([-result.fun]))
@@ -112,7 +115,9 @@ class QuasiNewton:
         loglik, (by_weight, by_question) = jax.device_get(_loglik(log_weights, values, *self.rows))
         gradients = [by_weight[:size, None]]
         for question, (part, gradient) in enumerate(zip(mixture.values, by_question, strict=True)):
-            gradients.append(penalized_slope(problem, question, part, gradient[:size], np.zeros_like(part))[0])
+            gradients.append(
+                penalized_slope(problem, question, part, gradient[:size], np.zeros_like(part))[0]
+            )
         return float(loglik + log_penalty(problem, mixture)), np.hstack(gradients)
 
     def _bounds(self, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -38,6 +38,9 @@ class Race:
         starter = Starter(em.problem, em.shape, np.random.default_rng(0))
         return Candidates(em, starter.single_components(count))
 
+    def fresh(self, starter: Starter) -> Mixtures:
+        return starter.fresh(self.batch)
+
     def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:
         return starter.restarts(optima, self.batch, self._candidates.suggest)
 
@@ -68,7 +71,9 @@ class Race:
 
     def _qualifiers(self, state: State, known: Optima | None) -> State:
         """The likeliest mixtures, but for repeats and those on their way back to a known optimum."""
-        best_alike = {} if known is None else dict(zip(self._outlines(known.mixtures), known.loglik, strict=True))
+        best_alike = (
+            {} if known is None else dict(zip(self._outlines(known.mixtures), known.loglik, strict=True))
+        )
         outlines = self._outlines(state.mixtures)
         novel = []
         for number in np.argsort(-state.loglik, kind="stable"):

@@ -1,6 +1,6 @@
 """The search among a mixture's local optima, which stops when independent starts agree.
 
-A *start* works in rounds. Its first climbs from fresh mixtures. Each later one climbs from the start's own best
+A *start* works in rounds. Its first climbs from fresh mixtures. Each later one climbs from its own best
 mixtures, with a component or two replaced. Starts share nothing, so an optimum at which two of them have come
 to rest is evidence that there is no better. A start that has long gained nothing gives way to a new one.
 
@@ -24,13 +24,13 @@ from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import build_scorers, exact_cost
 from rankmix.inference.mixture.starts import Starter
-from rankmix.inference.threads import map_threads
+from rankmix.inference.threads import map_threads, one_blas_thread
 from rankmix.models.registry import FAMILIES
 from rankmix.planning import search as planner
 from rankmix.planning.workloads import TABLED_ITEMS
 
 AGREEING_STARTS = 2  # so many at one optimum end the search, and so many work side by side
-_PATIENCE = 6  # rounds without a gain, after which a start gives way
+_PATIENCE = 8  # rounds without a gain, after which a start gives way
 _SAMPLED_JUDGES_PER_ITEM = 5  # at least
 _STAND_IN_STRENGTHS = (0.3, 4)  # a stand-in's spread is only a hint of the family's own
 _K_MEANS_TRIES = (16, 4, 1)  # the best of many is a better start, and the best of one a more varied
@@ -40,7 +40,7 @@ class Result(NamedTuple):
     run: Run
     n_starts: int
     n_agreeing: int  # the starts that reached the run's optimum
-    visited: Optima  # of all starts, roughly converged; none if they are a sample's
+    visited: Optima  # of all starts, roughly converged; after a sample, only the finalists
 
 
 class _Start:
@@ -58,28 +58,27 @@ class _Start:
 
     def advance(self) -> None:
         """One round."""
+        rng = self.starter.rng
         if self.optima is None:
-            self.optima = self.climber.climb(self._first_mixtures(), None, self.starter.rng).distinct()
+            self.optima = self._first_round().distinct()
             return
         restarts = self.climber.restarts(self.starter, self.optima.mixtures)
-        found = self.climber.climb(restarts, self.optima, self.starter.rng)
+        found = self.climber.climb(restarts, self.optima, rng)
         has_gained = found.loglik.max() > self.level + tolerance(self.level)
         self.stale_rounds = 0 if has_gained else self.stale_rounds + 1
         self.optima = join([self.optima, found]).distinct()
 
-    def _first_mixtures(self) -> Mixtures:
-        em, count = self.em, self.climber.batch
+    def _first_round(self) -> Optima:
+        em, climber, rng = self.em, self.climber, self.starter.rng
         if self.given is not None:
-            return self.starter.grown(self.given, count)
-        if isinstance(self.climber, Annealer) and not KM:
-            return self.starter.random(count)
-        is_dear = isinstance(self.climber, Race) and not planner.races_widely(em.costs.cycle)
-        if is_dear and em.shape.k > 1 and STAND < exact_cost(em.problem) / exact_cost(_stand_in(em.problem)):
-            return rough_starts(em.problem, em.shape, self.starter.rng, count, n_starts=1)
-        return self.starter.fresh(count)
+            grown = self.starter.grown(self.given, climber.batch)
+            return climber.climb(grown, Optima(take(grown, [0]), np.full(1, -np.inf)), rng)
+        if isinstance(climber, Race) and em.shape.k > 1:
+            scorings = exact_cost(em.problem), exact_cost(_stand_in(em.problem))
+            if planner.needs_stand_in(em.costs.cycle, *scorings):
+                return climber.climb(rough_starts(em.problem, em.shape, rng, climber.batch, 1), None, rng)
+        return climber.climb(climber.fresh(self.starter), None, rng)
 
-STAND = 1.5
-KM=0
 
 def search(
     em: EM,
@@ -90,18 +89,20 @@ def search(
     budget: float = planner.BUDGET,
     smaller: Mixtures | None = None,
 ) -> Result:
-    """The best optimum that the starts find, converged. With `smaller`, they add components to that mixture."""
+    """The best optimum that the starts find, converged. With `smaller`, they add components to it."""
     if em.shape.size == 1 and em.problem.family.internal_has_shares and n_starts is None:
         start = em.e_step(Starter(em.problem, em.shape, rng).clustered(1))  # worths have a single optimum
         return Result(converge(em, start, tol, max_iter), 1, 1, Optima(start.mixtures, start.loglik))
     searched = _on_sample(em, rng)
-    ends = _explore(searched, rng, n_starts, budget, smaller)
+    with one_blas_thread():
+        ends = _explore(searched, rng, n_starts, budget, smaller)
     visited = join(ends).distinct()
 
     # A sample can put its optima in the wrong order, so several go on to all the rows.
     n_finalists = 1 if searched is em else planner.finalists(em.costs.cycle, budget)
     finalists = take(visited, slice(n_finalists))
-    runs = [_finished(em, take(finalists.mixtures, [n]), tol, max_iter, budget) for n in range(len(finalists.loglik))]
+    mixtures = [take(finalists.mixtures, [number]) for number in range(len(finalists.loglik))]
+    runs = [_finished(em, mixture, tol, max_iter, budget) for mixture in mixtures]
     levels = np.array([run.state.loglik[0] for run in runs])
     winners = finalists.loglik[are_same(levels.max(), levels)]
     n_agreeing = sum(any(are_same(winner, end.loglik).any() for winner in winners) for end in ends)
@@ -126,7 +127,8 @@ def _explore(
         if sum(start.stale_rounds >= rounds.confirming for start in at_best) >= AGREEING_STARTS:
             break
         working = [start for start in starts if start.stale_rounds < max(_PATIENCE, rounds.confirming)]
-        newcomers = [_Start(em, climber, own, smaller) for own in rng.spawn(max(AGREEING_STARTS - len(working), 0))]
+        n_wanted = max(AGREEING_STARTS - len(working), 0)
+        newcomers = [_Start(em, climber, own, smaller) for own in rng.spawn(n_wanted)]
         starts += newcomers
         map_threads(_Start.advance, (working + newcomers)[:AGREEING_STARTS])
     return [start.optima for start in starts if start.optima is not None]
@@ -153,7 +155,8 @@ def _finished(em: EM, mixture: Mixtures, tol: float | None, max_iter: int, budge
 def _on_sample(em: EM, rng: np.random.Generator) -> EM:
     """EM on random judges of large data, with as many more as it takes to cover every question."""
     problem = em.problem
-    is_quick = can_anneal(em) or all(scorer.likelihood.shares_passes for scorer in em.scorers) and not problem.family.has_center
+    shares_passes = all(scorer.likelihood.shares_passes for scorer in em.scorers)
+    is_quick = can_anneal(em) if problem.family.has_center else shares_passes
     n_judges = planner.searched_judges(len(problem), em.costs.cycle, is_quick)
     if n_judges is None:
         return em

@@ -19,7 +19,9 @@ from rankmix.inference.progress import progress
 _GROWING_STREAM = 1  # with the seed, names random numbers that the other starts do not use
 
 
-def fit_by_em(prepared: PreparedData, problem: Problem, shape: Shape, options: Options, smaller: Mixtures | None) -> Estimate:
+def fit_by_em(
+    prepared: PreparedData, problem: Problem, shape: Shape, options: Options, smaller: Mixtures | None
+) -> Estimate:
     """`problem` is that of the prepared data, with any penalty. With `smaller`, one start grows from that."""
     scorers = prepared.scorers(shape)
     max_iter = options.max_iter or MAX_STEPS
@@ -60,4 +62,6 @@ def fit_by_em(prepared: PreparedData, problem: Problem, shape: Shape, options: O
     evaluation = evaluate(problem, mixture, scorers=scorers)
     order = by_falling_weight(mixture.log_weights, shape.k)[: shape.k]
     notes += doubts.open_orders(problem, prepared.data, scorers, mixture, evaluation, order)
-    return Estimate(problem, mixture, evaluation, best.converged, found.n_starts, n_agreeing, np.array(best.trace), notes)
+    return Estimate(
+        problem, mixture, evaluation, best.converged, found.n_starts, n_agreeing, np.array(best.trace), notes
+    )

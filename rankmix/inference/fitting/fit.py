@@ -61,7 +61,7 @@ def fit(
     noise : bool
         Add a component, after the k others, in which all rankings are equally likely.
     starts : int, optional
-        The independent starts of EM, or the runs of SEM-Gibbs. By default EM searches until two starts agree.
+        The independent starts of EM, or the runs of SEM-Gibbs. By default EM searches until two agree.
         More make a longer search, and 1 climbs once, without restarts.
     max_iter : int, optional
         The most steps of EM after its search (1,000), or the iterations of SEM-Gibbs (40 to 400).

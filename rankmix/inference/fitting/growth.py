@@ -1,6 +1,7 @@
 """Fits of one family along k. A mixture holds every smaller one, so its likelihood can be no lower."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from rankmix.inference.mixture.parameters import Mixtures, Shape
 def along_k(fitter: Fitter, fits: list[Fit], options: Options) -> list[Fit]:
     """The fits in the same order, each bettered from the next smaller one where it is in doubt."""
     by_k = {fit.k: fit for fit in fits}
-    numbers = sorted(by_k)
-    for smaller_k, k in zip(numbers, numbers[1:], strict=False):
+    for smaller_k, k in pairwise(sorted(by_k)):
         fit = by_k[k]
         smaller = by_k[smaller_k]
         is_unconfirmed = fit.method == "em" and fit.n_agreeing == 1 < fit.n_starts

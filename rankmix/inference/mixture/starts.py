@@ -13,6 +13,7 @@ from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take, wh
 from rankmix.inference.mixture.problem import Problem, Question
 from rankmix.models.family import Family
 
+# From optima and the numbers of some, to a component for each of those.
 Suggest: TypeAlias = Callable[[Mixtures, np.ndarray, np.random.Generator], Mixtures]
 
 _FEW_ITEMS = 6  # one judge is a fair guess at a centre of so few, and a poor one of more
@@ -25,16 +26,14 @@ _UNLISTED_NOISE = 0.2  # among a subset's unlisted items, on the scale of Borda 
 _LOG_STRENGTH = (0.2, 0.5)
 _NEWCOMER_LOG_STRENGTHS = (-0.5, 2)  # from a broad group to one that is nearly a single ranking
 
-_NEXT_PARENT = 0.4  # each of the best optima is this much less likely a parent than the one before
-_SECOND_REPLACEMENT = 0.25  # the share of restarts that replace two components
-_DONORS = 24  # the best optima, whose components may be borrowed
+_NEXT_PARENT = 0.6  # each of the best optima is this much as likely a parent as the one before
+_DONORS = 100  # the best optima, whose components may be borrowed
 _LEAST_SLOT_WEIGHT = 1e-3  # a lighter component is no likelier to be replaced
-JUDGE=.5
-LIGHT=.5
-KEEPW=0
-PLAIN=0
-PW=2
-NUDGE=.2
+# Shares of the restarts.
+_SECOND_REPLACEMENT = 0.25
+_SUGGESTED = 0.5
+_NUDGED = 0.2
+
 
 def _ranked(keys: np.ndarray) -> np.ndarray:
     return (np.argsort(np.argsort(keys, axis=-1), axis=-1) + 1).astype(np.int32)
@@ -74,8 +73,10 @@ class Starter:
         n_clustered = -(-count // 2) if max(self.problem.sizes) > _FEW_ITEMS or count == 1 else 0
         if self.shape.k == 1:
             n_clustered = min(n_clustered, 1)  # all would be alike
-        counts = {self.clustered: n_clustered, self.random: count - n_clustered}
-        return join([make(number) for make, number in counts.items() if number])
+        parts = [self.clustered(n_clustered)] if n_clustered else []
+        if count > n_clustered:
+            parts.append(self.random(count - n_clustered))
+        return join(parts)
 
     def random(self, count: int) -> Mixtures:
         """Each component starts at one judge's answers."""
@@ -127,7 +128,7 @@ class Starter:
     def restarts(self, optima: Mixtures, count: int, suggest: Suggest | None = None) -> Mixtures:
         """Some of the best optima, which come first, with a light component or two replaced.
 
-        A newcomer is borrowed from another optimum, or else placed at a random judge. `suggest` offers others.
+        A newcomer is borrowed from another optimum, or else put at a random judge. `suggest` offers others.
         """
         rng = self.rng
         numbers = np.minimum(rng.geometric(1 - _NEXT_PARENT, count), len(optima.log_weights)) - 1
@@ -142,11 +143,9 @@ class Starter:
         last = newcomers()
         if suggest is not None:
             kind = rng.random(count)
-            last = where(kind < JUDGE, suggest(optima, numbers, rng), last)
-            last = where(kind > 1 - NUDGE, self._nudged(parents), last)
-        slots = self._light_slots(parents)
-        if KEEPW: last = last._replace(log_weights=np.full((count,1),-np.log(self.shape.size)))
-        return where(rng.random(count) < PLAIN, parents, self._replaced(children, slots, last))
+            last = where(kind < _SUGGESTED, suggest(optima, numbers, rng), last)
+            last = where(kind > 1 - _NUDGED, self._nudged(parents), last)
+        return self._replaced(children, self._light_slots(parents), last)
 
     def grown(self, smaller: Mixtures, count: int) -> Mixtures:
         """One mixture of fewer components, with the others added at random judges."""
@@ -174,17 +173,19 @@ class Starter:
         return _normalized(children._replace(values=parents.values) if self.shape.shared_spread else children)
 
     def _light_slots(self, mixtures: Mixtures) -> Int[np.ndarray, " mixtures"]:
-        """A component of each mixture, drawn in inverse proportion to its weight."""
+        """A component of each mixture, drawn in inverse proportion to the root of its weight."""
         log_weights = mixtures.log_weights[:, : self.shape.k].clip(np.log(_LEAST_SLOT_WEIGHT))
-        return (self.rng.gumbel(size=log_weights.shape) - LIGHT*log_weights).argmax(1)
+        return (self.rng.gumbel(size=log_weights.shape) - log_weights / 2).argmax(1)
 
     def _borrowed(self, parents: Mixtures, donors: Mixtures) -> Mixtures:
         """For each parent a donor's component, drawn by its squared distance from the parent's nearest."""
         family = self.problem.family
         offered = component_orders(family, donors)
         offered = offered.reshape(-1, 1, offered.shape[-1])
-        distances = np.stack([np.abs(offered - own).sum(-1).min(1) for own in component_orders(family, parents)])
-        chosen = (PW * np.log(distances + _TIE_BREAK) + self.rng.gumbel(size=distances.shape)).argmax(1)
+        distances = np.stack(
+            [np.abs(offered - own).sum(-1).min(1) for own in component_orders(family, parents)]
+        )
+        chosen = (2 * np.log(distances + _TIE_BREAK) + self.rng.gumbel(size=distances.shape)).argmax(1)
         return take(donors, np.divmod(chosen[:, None], self.shape.k))
 
     def single_components(self, count: int) -> Mixtures:
@@ -198,7 +199,8 @@ class Starter:
         count = len(parents.log_weights)
         each = np.arange(count)
         log_weights = parents.log_weights[:, : self.shape.k]
-        split = take(parents, (each[:, None], (log_weights + self.rng.gumbel(size=log_weights.shape)).argmax(1)[:, None]))
+        by_weight = (log_weights + self.rng.gumbel(size=log_weights.shape)).argmax(1)
+        split = take(parents, (each[:, None], by_weight[:, None]))
         rankings = []
         for centers, values, m in zip(split.centers, split.values, self.problem.sizes, strict=True):
             keys = self.problem.family.modal_ranking(centers, values).astype(float)

@@ -27,7 +27,7 @@ from rankmix.models.rows import Listing, Rows
 from rankmix.planning import likelihoods as planner
 
 # With the components as the last axis, each lookup copies a run of memory, which is twice as fast.
-Terms: TypeAlias = Float[Array, "terms *components"]
+Terms: TypeAlias = Float[Array, " terms *components"]
 
 _PAGE_ROWS = 256  # stay in the processor's cache
 
@@ -65,7 +65,7 @@ class ChoiceSetLikelihood(Likelihood):
         term_of_row[-1] = 2**m + np.bincount(row, bits * is_choice, len(rows))
         return cls(family, m, term_of_row, (np.arange(2**m)[:, None] >> np.arange(m)) % 2 > 0)
 
-    def _terms(self, log_worths: Float[Array, "items *components"]) -> Terms:
+    def _terms(self, log_worths: Float[Array, " items *components"]) -> Terms:
         members = self.is_member.astype(float)
         set_worths = (members @ jnp.exp(log_worths)).at[0].set(1)
         return jnp.concatenate([-jnp.log(set_worths), members @ log_worths])
@@ -73,7 +73,7 @@ class ChoiceSetLikelihood(Likelihood):
     def _all_terms(self, values: Float[Array, "components items"]) -> Terms:
         return self._terms(jax.vmap(lambda own: self.family.bind(own, self.m)["log_worth"])(values).T)
 
-    def _row_sums(self, terms: Terms) -> Float[Array, "rows *components"]:
+    def _row_sums(self, terms: Terms) -> Float[Array, " rows *components"]:
         def add(sums: Array, index: Array) -> tuple[Array, None]:
             return sums + terms.at[index].get(mode="promise_in_bounds"), None
 
@@ -94,7 +94,10 @@ class ChoiceSetLikelihood(Likelihood):
         return summary @ self._terms(params["log_worth"])
 
     def mixture_loglik(
-        self, log_weights: Float[Array, " components"], values: Float[Array, "components items"], counts: Weights
+        self,
+        log_weights: Float[Array, " components"],
+        values: Float[Array, "components items"],
+        counts: Weights,
     ) -> Scalar:
         """For a search: in single precision, and in one pass over the rows that also gives the gradient."""
         # A row has just one chosen set, so that term can carry the component's weight.
@@ -102,7 +105,9 @@ class ChoiceSetLikelihood(Likelihood):
         fixed = lax.stop_gradient(terms)
         single = fixed.astype(jnp.float32)
 
-        def add_page(sums: tuple[Scalar, Terms], page: tuple[Array, Array]) -> tuple[tuple[Scalar, Terms], None]:
+        def add_page(
+            sums: tuple[Scalar, Terms], page: tuple[Array, Array]
+        ) -> tuple[tuple[Scalar, Terms], None]:
             loglik, occurrences = sums
             index, own_counts = page
             log_joint = single.at[index].get(mode="promise_in_bounds").sum(0)
@@ -115,9 +120,12 @@ class ChoiceSetLikelihood(Likelihood):
 
         padding = (0, -len(counts) % _PAGE_ROWS)
         index = jnp.pad(self.term_of_row[:, : len(counts)], ((0, 0), padding))
-        pages = (index.reshape(len(index), -1, _PAGE_ROWS).swapaxes(0, 1), jnp.pad(counts, padding).reshape(-1, _PAGE_ROWS))
+        pages = (
+            index.reshape(len(index), -1, _PAGE_ROWS).swapaxes(0, 1),
+            jnp.pad(counts, padding).reshape(-1, _PAGE_ROWS),
+        )
         (loglik, occurrences), _ = lax.scan(add_page, (jnp.zeros(()), jnp.zeros_like(single)), pages)
-        # By Fisher's identity the gradient is that of the expected log-likelihood. This adds it, and no value.
+        # By Fisher's identity the gradient is that of the expected log-likelihood. This adds it alone.
         return loglik + (occurrences * (terms - fixed)).sum()
 
     def tally(self, weights: Weights) -> Tally:
@@ -136,7 +144,9 @@ class ChoiceSetLikelihood(Likelihood):
         return True
 
 
-def _counted(occurrences: Terms, index: Int[Array, "choices+1 rows"], weights: Float[Array, "rows *components"]) -> Terms:
+def _counted(
+    occurrences: Terms, index: Int[Array, "choices+1 rows"], weights: Float[Array, " rows *components"]
+) -> Terms:
     """The occurrences, with each row's weight added to those of its terms."""
 
     def add(total: Terms, own: Array) -> tuple[Terms, None]:

@@ -93,7 +93,9 @@ class PlaceLikelihood(LinearLikelihood):
 
     def statistics(self) -> Float[np.ndarray, "rows statistics"]:
         is_at_place = np.asarray(self.ranks)[:, :, None] == np.arange(1, self.m + 1)
-        return np.hstack([is_at_place.reshape(-1, self.m**2), np.ones((len(self.ranks), 1))], dtype=np.float32)
+        return np.hstack(
+            [is_at_place.reshape(-1, self.m**2), np.ones((len(self.ranks), 1))], dtype=np.float32
+        )
 
     def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
         return jnp.append(params["gain"][center - 1], -self.family.log_normalizer(center, params))

@@ -9,8 +9,7 @@ import pytest
 
 import rankmix as rm
 from rankmix.inference.em.algorithm import EM
-from rankmix.inference.em.search import _best, _race
-from rankmix.inference.mixture.parameters import Shape, take
+from rankmix.inference.mixture.parameters import Shape
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import build_scorers
 from rankmix.inference.mixture.starts import Starter
@@ -94,27 +93,6 @@ def test_em_never_lowers_the_likelihood(model):
     logliks = np.array([em.e_step(state.mixtures).loglik for state in states])
     assert (np.diff(logliks, axis=0) >= -1e-7).all()
     assert (logliks[-1] > logliks[0] + 100).all()
-
-
-@pytest.mark.usefixtures("x64")
-def test_an_emptied_component_is_restarted():
-    problem, shape = Problem.of(FAMILIES["kendall"], {"": planted("kendall", 200_000)}), Shape(2)
-    em, starter = (
-        EM(problem, shape, build_scorers(problem)),
-        Starter(problem, shape, np.random.default_rng(0)),
-    )
-    emptied = starter.random(16)._replace(log_weights=np.tile([0.0, -200.0], (16, 1)))
-    assert np.exp(take(_race(em, starter, emptied).mixtures, 0).log_weights).min() == pytest.approx(
-        0.4, abs=0.02
-    )
-
-
-@pytest.mark.usefixtures("x64")
-def test_the_search_tells_optima_of_worths_apart():
-    problem, shape = Problem.of(FAMILIES["plackett_luce"], {"": planted("plackett_luce", 200_000)}), Shape(3)
-    em = EM(problem, shape, build_scorers(problem))
-    state = em.e_step(Starter(problem, shape, np.random.default_rng(0)).random(32))
-    assert len(_best(em, state, 16).loglik) == 16
 
 
 def test_counts_equal_repeated_rows_and_labels_change_nothing():

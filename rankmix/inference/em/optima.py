@@ -7,11 +7,12 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 
 from rankmix.inference.mixture.parameters import Mixtures, take
-from rankmix.inference.mixture.starts import Starter
+from rankmix.inference.mixture.starts import Starter, component_orders
 
-# Two optima count as one if their log-likelihoods differ by less than this sum.
+# Two optima are equally likely if their log-likelihoods differ by less than this sum.
 _SAME_LOGLIK = 0.05
 _SAME_SHARE = 1e-6  # of the log-likelihood, which a search may compute in single precision
+_MOST_TIED = 3  # a symmetry gives a few rivals, and an open order any number that group the judges alike
 
 
 class Optima(NamedTuple):
@@ -19,12 +20,22 @@ class Optima(NamedTuple):
     loglik: Float[np.ndarray, " mixtures"]  # with the penalty, if there is one
 
     def distinct(self) -> "Optima":
-        """The best first, and each only once."""
+        """The best first, and each only once. Of different ones that tie, a few are kept."""
+        outlines = outlines_of(self.mixtures)
         kept: list[int] = []
+        tied: list[int] = []
         for number in np.argsort(-self.loglik, kind="stable"):
-            if not kept or not are_same(self.loglik[kept[-1]], self.loglik[number]):
+            if not (tied and are_same(self.loglik[tied[0]], self.loglik[number])):
+                tied = []
+            if len(tied) < _MOST_TIED and all(outlines[other] != outlines[number] for other in tied):
+                tied.append(number)
                 kept.append(number)
         return take(self, kept)
+
+
+def outlines_of(mixtures: Mixtures) -> list[tuple[bytes, ...]]:
+    """What tells mixtures apart, whatever the order of their components."""
+    return [tuple(sorted(order.tobytes() for order in own)) for own in component_orders(mixtures)]
 
 
 def tolerance(loglik: float) -> float:

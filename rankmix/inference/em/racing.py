@@ -7,10 +7,10 @@ import numpy as np
 from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.em.candidates import Candidates
 from rankmix.inference.em.neighbours import with_swaps
-from rankmix.inference.em.optima import Optima, are_same, tolerance
+from rankmix.inference.em.optima import Optima, are_same, outlines_of, tolerance
 from rankmix.inference.mixture.parameters import Mixtures, join, take
 from rankmix.inference.mixture.scoring import THOROUGH
-from rankmix.inference.mixture.starts import Starter, component_orders
+from rankmix.inference.mixture.starts import Starter
 from rankmix.planning import search as planner
 
 _QUALIFYING_SHARE = 0.25  # of the mixtures go on after one cycle
@@ -72,9 +72,9 @@ class Race:
     def _qualifiers(self, state: State, known: Optima | None) -> State:
         """The likeliest mixtures, but for repeats and those on their way back to a known optimum."""
         best_alike = (
-            {} if known is None else dict(zip(self._outlines(known.mixtures), known.loglik, strict=True))
+            {} if known is None else dict(zip(outlines_of(known.mixtures), known.loglik, strict=True))
         )
-        outlines = self._outlines(state.mixtures)
+        outlines = outlines_of(state.mixtures)
         novel = []
         for number in np.argsort(-state.loglik, kind="stable"):
             if state.loglik[number] > best_alike.get(outlines[number], -np.inf):
@@ -82,8 +82,3 @@ class Race:
                 best_alike[outlines[number]] = state.loglik[number]
         n_places = int(np.ceil(_QUALIFYING_SHARE * len(outlines)))
         return take(state, novel[:n_places] or [state.loglik.argmax()])
-
-    def _outlines(self, mixtures: Mixtures) -> list[tuple[bytes, ...]]:
-        """What tells mixtures apart, whatever the order of their components."""
-        orders = component_orders(self.em.problem.family, mixtures)
-        return [tuple(sorted(order.tobytes() for order in mixture)) for mixture in orders]

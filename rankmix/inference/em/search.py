@@ -183,7 +183,11 @@ def rough_starts(
     if planner.affords_stand_in(exact_cost(stand_in)):
         own_shape = replace(shape, shared_spread=shape.shared_spread and family.has_center)
         em = EM(PenaltyRule().first(stand_in, own_shape), own_shape, build_scorers(stand_in))
-        optima = join(_explore(_on_sample(em, rng), rng, n_starts, planner.START_BUDGET)).distinct()
+        ends = _explore(_on_sample(em, rng), rng, n_starts, planner.START_BUDGET)
+        # Each start's best comes first, so that runs from them are independent evidence too.
+        bests = join([take(end, slice(1)) for end in ends])
+        others = join([take(end, slice(1, None)) for end in ends])
+        optima = join([take(part, np.argsort(-part.loglik, kind="stable")) for part in (bests, others)])
         best = take(optima.mixtures, slice(count - count // 4))
         strengths = np.ones_like(best.log_weights)
         if family.has_center:

@@ -11,7 +11,6 @@ from scipy import sparse
 
 from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take, where
 from rankmix.inference.mixture.problem import Problem, Question
-from rankmix.models.family import Family
 
 # From optima and the numbers of some, to a component for each of those.
 Suggest: TypeAlias = Callable[[Mixtures, np.ndarray, np.random.Generator], Mixtures]
@@ -39,9 +38,9 @@ def _ranked(keys: np.ndarray) -> np.ndarray:
     return (np.argsort(np.argsort(keys, axis=-1), axis=-1) + 1).astype(np.int32)
 
 
-def component_orders(family: Family, mixtures: Mixtures) -> Int[np.ndarray, "mixtures components _"]:
-    """What tells components apart: their centres, or the order of their values, over all questions."""
-    return np.concatenate(mixtures.centers if family.has_center else list(map(_ranked, mixtures.values)), -1)
+def component_orders(mixtures: Mixtures) -> Int[np.ndarray, "mixtures components _"]:
+    """What tells components apart: their centres, and the order of their values, over all questions."""
+    return np.concatenate([*mixtures.centers, *map(_ranked, mixtures.values)], axis=-1, dtype=np.int32)
 
 
 def _borda_scores(question: Question, rows: Int[np.ndarray, " rows"]) -> sparse.csr_array:
@@ -179,12 +178,9 @@ class Starter:
 
     def _borrowed(self, parents: Mixtures, donors: Mixtures) -> Mixtures:
         """For each parent a donor's component, drawn by its squared distance from the parent's nearest."""
-        family = self.problem.family
-        offered = component_orders(family, donors)
+        offered = component_orders(donors)
         offered = offered.reshape(-1, 1, offered.shape[-1])
-        distances = np.stack(
-            [np.abs(offered - own).sum(-1).min(1) for own in component_orders(family, parents)]
-        )
+        distances = np.stack([np.abs(offered - own).sum(-1).min(1) for own in component_orders(parents)])
         chosen = (2 * np.log(distances + _TIE_BREAK) + self.rng.gumbel(size=distances.shape)).argmax(1)
         return take(donors, np.divmod(chosen[:, None], self.shape.k))
 

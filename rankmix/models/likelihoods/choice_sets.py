@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Float, Int
 
 from rankmix.kernels.axes import AnyArray, Ranks, Scalar
 from rankmix.models.family import Family
@@ -48,7 +48,6 @@ class ChoiceSetLikelihood(Likelihood):
     """A set is a number with a bit for each item. Its term as a chosen set comes 2**m after its other."""
 
     term_of_row: Int[AnyArray, "choices+1 rows"]  # padded with the empty set, whose term is 0
-    is_member: Bool[AnyArray, "sets items"]
 
     @classmethod
     def of(cls, family: Family, rows: Rows) -> "ChoiceSetLikelihood":
@@ -63,10 +62,14 @@ class ChoiceSetLikelihood(Likelihood):
         term_of_row = np.zeros((min(rows.longest, m - 1) + 1, len(rows)), np.int32)
         term_of_row[lists.position_in_row()[is_choice], row[is_choice]] = remaining[is_choice]
         term_of_row[-1] = 2**m + np.bincount(row, bits * is_choice, len(rows))
-        return cls(family, m, term_of_row, (np.arange(2**m)[:, None] >> np.arange(m)) % 2 > 0)
+        return cls(family, m, term_of_row)
+
+    @property
+    def _members(self) -> Float[Array, "sets items"]:
+        return (jnp.arange(2**self.m)[:, None] >> jnp.arange(self.m) & 1).astype(float)
 
     def _terms(self, log_worths: Float[Array, " items *components"]) -> Terms:
-        members = self.is_member.astype(float)
+        members = self._members
         set_worths = (members @ jnp.exp(log_worths)).at[0].set(1)
         return jnp.concatenate([-jnp.log(set_worths), members @ log_worths])
 
@@ -88,7 +91,7 @@ class ChoiceSetLikelihood(Likelihood):
         return self._row_sums(self._all_terms(values)).T
 
     def summarize(self, weights: Weights) -> Terms:
-        return _counted(jnp.zeros(2 * len(self.is_member)), self.term_of_row, weights)
+        return _counted(jnp.zeros(2 * 2**self.m), self.term_of_row, weights)
 
     def objective(self, center: Ranks, params: Params, summary: Terms) -> Scalar:
         return summary @ self._terms(params["log_worth"])
@@ -101,7 +104,7 @@ class ChoiceSetLikelihood(Likelihood):
     ) -> Scalar:
         """For a search: in single precision, and in one pass over the rows that also gives the gradient."""
         # A row has just one chosen set, so that term can carry the component's weight.
-        terms = self._all_terms(values).at[len(self.is_member) :].add(log_weights)
+        terms = self._all_terms(values).at[2**self.m :].add(log_weights)
         fixed = lax.stop_gradient(terms)
         single = fixed.astype(jnp.float32)
 
@@ -131,7 +134,7 @@ class ChoiceSetLikelihood(Likelihood):
     def tally(self, weights: Weights) -> Tally:
         """A list of each item alone, weighted by its wins, which is all that a family of choices asks for."""
         items = jnp.arange(self.m, dtype=jnp.int32)[:, None]
-        wins = self.summarize(weights)[len(self.is_member) :] @ self.is_member.astype(float)
+        wins = self.summarize(weights)[2**self.m :] @ self._members
         return Tally(Listing(items, jnp.ones_like(items)), wins)
 
     @property

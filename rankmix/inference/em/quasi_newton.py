@@ -4,7 +4,9 @@ The variables are the components' log weights, which a softmax makes sum to 1, a
 scaled by the root of its curvature where all components are alike, so that all move at about one pace.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -22,7 +24,7 @@ from rankmix.inference.threads import one_blas_thread
 from rankmix.kernels.arrays import log_sum
 from rankmix.kernels.axes import Scalar
 from rankmix.models.likelihoods.base import Likelihood
-from rankmix.models.likelihoods.choice_sets import ChoiceSetLikelihood
+from rankmix.models.likelihoods.choice_sets import ChoiceSetLikelihood, Pages
 from rankmix.planning import search as planner
 
 _RELATIVE_GAIN = 3e-8  # a step that gains less is the last
@@ -44,15 +46,36 @@ def _loglik(
     counts: Float[Array, " rows"],
 ) -> Scalar:
     """A question's `answers` are as `Question.index`, or None where they are the rows themselves."""
-    log_weights = jax.nn.log_softmax(log_weights)
-    if len(likelihoods) == 1 and isinstance(likelihoods[0], ChoiceSetLikelihood) and answers[0] is None:
-        return likelihoods[0].mixture_loglik(log_weights, values[0], counts)
-    log_joint = log_weights[:, None]
+    log_joint = jax.nn.log_softmax(log_weights)[:, None]
     for own_values, likelihood, index in zip(values, likelihoods, answers, strict=True):
         identity = jnp.tile(jnp.arange(1, likelihood.m + 1, dtype=jnp.int32), (len(own_values), 1))
         by_answer = likelihood.log_probs(identity, own_values)
         log_joint += by_answer[:, : len(counts)] if index is None else by_answer[:, index] * (index >= 0)
     return log_sum(log_joint, axis=0) @ counts
+
+
+@jax.jit
+@partial(jax.value_and_grad, argnums=(0, 1))
+def _loglik_by_sets(
+    log_weights: Float[Array, " slots"],
+    values: tuple[Float[Array, "slots items"]],
+    likelihood: ChoiceSetLikelihood,
+    pages: Pages,
+) -> Scalar:
+    return likelihood.mixture_loglik(jax.nn.log_softmax(log_weights), values[0], pages)
+
+
+def _program(em: EM) -> Callable[..., Any]:
+    """From log weights and values to the log-likelihood and its gradient."""
+    problem = em.problem
+    likelihoods = tuple(scorer.likelihood for scorer in em.scorers)
+    answers = tuple(None if question.in_order else question.index for question in problem.questions)
+    first = likelihoods[0]
+    if len(likelihoods) == 1 and isinstance(first, ChoiceSetLikelihood) and answers[0] is None:
+        pages = jax.device_put(first.pages(problem.counts))
+        return lambda *point: _loglik_by_sets(*point, first, pages)
+    rows = jax.device_put((answers, problem.counts))
+    return lambda *point: _loglik(*point, likelihoods, *rows)
 
 
 class QuasiNewton:
@@ -63,10 +86,8 @@ class QuasiNewton:
     def __init__(self, em: EM) -> None:
         self.em = em
         problem, shape = em.problem, em.shape
-        likelihoods = tuple(scorer.likelihood for scorer in em.scorers)
-        answers = tuple(None if question.in_order else question.index for question in problem.questions)
-        self.rows = (likelihoods, *jax.device_put((answers, problem.counts)))
-        shares_passes = all(likelihood.shares_passes for likelihood in likelihoods)
+        self.program = _program(em)
+        shares_passes = all(scorer.likelihood.shares_passes for scorer in em.scorers)
         self.n_padding = -shape.size % _SLOT_MULTIPLE if shares_passes else 0
         self.cost = planner.quasi_newton_cost(sum(scorer.cost for scorer in em.scorers), shape.size)
         self.edges = np.cumsum([1] + [len(bounds.lower) for bounds in problem.bounds])[:-1]
@@ -112,7 +133,7 @@ class QuasiNewton:
         problem, size = self.em.problem, self.em.shape.size
         log_weights = np.append(mixture.log_weights, np.full(self.n_padding, _LOG_NO_WEIGHT))
         values = tuple(np.concatenate([part, part[[0] * self.n_padding]]) for part in mixture.values)
-        loglik, (by_weight, by_question) = jax.device_get(_loglik(log_weights, values, *self.rows))
+        loglik, (by_weight, by_question) = jax.device_get(self.program(log_weights, values))
         gradients = [by_weight[:size, None]]
         for question, (part, gradient) in enumerate(zip(mixture.values, by_question, strict=True)):
             gradients.append(

@@ -53,6 +53,10 @@ class PenaltyRule:
             np.tile(problem.family.internal_parametrization(m).start, (shape.size, 1)) for m in problem.sizes
         ]
         if isinstance(self.setting, str):
+            # All components begin alike, so where one needs no penalty, none does.
+            alone = replace(problem, penalty=None)
+            if self.widened(alone, Shape(1), [part[:1] for part in starts], problem.counts[None]) is None:
+                return problem
             everyone = np.tile(problem.counts, (shape.size, 1))
             return self.widened(problem, shape, starts, everyone) or problem
         fitted = np.arange(shape.size)[:, None] < shape.k  # the noise has no parameters

@@ -9,7 +9,7 @@ a row looks up its own, and weighted rows reduce to how often each term occurs.
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +30,11 @@ from rankmix.planning import likelihoods as planner
 Terms: TypeAlias = Float[Array, " terms *components"]
 
 _PAGE_ROWS = 256  # stay in the processor's cache
+
+
+class Pages(NamedTuple):
+    term_of_row: Int[AnyArray, "pages choices+1 page_rows"]
+    counts: Float[AnyArray, "pages page_rows"]
 
 
 def choice_set_route(family: Family, rows: Rows) -> Route | None:
@@ -96,11 +101,18 @@ class ChoiceSetLikelihood(Likelihood):
     def objective(self, center: Ranks, params: Params, summary: Terms) -> Scalar:
         return summary @ self._terms(params["log_worth"])
 
+    def pages(self, counts: Float[np.ndarray, " rows"]) -> Pages:
+        """The first rows with their counts, filled up with rows that have none."""
+        padding = (0, -len(counts) % _PAGE_ROWS)
+        index = np.pad(np.asarray(self.term_of_row)[:, : len(counts)], ((0, 0), padding))
+        by_page = index.reshape(len(index), -1, _PAGE_ROWS).swapaxes(0, 1)
+        return Pages(by_page, np.pad(counts, padding).reshape(-1, _PAGE_ROWS))
+
     def mixture_loglik(
         self,
         log_weights: Float[Array, " components"],
         values: Float[Array, "components items"],
-        counts: Weights,
+        pages: Pages,
     ) -> Scalar:
         """For a search: in single precision, and in one pass over the rows that also gives the gradient."""
         # A row has just one chosen set, so that term can carry the component's weight.
@@ -108,9 +120,7 @@ class ChoiceSetLikelihood(Likelihood):
         fixed = lax.stop_gradient(terms)
         single = fixed.astype(jnp.float32)
 
-        def add_page(
-            sums: tuple[Scalar, Terms], page: tuple[Array, Array]
-        ) -> tuple[tuple[Scalar, Terms], None]:
+        def add_page(sums: tuple[Scalar, Terms], page: Pages) -> tuple[tuple[Scalar, Terms], None]:
             loglik, occurrences = sums
             index, own_counts = page
             log_joint = single.at[index].get(mode="promise_in_bounds").sum(0)
@@ -121,12 +131,6 @@ class ChoiceSetLikelihood(Likelihood):
             loglik += own_counts @ (jnp.log(total) + largest)[:, 0]
             return (loglik, _counted(occurrences, index, judges)), None
 
-        padding = (0, -len(counts) % _PAGE_ROWS)
-        index = jnp.pad(self.term_of_row[:, : len(counts)], ((0, 0), padding))
-        pages = (
-            index.reshape(len(index), -1, _PAGE_ROWS).swapaxes(0, 1),
-            jnp.pad(counts, padding).reshape(-1, _PAGE_ROWS),
-        )
         (loglik, occurrences), _ = lax.scan(add_page, (jnp.zeros(()), jnp.zeros_like(single)), pages)
         # By Fisher's identity the gradient is that of the expected log-likelihood. This adds it alone.
         return loglik + (occurrences * (terms - fixed)).sum()

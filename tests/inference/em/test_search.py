@@ -73,8 +73,9 @@ def test_shared_choice_sets_agree_with_enumeration(partial):
         log_probs = likelihood.log_probs(mixture.centers[0], values)[:, : len(counts)]
         return jax.nn.logsumexp(log_probs + log_weights[:, None], 0) @ counts
 
+    pages = likelihood.pages(counts)
     point = (mixture.log_weights, mixture.values[0])
-    ours = jax.jit(jax.value_and_grad(lambda *at: likelihood.mixture_loglik(*at, counts), (0, 1)))(*point)
+    ours = jax.jit(jax.value_and_grad(lambda *at: likelihood.mixture_loglik(*at, pages), (0, 1)))(*point)
     theirs = jax.jit(jax.value_and_grad(row_by_row, (0, 1)))(*point)
     for one, other in zip(jax.tree.leaves(ours), jax.tree.leaves(theirs), strict=True):
         np.testing.assert_allclose(one, other, rtol=1e-5, atol=1e-2)  # single precision, on 3,000 judges

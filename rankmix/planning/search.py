@@ -4,8 +4,6 @@ A start works in rounds. `cycle` is the cost of one cycle of EM on one mixture, 
 The search stops on evidence, and the budget ends only one whose starts never agree.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 BUDGET = 1e10
@@ -15,21 +13,28 @@ START_BUDGET = 2e9  # where the optimum only starts a run of SEM-Gibbs or a chai
 _MAX_CELLS = 1e7  # of a batch's responsibilities
 
 
-class Rounds(NamedTuple):
-    most: int  # of all starts together
-    confirming: int  # those without a gain that a start must have had, for its agreement to count
-
-
 _MOST_ROUNDS = 16
 _MOST_CHEAP_ROUNDS = 40
 _CHEAP_ROUNDS_COST = 1.8e9
-_CONFIRMING_COST = 1e8  # for each start; where rounds are so cheap, more evidence costs next to nothing
+_ROUNDS_PER_RIVAL = 2
+_MOST_COUNTED_RIVALS = 3
 
 
-def rounds(round_cost: float, k: int, budget: float) -> Rounds:
-    wanted = np.clip(_CHEAP_ROUNDS_COST / round_cost, _MOST_ROUNDS, _MOST_CHEAP_ROUNDS)
-    confirming = np.clip(_CONFIRMING_COST / round_cost, 1, k)
-    return Rounds(int(min(wanted, budget / round_cost)), int(confirming))
+def rounds(round_cost: float, is_race: bool, budget: float) -> int:
+    """The most rounds of all starts together. A race needs more, since each of its rounds sees less."""
+    affordable = np.clip(_CHEAP_ROUNDS_COST / round_cost, _MOST_ROUNDS, _MOST_CHEAP_ROUNDS)
+    return int(min(_MOST_CHEAP_ROUNDS if is_race else affordable, budget / round_cost))
+
+
+def confirming_rounds(is_wide: bool, k: int, n_rivals: int) -> int:
+    """The rounds without a gain that a start must have had, for its agreement to count.
+
+    Few rows hide optima with one small, tight group, which only many restarts find. Optima that nearly tie
+    with the best are the sign of such a landscape.
+    """
+    if not is_wide or k <= 2:
+        return 1
+    return k - 1 + _ROUNDS_PER_RIVAL * min(n_rivals, _MOST_COUNTED_RIVALS)
 
 
 _FEWEST_CANDIDATES = 2
@@ -80,6 +85,10 @@ def runners(cycle: float, k: int, cells: float) -> int:
     most = _MOST_SINGLE_RUNNERS if k == 1 else _MOST_RUNNERS
     affordable = np.clip(_RACE_COST / (_CYCLES_PER_RUNNER * cycle), _FEWEST_RUNNERS, most)
     return int(max(min(affordable, _MAX_CELLS / cells), 1))
+
+
+def is_wide(n_runners: int) -> bool:
+    return n_runners >= _MOST_RUNNERS // 2
 
 
 def race_cost(cycle: float, n_runners: int) -> float:

@@ -30,6 +30,7 @@ from rankmix.planning import search as planner
 from rankmix.planning.workloads import TABLED_ITEMS
 
 AGREEING_STARTS = 2  # so many at one optimum end the search, and so many work side by side
+_CLOSE = 1e-3  # in log-likelihood for each judge
 _PATIENCE = 8  # rounds without a gain, after which a start gives way
 _SAMPLED_JUDGES_PER_ITEM = 5  # at least
 _STAND_IN_STRENGTHS = (0.3, 4)  # a stand-in's spread is only a hint of the family's own
@@ -55,6 +56,14 @@ class _Start:
     @property
     def level(self) -> float:
         return -np.inf if self.optima is None else self.optima.loglik[0]
+
+    @property
+    def n_rivals(self) -> int:
+        """Its other optima that nearly tie with its best."""
+        if self.optima is None:
+            return 0
+        gaps = self.level - self.optima.loglik
+        return int(((gaps > tolerance(self.level)) & (gaps < _CLOSE * self.em.problem.n_judges)).sum())
 
     def advance(self) -> None:
         """One round."""
@@ -116,17 +125,19 @@ def _explore(
 ) -> list[Optima]:
     """The optima of each start."""
     climber = _climber(em)
-    rounds = planner.rounds(climber.cost, em.shape.k, budget)
+    is_wide = planner.is_wide(climber.batch)
+    n_rounds = planner.rounds(climber.cost, isinstance(climber, Race), budget)
     starts = [_Start(em, climber, own, smaller) for own in rng.spawn(n_starts or AGREEING_STARTS)]
     map_threads(_Start.advance, starts)
     # A larger number of starts is a wish for a longer search, and a single one for no search.
-    n_waves = (rounds.most // AGREEING_STARTS - 1) * (len(starts) // AGREEING_STARTS)
+    n_waves = (n_rounds // AGREEING_STARTS - 1) * (len(starts) // AGREEING_STARTS)
     for _ in range(n_waves):
         starts.sort(key=lambda start: -start.level)
         at_best = [start for start in starts if are_same(starts[0].level, start.level)]
-        if sum(start.stale_rounds >= rounds.confirming for start in at_best) >= AGREEING_STARTS:
+        confirming = planner.confirming_rounds(is_wide, em.shape.k, starts[0].n_rivals)
+        if sum(start.stale_rounds >= confirming for start in at_best) >= AGREEING_STARTS:
             break
-        working = [start for start in starts if start.stale_rounds < max(_PATIENCE, rounds.confirming)]
+        working = [start for start in starts if start.stale_rounds < max(_PATIENCE, confirming)]
         n_wanted = max(AGREEING_STARTS - len(working), 0)
         newcomers = [_Start(em, climber, own, smaller) for own in rng.spawn(n_wanted)]
         starts += newcomers

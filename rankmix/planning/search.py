@@ -39,12 +39,13 @@ def confirming_rounds(is_wide: bool, k: int, n_rivals: int) -> int:
 
 _FEWEST_CANDIDATES = 2
 _MOST_CANDIDATES = 512
+_MAX_CANDIDATE_CELLS = _MAX_CELLS / 4  # they are kept for the whole search, with their squares
 _CANDIDATES_SHARE = 0.5  # of a round's cost
 
 
 def candidates(step: float, round_cost: float, cells: float) -> int:
-    """How many single components a start scores, given the cost of a step on one."""
-    affordable = min(_CANDIDATES_SHARE * round_cost / step, _MAX_CELLS / cells / 4)
+    """How many single components a race scores, given the cost of a step on one."""
+    affordable = min(_CANDIDATES_SHARE * round_cost / step, _MAX_CANDIDATE_CELLS / cells)
     return int(np.clip(affordable, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
 
 
@@ -63,12 +64,13 @@ def searched_judges(n_rows: int, cycle: float, is_quick: bool) -> int | None:
 
 
 _MOST_FINALISTS = 4
+_FINALISTS_SHARE = 0.5  # of the budget
 _CYCLES_TO_FINISH = 10
 
 
 def finalists(cycle: float, budget: float) -> int:
     """How many of a sample's optima to take to all the rows."""
-    return int(np.clip(budget / 2 / (_CYCLES_TO_FINISH * cycle), 1, _MOST_FINALISTS))
+    return int(np.clip(_FINALISTS_SHARE * budget / (_CYCLES_TO_FINISH * cycle), 1, _MOST_FINALISTS))
 
 
 # A race of EM.

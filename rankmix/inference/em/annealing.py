@@ -242,7 +242,8 @@ class Annealer:
         self.cost = planner.annealing_cost(len(em.problem), likelihood.n_statistics, self.batch * len(slots))
 
         # The first pages hold every row with its count. Each climb puts its own samples after them.
-        padding = (0, -len(self.table) % _PAGE_ROWS + len(self.table) - len(em.problem))
+        n_pages = -(-len(self.table) // _PAGE_ROWS)
+        padding = (0, n_pages * _PAGE_ROWS - len(em.problem))
         rows = np.pad(em.problem.questions[0].index, padding).reshape(-1, _PAGE_ROWS)
         self.all_rows = _Pages(rows, np.pad(em.problem.counts, padding).reshape(rows.shape))
 

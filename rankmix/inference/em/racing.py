@@ -25,16 +25,15 @@ class Race:
 
     def __init__(self, em: EM) -> None:
         self.em = em
-        cells = em.shape.size * max(len(em.problem), *em.problem.sizes)
-        self.batch = planner.runners(em.costs.cycle, em.shape.k, cells)
+        self._component_cells = max(len(em.problem), *em.problem.sizes)
+        self.batch = planner.runners(em.costs.cycle, em.shape.k, em.shape.size * self._component_cells)
         self.cost = planner.race_cost(em.costs.cycle, self.batch)
-        self._cells = cells // em.shape.size
 
     @cached_property
     def _candidates(self) -> Candidates:
         """They cover the rows, so all starts can share them, and they need no seed."""
         em = self.em
-        count = planner.candidates(em.costs.step / em.shape.size, self.cost, self._cells)
+        count = planner.candidates(em.costs.step / em.shape.size, self.cost, self._component_cells)
         starter = Starter(em.problem, em.shape, np.random.default_rng(0))
         return Candidates(em, starter.single_components(count))
 

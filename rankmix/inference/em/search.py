@@ -1,7 +1,7 @@
 """The search among a mixture's local optima, which stops when independent starts agree.
 
 A *start* works in rounds. Its first climbs from fresh mixtures. Each later one climbs from its own best
-mixtures, with a component or two replaced. Starts share nothing, so an optimum at which two of them have come
+mixtures, with a component or two replaced. Starts share no optima, so one at which two of them have come
 to rest is evidence that there is no better. A start that has long gained nothing gives way to a new one.
 
 How a round climbs depends on the likelihood: see `annealing.py`, `quasi_newton.py` and `racing.py`.
@@ -34,6 +34,7 @@ _CLOSE = 1e-3  # in log-likelihood for each judge
 _PATIENCE = 8  # rounds without a gain, after which a start gives way
 _SAMPLED_JUDGES_PER_ITEM = 5  # at least
 _STAND_IN_STRENGTHS = (0.3, 4)  # a stand-in's spread is only a hint of the family's own
+_K_MEANS_SHARE = 0.25  # of rough starts, in case the stand-in misleads
 _K_MEANS_TRIES = (16, 4, 1)  # the best of many is a better start, and the best of one a more varied
 
 
@@ -199,7 +200,7 @@ def rough_starts(
         bests = join([take(end, slice(1)) for end in ends])
         others = join([take(end, slice(1, None)) for end in ends])
         optima = join([take(part, np.argsort(-part.loglik, kind="stable")) for part in (bests, others)])
-        best = take(optima.mixtures, slice(count - count // 4))
+        best = take(optima.mixtures, slice(count - int(_K_MEANS_SHARE * count)))
         strengths = np.ones_like(best.log_weights)
         if family.has_center:
             typical = family.internal_parametrization(problem.sizes[0]).start

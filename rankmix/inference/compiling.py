@@ -7,9 +7,14 @@ from typing import Any
 
 import jax
 
+# JAX refuses an option that it does not know, so each is given only to versions that are known to have it.
+
 # XLA has two code generators for fused loops on a CPU, and the older compiles a sampler in about 60% of
 # the time. Its code is as fast for some programs and half as fast for others, so measure before using it.
-# JAX 0.12 has dropped the choice, and refuses an option that it does not know.
-_HAS_OLDER_GENERATOR = jax.__version_info__ < (0, 11)
+_OLDER_GENERATOR = {"xla_cpu_use_fusion_emitters": False}
+QUICK_TO_COMPILE: dict[str, Any] = _OLDER_GENERATOR if jax.__version_info__ < (0, 11) else {}
 
-QUICK_TO_COMPILE: dict[str, Any] = {"xla_cpu_use_fusion_emitters": False} if _HAS_OLDER_GENERATOR else {}
+# For programs that run side by side in our own threads. XLA would share their small loops among the cores
+# too, and then spends more on handing them over than it saves.
+_NO_THREADS = {"xla_cpu_multi_thread_eigen": False, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+ON_ONE_CORE: dict[str, Any] = _NO_THREADS if jax.__version_info__ < (0, 13) else {}

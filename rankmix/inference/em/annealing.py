@@ -11,7 +11,8 @@ it. A move that changes a row's log probability by d really gains
     log(1 + r (exp(d) - 1)),    which is about    r d + r (1 - r) d**2 / 2
 
 So most steps make, in each centre, the swap of neighbours that gains most by that measure. They
-take d**2 as the sum of the squares of its terms, which is exact under Kendall, where d has one term.
+take d**2 as the sum of the squares of its terms, which is exact under Kendall and Spearman, where d has
+one term.
 """
 
 from functools import partial
@@ -24,6 +25,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
+from rankmix.inference.compiling import ON_ONE_CORE
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.neighbours import with_swap
 from rankmix.inference.em.optima import Optima, are_same, tolerance
@@ -57,6 +59,7 @@ _MAX_STEPS = 128
 _SLOT_MULTIPLE = 4  # components are padded to it
 _BATCH_SLOTS = 64
 _FEWEST_MIXTURES = 4
+_NARROWING = 4  # one mixture in so many goes on after the first exact steps
 
 _REVIVING_JUDGES = 0.1  # added to each component, so that one that a small sample misses can return
 _MAX_SPREAD_FACTOR = 2  # in one step
@@ -91,6 +94,7 @@ class _Schedule(NamedTuple):
     n_pages: Int[np.ndarray, " steps"]
     n_squared: Int[np.ndarray, " steps"]  # the pages from which the squares are estimated
     move: Int[np.ndarray, " steps"]
+    is_narrow: Bool[np.ndarray, " steps"]  # only the first few mixtures are scored
 
 
 class _Sums(NamedTuple):
@@ -140,6 +144,20 @@ def _e_step(
     return sums._replace(squares=sums.squares * step.n_pages / jnp.maximum(step.n_squared, 1))
 
 
+def _narrow_e_step(
+    likelihood: LinearLikelihood, table: Array, pages: _Pages, step: _Schedule, batch: _Batch
+) -> _Sums:
+    """The sums of the first few mixtures, and zeros for the others."""
+    n_mixtures = len(batch.spreads)
+    sums = _e_step(likelihood, table, pages, step, take(batch, slice(n_mixtures // _NARROWING)))
+    sizes = _Sums(n_mixtures, batch.spreads.size, batch.spreads.size)
+    return jax.tree.map(
+        lambda part, n: jnp.zeros_like(part, shape=(n, *part.shape[1:])).at[: len(part)].set(part),
+        sums,
+        sizes,
+    )
+
+
 def _kept(
     likelihood: LinearLikelihood, center: Ranks, params: Params, totals: Array, squares: Array
 ) -> Ranks:
@@ -149,8 +167,7 @@ def _kept(
 def _best_for_em(
     likelihood: LinearLikelihood, center: Ranks, params: Params, totals: Array, squares: Array
 ) -> Ranks:
-    summary = likelihood.summary_of(totals)
-    return likelihood.best_center(center, params, summary, jnp.asarray(False)).astype(center.dtype)
+    return likelihood.center_from(center, params, totals).astype(center.dtype)
 
 
 def _after_best_swap(
@@ -195,7 +212,7 @@ def _m_step(likelihood: LinearLikelihood, slots: _Slots, move: Array, batch: _Ba
     )
 
 
-@jax.jit
+@partial(jax.jit, compiler_options=ON_ONE_CORE)
 def _run(
     likelihood: LinearLikelihood,
     table: Float[Array, "rows statistics"],
@@ -208,7 +225,8 @@ def _run(
 
     def step(number: Array, state: tuple[_Batch, _Batch, Array]) -> tuple[_Batch, _Batch, Array]:
         batch = state[0]
-        sums = _e_step(likelihood, table, pages, take(schedule, number), batch)
+        ways = [partial(way, likelihood, table, pages) for way in (_narrow_e_step, _e_step)]
+        sums = lax.cond(schedule.is_narrow[number], *ways, take(schedule, number), batch)
         return _m_step(likelihood, slots, schedule.move[number], batch, sums), batch, sums.loglik
 
     n_steps = (schedule.n_pages > 0).sum()
@@ -262,12 +280,16 @@ class Annealer:
         for _ in range(_MOST_FURTHER_ROUNDS):
             record = max(level, loglik.max())
             could_lead = (gain > tolerance(record) / 2) & (loglik + _HOPED_FOR_ROUNDS * gain > record)
-            if not (could_lead & ~are_same(level, loglik)).any():
+            goes_on = could_lead & ~are_same(level, loglik)
+            if not goes_on.any():
                 break
+            order = np.lexsort((-loglik, ~goes_on))
+            batch, loglik, gain = take((batch, loglik, gain), order)
             stepped, stepped_loglik = self._steps(batch, pages, [], _FURTHER_EXACT_MOVES)
-            gain = stepped_loglik - loglik
-            batch = where(gain > 0, stepped, batch)
-            loglik = np.maximum(loglik, stepped_loglik)
+            has_stepped = np.arange(self.batch) < self.batch // _NARROWING
+            gain = np.where(has_stepped, stepped_loglik - loglik, gain)
+            has_gained = has_stepped & (gain > 0)
+            batch, loglik = where(has_gained, (stepped, stepped_loglik), (batch, loglik))
         used = (slice(None), slice(self.em.shape.size))
         found = Mixtures(batch.log_weights[used], (batch.centers[used],), (batch.spreads[used][..., None],))
         return Optima(found, loglik)
@@ -310,7 +332,9 @@ class Annealer:
         steps[: len(planned)] = planned
         first_page, n_pages, move = steps.T
         n_squared = np.where(first_page > 0, np.ceil(n_pages * _SQUARED_SHARE), n_pages) * (move == _SWAP)
-        schedule = _Schedule(first_page, n_pages, n_squared.astype(np.int32), move)
+        schedule = _Schedule(
+            first_page, n_pages, n_squared.astype(np.int32), move, np.full(_MAX_STEPS, not sampled)
+        )
         if self.em.bar is not None:
             self.em.bar.update(len(planned))
         return jax.device_get(_run(self.likelihood, self.table, self.slots, pages, schedule, batch))

@@ -4,7 +4,6 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 from jaxtyping import Float
-from numpy.typing import ArrayLike
 
 from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.starts import Starter, component_orders
@@ -42,8 +41,8 @@ def tolerance(loglik: float) -> float:
     return _SAME_LOGLIK + _SAME_SHARE * abs(loglik)
 
 
-def are_same(loglik: float, others: ArrayLike) -> np.ndarray:
-    return np.isclose(others, loglik, rtol=_SAME_SHARE, atol=_SAME_LOGLIK)
+def are_same(loglik: float, others: float | np.ndarray) -> np.ndarray:
+    return np.isfinite(loglik) & (np.abs(others - loglik) <= tolerance(loglik))
 
 
 class Climber(Protocol):

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
+from rankmix.inference.compiling import ON_ONE_CORE
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.optima import Optima
 from rankmix.inference.mixture.parameters import Mixtures, stack, take
@@ -36,7 +37,7 @@ _LOG_NO_WEIGHT = -1e6  # for padding; an infinite one would make the gradient Na
 _LEAST_CURVATURE = 0.5  # about that of one comparison, for a value that the rows say nothing of
 
 
-@jax.jit
+@partial(jax.jit, compiler_options=ON_ONE_CORE)
 @partial(jax.value_and_grad, argnums=(0, 1))
 def _loglik(
     log_weights: Float[Array, " slots"],
@@ -54,7 +55,7 @@ def _loglik(
     return log_sum(log_joint, axis=0) @ counts
 
 
-@jax.jit
+@partial(jax.jit, compiler_options=ON_ONE_CORE)
 @partial(jax.value_and_grad, argnums=(0, 1))
 def _loglik_by_sets(
     log_weights: Float[Array, " slots"],

@@ -43,6 +43,13 @@ def component_orders(mixtures: Mixtures) -> Int[np.ndarray, "mixtures components
     return np.concatenate([*mixtures.centers, *map(_ranked, mixtures.values)], axis=-1, dtype=np.int32)
 
 
+def _distances(mixtures: Mixtures, donors: Mixtures) -> Int[np.ndarray, "mixtures donated"]:
+    """From each component of the donors to the nearest of each mixture."""
+    offered = component_orders(donors)
+    offered = offered.reshape(-1, 1, offered.shape[-1])
+    return np.stack([np.abs(offered - own).sum(-1).min(1) for own in component_orders(mixtures)])
+
+
 def _borda_scores(question: Question, rows: Int[np.ndarray, " rows"]) -> sparse.csr_array:
     """How far each listed item is expected to stand above the unlisted, from -1 to 1."""
     m = question.rows.m
@@ -133,9 +140,15 @@ class Starter:
         numbers = np.minimum(rng.geometric(1 - _NEXT_PARENT, count), len(optima.log_weights)) - 1
         parents = take(optima, numbers)
         donors = take(optima, (slice(_DONORS), slice(self.shape.k)))
+        # A donor's component is drawn by its squared distance from the parent's nearest.
+        distances = _distances(take(optima, slice(numbers.max() + 1)), donors)[numbers]
+        log_chances = 2 * np.log(distances + _TIE_BREAK)
 
         def newcomers() -> Mixtures:
-            return self._borrowed(parents, donors) if len(donors.log_weights) > 1 else self._at_judges(count)
+            if len(donors.log_weights) == 1:
+                return self._at_judges(count)
+            chosen = (log_chances + rng.gumbel(size=log_chances.shape)).argmax(1)
+            return take(donors, np.divmod(chosen[:, None], self.shape.k))
 
         children = self._replaced(parents, self._light_slots(parents), newcomers())
         children = where(rng.random(count) < _SECOND_REPLACEMENT, children, parents)
@@ -175,14 +188,6 @@ class Starter:
         """A component of each mixture, drawn in inverse proportion to the root of its weight."""
         log_weights = mixtures.log_weights[:, : self.shape.k].clip(np.log(_LEAST_SLOT_WEIGHT))
         return (self.rng.gumbel(size=log_weights.shape) - log_weights / 2).argmax(1)
-
-    def _borrowed(self, parents: Mixtures, donors: Mixtures) -> Mixtures:
-        """For each parent a donor's component, drawn by its squared distance from the parent's nearest."""
-        offered = component_orders(donors)
-        offered = offered.reshape(-1, 1, offered.shape[-1])
-        distances = np.stack([np.abs(offered - own).sum(-1).min(1) for own in component_orders(parents)])
-        chosen = (2 * np.log(distances + _TIE_BREAK) + self.rng.gumbel(size=distances.shape)).argmax(1)
-        return take(donors, np.divmod(chosen[:, None], self.shape.k))
 
     def single_components(self, count: int) -> Mixtures:
         """Mixtures of one component each, at many rows and strengths."""

@@ -17,7 +17,7 @@ from rankmix.kernels.arrays import ranks_of
 from rankmix.kernels.axes import Ranks, Scalar
 from rankmix.models.bases.displacement import DisplacementFamily
 from rankmix.models.bases.mallows import log_z_from_counts
-from rankmix.models.likelihoods.places import Gain, PlaceCounts
+from rankmix.models.likelihoods.places import Gain, GainsBySquaredShift, PlaceCounts
 
 
 @cache
@@ -27,7 +27,7 @@ def _log_counts(m: int) -> Float[np.ndarray, " half_distances"]:
     return np.array([log(count) if count else -np.inf for count in counts[str(m)]])
 
 
-class Spearman(DisplacementFamily):
+class Spearman(DisplacementFamily, GainsBySquaredShift):
     name = "spearman"
     max_items = 20
 

@@ -206,8 +206,8 @@ class LinearLikelihood(Likelihood):
     def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
         raise NotImplementedError
 
-    def summary_of(self, totals: Float[Array, " statistics"]) -> Summary:
-        """What `summarize` gives, from the weighted sums of the statistics."""
+    def center_from(self, center: Ranks, params: Params, totals: Float[Array, " statistics"]) -> Ranks:
+        """What a quick `best_center` gives, from the weighted sums of the statistics."""
         raise NotImplementedError
 
 

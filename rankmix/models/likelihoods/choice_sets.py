@@ -29,12 +29,13 @@ from rankmix.planning import likelihoods as planner
 # With the components as the last axis, each lookup copies a run of memory, which is twice as fast.
 Terms: TypeAlias = Float[Array, " terms *components"]
 
-_PAGE_ROWS = 256  # stay in the processor's cache
+_PAGE_ROWS = 1024  # stay in the processor's cache
 
 
 class Pages(NamedTuple):
     term_of_row: Int[AnyArray, "pages choices+1 page_rows"]
     counts: Float[AnyArray, "pages page_rows"]
+    n_terms: Int[AnyArray, " pages"]  # of the page's longest row
 
 
 def choice_set_route(family: Family, rows: Rows) -> Route | None:
@@ -52,7 +53,7 @@ def choice_set_route(family: Family, rows: Rows) -> Route | None:
 class ChoiceSetLikelihood(Likelihood):
     """A set is a number with a bit for each item. Its term as a chosen set comes 2**m after its other."""
 
-    term_of_row: Int[AnyArray, "choices+1 rows"]  # padded with the empty set, whose term is 0
+    term_of_row: Int[AnyArray, "choices+1 rows"]  # the chosen set first; the empty one, 0, pads
 
     @classmethod
     def of(cls, family: Family, rows: Rows) -> "ChoiceSetLikelihood":
@@ -65,8 +66,8 @@ class ChoiceSetLikelihood(Likelihood):
         is_choice = remaining != bits  # the last item left is no choice
 
         term_of_row = np.zeros((min(rows.longest, m - 1) + 1, len(rows)), np.int32)
-        term_of_row[lists.position_in_row()[is_choice], row[is_choice]] = remaining[is_choice]
-        term_of_row[-1] = 2**m + np.bincount(row, bits * is_choice, len(rows))
+        term_of_row[0] = 2**m + np.bincount(row, bits * is_choice, len(rows))
+        term_of_row[1 + lists.position_in_row()[is_choice], row[is_choice]] = remaining[is_choice]
         return cls(family, m, term_of_row)
 
     @property
@@ -74,39 +75,37 @@ class ChoiceSetLikelihood(Likelihood):
         return (jnp.arange(2**self.m)[:, None] >> jnp.arange(self.m) & 1).astype(float)
 
     def _terms(self, log_worths: Float[Array, " items *components"]) -> Terms:
-        members = self._members
+        members = self._members.astype(log_worths.dtype)
         set_worths = (members @ jnp.exp(log_worths)).at[0].set(1)
         return jnp.concatenate([-jnp.log(set_worths), members @ log_worths])
 
-    def _all_terms(self, values: Float[Array, "components items"]) -> Terms:
-        return self._terms(jax.vmap(lambda own: self.family.bind(own, self.m)["log_worth"])(values).T)
-
-    def _row_sums(self, terms: Terms) -> Float[Array, " rows *components"]:
-        def add(sums: Array, index: Array) -> tuple[Array, None]:
-            return sums + terms.at[index].get(mode="promise_in_bounds"), None
-
-        return lax.scan(add, jnp.zeros(self.term_of_row.shape[1:] + terms.shape[1:]), self.term_of_row)[0]
+    def _log_worths(self, values: Float[Array, "components items"]) -> Float[Array, "items components"]:
+        return jax.vmap(lambda own: self.family.bind(own, self.m)["log_worth"])(values).T
 
     def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
-        return self._row_sums(self._terms(params["log_worth"]))
+        return _row_sums(self._terms(params["log_worth"]), self.term_of_row, len(self.term_of_row))
 
     def log_probs(
         self, centers: Int[Array, "components items"], values: Float[Array, "components items"]
     ) -> Float[Array, "components rows"]:
-        return self._row_sums(self._all_terms(values)).T
+        return _row_sums(self._terms(self._log_worths(values)), self.term_of_row, len(self.term_of_row)).T
 
     def summarize(self, weights: Weights) -> Terms:
-        return _counted(jnp.zeros(2 * 2**self.m), self.term_of_row, weights)
+        return _counted(jnp.zeros(2 * 2**self.m), self.term_of_row, len(self.term_of_row), weights)
 
     def objective(self, center: Ranks, params: Params, summary: Terms) -> Scalar:
         return summary @ self._terms(params["log_worth"])
 
     def pages(self, counts: Float[np.ndarray, " rows"]) -> Pages:
-        """The first rows with their counts, filled up with rows that have none."""
+        """The first rows with their counts, from the shortest, and filled up with rows that have none."""
+        index = np.asarray(self.term_of_row)[:, : len(counts)]
+        order = np.argsort((index > 0).sum(0), kind="stable")
         padding = (0, -len(counts) % _PAGE_ROWS)
-        index = np.pad(np.asarray(self.term_of_row)[:, : len(counts)], ((0, 0), padding))
-        by_page = index.reshape(len(index), -1, _PAGE_ROWS).swapaxes(0, 1)
-        return Pages(by_page, np.pad(counts, padding).reshape(-1, _PAGE_ROWS))
+        by_page = (
+            np.pad(index[:, order], ((0, 0), padding)).reshape(len(index), -1, _PAGE_ROWS).swapaxes(0, 1)
+        )
+        page_counts = np.pad(counts[order], padding).reshape(-1, _PAGE_ROWS)
+        return Pages(by_page, page_counts, by_page.any(2).sum(1))
 
     def mixture_loglik(
         self,
@@ -116,22 +115,22 @@ class ChoiceSetLikelihood(Likelihood):
     ) -> Scalar:
         """For a search: in single precision, and in one pass over the rows that also gives the gradient."""
         # A row has just one chosen set, so that term can carry the component's weight.
-        terms = self._all_terms(values).at[2**self.m :].add(log_weights)
+        terms = self._terms(self._log_worths(values).astype(jnp.float32))
+        terms = terms.at[2**self.m :].add(log_weights.astype(jnp.float32))
         fixed = lax.stop_gradient(terms)
-        single = fixed.astype(jnp.float32)
 
         def add_page(sums: tuple[Scalar, Terms], page: Pages) -> tuple[tuple[Scalar, Terms], None]:
             loglik, occurrences = sums
-            index, own_counts = page
-            log_joint = single.at[index].get(mode="promise_in_bounds").sum(0)
+            index, own_counts, n_terms = page
+            log_joint = _row_sums(fixed, index, n_terms)
             largest = log_joint.max(1, keepdims=True)
             joint = jnp.exp(log_joint - largest)
             total = joint.sum(1, keepdims=True)
             judges = joint * (own_counts[:, None].astype(jnp.float32) / total)
             loglik += own_counts @ (jnp.log(total) + largest)[:, 0]
-            return (loglik, _counted(occurrences, index, judges)), None
+            return (loglik, _counted(occurrences, index, n_terms, judges)), None
 
-        (loglik, occurrences), _ = lax.scan(add_page, (jnp.zeros(()), jnp.zeros_like(single)), pages)
+        (loglik, occurrences), _ = lax.scan(add_page, (jnp.zeros(()), jnp.zeros_like(fixed)), pages)
         # By Fisher's identity the gradient is that of the expected log-likelihood. This adds it alone.
         return loglik + (occurrences * (terms - fixed)).sum()
 
@@ -151,12 +150,26 @@ class ChoiceSetLikelihood(Likelihood):
         return True
 
 
+def _row_sums(
+    terms: Terms, index: Int[AnyArray, "choices+1 rows"], n_terms: int | Array
+) -> Float[Array, " rows *components"]:
+    """Each row's sum of its first terms."""
+
+    def add(place: Array, sums: Array) -> Array:
+        return sums + terms.at[jnp.asarray(index)[place]].get(mode="promise_in_bounds")
+
+    return lax.fori_loop(0, n_terms, add, jnp.zeros(index.shape[1:] + terms.shape[1:], terms.dtype))
+
+
 def _counted(
-    occurrences: Terms, index: Int[Array, "choices+1 rows"], weights: Float[Array, " rows *components"]
+    occurrences: Terms,
+    index: Int[AnyArray, "choices+1 rows"],
+    n_terms: int | Array,
+    weights: Float[Array, " rows *components"],
 ) -> Terms:
-    """The occurrences, with each row's weight added to those of its terms."""
+    """The occurrences, with each row's weight added to those of its first terms."""
 
-    def add(total: Terms, own: Array) -> tuple[Terms, None]:
-        return total.at[own].add(weights, mode="promise_in_bounds"), None
+    def add(place: Array, total: Terms) -> Terms:
+        return total.at[jnp.asarray(index)[place]].add(weights, mode="promise_in_bounds")
 
-    return lax.scan(add, occurrences, index)[0]
+    return lax.fori_loop(0, n_terms, add, occurrences)

@@ -182,9 +182,8 @@ class PairLikelihood(MarginLikelihood, LinearLikelihood):
         half_theta = params["theta"] / 2
         return jnp.hstack([half_theta * signs_of(center), params["log_factors"], -half_theta, 0])
 
-    def summary_of(self, totals: Float[Array, " statistics"]) -> PairSummary:
-        n_pairs = self.signs.shape[2]
-        return PairSummary(pair_matrix(totals[:n_pairs], self.m), totals[-2], totals[n_pairs:-2])
+    def center_from(self, center: Ranks, params: Params, totals: Float[Array, " statistics"]) -> Ranks:
+        return median(center, pair_matrix(totals[: self.signs.shape[2]], self.m), jnp.asarray(False))
 
     @property
     def cost(self) -> float:

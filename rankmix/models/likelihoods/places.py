@@ -16,9 +16,11 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from rankmix.kernels import subsets
+from rankmix.kernels.arrays import ranks_of
 from rankmix.kernels.assignment import best_assignment
 from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
 from rankmix.kernels.moves import metropolis
+from rankmix.kernels.pair_signs import pair_matrix, signs_of
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import ROUNDING, STATIC, LinearLikelihood, Route, Weights
 from rankmix.models.parameters import Params
@@ -44,11 +46,16 @@ class GainsByPlace(Family, ABC):
         return best_assignment(place_counts @ gain.T)
 
 
+class GainsBySquaredShift(GainsByPlace, ABC):
+    """One in which gain[c, r] = -theta (c - r)**2."""
+
+
 def place_route(family: Family, rows: Rows) -> Route | None:
     if not (isinstance(family, GainsByPlace) and rows.kinds.complete):
         return None
     cost = planner.place_route_cost(family.internal_workload, len(rows), rows.m)
-    return Route(cost, lambda: PlaceLikelihood(family, rows.m, rows.dense()))
+    likelihood = SquaredShiftLikelihood if isinstance(family, GainsBySquaredShift) else PlaceLikelihood
+    return Route(cost, lambda: likelihood(family, rows.m, rows.dense()))
 
 
 @jax.tree_util.register_dataclass
@@ -100,8 +107,8 @@ class PlaceLikelihood(LinearLikelihood):
     def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
         return jnp.append(params["gain"][center - 1], -self.family.log_normalizer(center, params))
 
-    def summary_of(self, totals: Float[Array, " statistics"]) -> PlaceCounts:
-        return totals[:-1].reshape(self.m, self.m)
+    def center_from(self, center: Ranks, params: Params, totals: Float[Array, " statistics"]) -> Ranks:
+        return self.best_center(center, params, totals[:-1].reshape(self.m, self.m), jnp.asarray(False))
 
     @property
     def cost(self) -> float:
@@ -110,3 +117,32 @@ class PlaceLikelihood(LinearLikelihood):
     @property
     def search_cost(self) -> float:
         return planner.assignment_cost(self.m)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class SquaredShiftLikelihood(PlaceLikelihood):
+    """Spearman's distance has fewer statistics, of which a swap of neighbours in the centre meets only one.
+
+    With lead[a, b] = ranks[b] - ranks[a], and sign[a, b] = 1 if the centre has a ahead and -1 if not,
+
+        distance = m (m**2 - 1) / 6 - the sum over a < b of sign[a, b] lead[a, b]
+    """
+
+    @property
+    def n_statistics(self) -> int:
+        return self.m * (self.m - 1) // 2 + 1
+
+    def statistics(self) -> Float[np.ndarray, "rows statistics"]:
+        ranks = np.asarray(self.ranks, np.float32)
+        first, second = np.triu_indices(self.m, 1)
+        return np.hstack([ranks[:, second] - ranks[:, first], np.ones_like(ranks[:, :1])])
+
+    def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
+        theta = params["theta"]
+        mean_distance = self.m * (self.m**2 - 1) / 6
+        constant = -theta * mean_distance - self.family.log_normalizer(center, params)
+        return jnp.append(theta * signs_of(center), constant)
+
+    def center_from(self, center: Ranks, params: Params, totals: Float[Array, " statistics"]) -> Ranks:
+        return ranks_of(-pair_matrix(totals[:-1], self.m).sum(1))

@@ -4,6 +4,8 @@ A start works in rounds. `cycle` is the cost of one cycle of EM on one mixture, 
 The search stops on evidence, and the budget ends only one whose starts never agree.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 BUDGET = 1e10
@@ -15,26 +17,40 @@ _MAX_CELLS = 1e7  # of a batch's responsibilities
 
 _MOST_ROUNDS = 16
 _MOST_CHEAP_ROUNDS = 40
-_CHEAP_ROUNDS_COST = 1.8e9
-_ROUNDS_PER_RIVAL = 2
+_CHEAP_ROUNDS_COST = 2.2e9
+_LEAST_REST = 2
 _MOST_COUNTED_RIVALS = 3
 
 
-def rounds(round_cost: float, is_race: bool, budget: float) -> int:
-    """The most rounds of all starts together. A race needs more, since each of its rounds sees less."""
-    affordable = np.clip(_CHEAP_ROUNDS_COST / round_cost, _MOST_ROUNDS, _MOST_CHEAP_ROUNDS)
-    return int(min(_MOST_CHEAP_ROUNDS if is_race else affordable, budget / round_cost))
+class Rounds(NamedTuple):
+    """The rounds of one way to climb. Their numbers are those of all starts together."""
+
+    cost: float  # of one
+    most: int
+    rest_per_rival: int
+
+    def affordable(self, budget: float) -> int:
+        return int(min(self.most, budget / self.cost))
+
+    def rest(self, n_rivals: int) -> int:
+        """The rounds without a gain that agreeing starts must have had.
+
+        Few rows hide optima with one small, tight group, which only many restarts find. Optima that nearly
+        tie with the best are the sign of such a landscape.
+        """
+        return _LEAST_REST + self.rest_per_rival * min(n_rivals, _MOST_COUNTED_RIVALS)
 
 
-def confirming_rounds(is_wide: bool, k: int, n_rivals: int) -> int:
-    """The rounds without a gain that a start must have had, for its agreement to count.
+def _most_rounds(cost: float) -> int:
+    return int(np.clip(_CHEAP_ROUNDS_COST / cost, _MOST_ROUNDS, _MOST_CHEAP_ROUNDS))
 
-    Few rows hide optima with one small, tight group, which only many restarts find. Optima that nearly tie
-    with the best are the sign of such a landscape.
-    """
-    if not is_wide or k <= 2:
-        return 1
-    return k - 1 + _ROUNDS_PER_RIVAL * min(n_rivals, _MOST_COUNTED_RIVALS)
+
+_SLOT_MULTIPLE = 4
+
+
+def slots(n_components: int) -> int:
+    """Components that share a pass over the rows are padded, so that few programs are compiled."""
+    return n_components + -n_components % _SLOT_MULTIPLE
 
 
 _FEWEST_CANDIDATES = 2
@@ -79,6 +95,8 @@ _RACE_COST = 3e8
 _CYCLES_PER_RUNNER = 4  # on average, since most drop out after one
 _FEWEST_RUNNERS = 2
 _MOST_RUNNERS = 64
+_WIDE_FIELD = 32
+_WIDE_REST_PER_RIVAL = 4
 _MOST_SINGLE_RUNNERS = 8  # one component has few optima
 
 
@@ -89,12 +107,10 @@ def runners(cycle: float, k: int, cells: float) -> int:
     return int(max(min(affordable, _MAX_CELLS / cells), 1))
 
 
-def is_wide(n_runners: int) -> bool:
-    return n_runners >= _MOST_RUNNERS // 2
-
-
-def race_cost(cycle: float, n_runners: int) -> float:
-    return cycle * max(_CYCLES_PER_RUNNER * n_runners, _CYCLES_TO_FINISH)
+def race_rounds(cycle: float, n_runners: int) -> Rounds:
+    """A race needs many rounds, since each sees little. Only a wide field can afford a long rest."""
+    cost = cycle * max(_CYCLES_PER_RUNNER * n_runners, _CYCLES_TO_FINISH)
+    return Rounds(cost, _MOST_CHEAP_ROUNDS, _WIDE_REST_PER_RIVAL if n_runners >= _WIDE_FIELD else 0)
 
 
 def races_widely(cycle: float) -> bool:
@@ -133,16 +149,17 @@ _MOST_STATISTICS = 1400  # as Kendall has for 50 items
 _PER_ANNEALED_CELL = 3
 _STATISTICS_PER_NANOSECOND = 10
 _ANNEALED_ROWS = 70_000  # over the sampled steps of one round
-_EXACT_STEPS = 6
+_EXACT_STEPS = 5
 
 
 def anneals(n_rows: int, n_statistics: int) -> bool:
     return n_rows >= _FEWEST_ANNEALED_ROWS and n_statistics <= _MOST_STATISTICS
 
 
-def annealing_cost(n_rows: int, n_statistics: int, n_components: int) -> float:
+def annealing_rounds(n_rows: int, n_statistics: int, n_components: int) -> Rounds:
     each_cell = _PER_ANNEALED_CELL + n_statistics / _STATISTICS_PER_NANOSECOND
-    return n_components * (_ANNEALED_ROWS + _EXACT_STEPS * n_rows) * each_cell
+    cost = n_components * (_ANNEALED_ROWS + _EXACT_STEPS * n_rows) * each_cell
+    return Rounds(cost, _most_rounds(cost), rest_per_rival=1)
 
 
 # Quasi-Newton steps.
@@ -152,8 +169,9 @@ _SCORINGS_PER_EVALUATION = 3
 _PER_EVALUATION = 3e5
 
 
-def quasi_newton_cost(scoring: float, n_components: int) -> float:
-    return _EVALUATIONS * (_SCORINGS_PER_EVALUATION * n_components * scoring + _PER_EVALUATION)
+def quasi_newton_rounds(scoring: float, n_components: int) -> Rounds:
+    cost = _EVALUATIONS * (_SCORINGS_PER_EVALUATION * n_components * scoring + _PER_EVALUATION)
+    return Rounds(cost, _most_rounds(cost), rest_per_rival=0)
 
 
 # Several fits at once.

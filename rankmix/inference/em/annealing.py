@@ -37,8 +37,7 @@ from rankmix.models.parameters import Params
 from rankmix.planning import search as planner
 
 # The judges of the first and the last sample, and the steps to each doubling of it.
-_FIRST_SAMPLE = 128
-_RESTART_SAMPLE = 256  # cool enough to keep most of a good mixture
+_FIRST_SAMPLE = 256  # cool enough for a restart to keep most of a good mixture
 _LAST_SAMPLE = 4096
 _FIRST_STEPS_PER_DOUBLING = 20
 _RESTART_STEPS_PER_DOUBLING = 14
@@ -48,6 +47,8 @@ _SAMPLED_MOVES = (_BY_EM, *[_SWAP] * 5)  # in turn
 _FIRST_EXACT_MOVES = (_SWAP, _SWAP, _KEEP)
 _FURTHER_EXACT_MOVES = (_KEEP, _SWAP, _KEEP, _KEEP)
 _SQUARED_SHARE = 0.25  # of a sample: the second order needs less precision than the first
+# Of a sample, for each fresh mixture. On the same judges they would meet the same noise, and soon coincide.
+_SEEN_SHARE = 0.5
 _FIRST_HOPE = 5e-5  # of the log-likelihood: the gain that is assumed before any has been seen
 _MOST_FURTHER_ROUNDS = 8
 _HOPED_FOR_ROUNDS = 2  # a mixture goes on if so many more gains like its last would give it the lead
@@ -56,7 +57,6 @@ _HOPED_FOR_ROUNDS = 2  # a mixture goes on if so many more gains like its last w
 _PAGE_ROWS = 128  # stay in the processor's cache
 _SAMPLE_PAGES = 512
 _MAX_STEPS = 128
-_SLOT_MULTIPLE = 4  # components are padded to it
 _BATCH_SLOTS = 64
 _FEWEST_MIXTURES = 4
 _NARROWING = 4  # one mixture in so many goes on after the first exact steps
@@ -85,6 +85,7 @@ class _Slots(NamedTuple):
 class _Pages(NamedTuple):
     rows: Int[AnyArray, "pages page_rows"]
     counts: Float[AnyArray, "pages page_rows"]
+    sees: Bool[AnyArray, "mixtures page_rows"]  # the rows of a sampled page that count for each mixture
 
 
 class _Schedule(NamedTuple):
@@ -117,23 +118,25 @@ def _e_step(
         batch.centers.reshape(-1, likelihood.m), batch.spreads.ravel()
     ).astype(table.dtype)
     log_weights = batch.log_weights[..., None].astype(table.dtype)
+    is_exact = step.first_page == 0
+    sees = pages.sees[:n_mixtures] | is_exact
 
     def add_page(page: Array, sums: _Sums) -> _Sums:
         statistics = table[pages.rows[page]]
-        counts = pages.counts[page]
+        counts = pages.counts[page] * sees
         log_joint = (coefficients @ statistics.T).reshape(n_mixtures, n_slots, -1) + log_weights
         largest = log_joint.max(1, keepdims=True)
         joint = jnp.exp(log_joint - largest)
         total = joint.sum(1, keepdims=True)
         responsibilities = (joint / total).reshape(len(coefficients), -1)
-        judges = responsibilities * counts
+        judges = (joint * (counts[:, None] / total)).reshape(responsibilities.shape)
         squares = lax.cond(
             page < step.first_page + step.n_squared,
             lambda: sums.squares + (judges * (1 - responsibilities)) @ statistics**2,
             lambda: sums.squares,
         )
         return _Sums(
-            sums.loglik + (jnp.log(total) + largest)[:, 0] @ counts,
+            sums.loglik + ((jnp.log(total) + largest)[:, 0] * counts).sum(1),
             sums.totals + judges @ statistics,
             squares,
         )
@@ -150,12 +153,10 @@ def _narrow_e_step(
     """The sums of the first few mixtures, and zeros for the others."""
     n_mixtures = len(batch.spreads)
     sums = _e_step(likelihood, table, pages, step, take(batch, slice(n_mixtures // _NARROWING)))
-    sizes = _Sums(n_mixtures, batch.spreads.size, batch.spreads.size)
-    return jax.tree.map(
-        lambda part, n: jnp.zeros_like(part, shape=(n, *part.shape[1:])).at[: len(part)].set(part),
-        sums,
-        sizes,
-    )
+    n_components = batch.spreads.size
+    zeros = jnp.zeros((n_components, sums.totals.shape[1]), table.dtype)
+    blank = _Sums(jnp.zeros(n_mixtures), zeros, zeros)
+    return jax.tree.map(lambda whole, part: whole.at[: len(part)].set(part), blank, sums)
 
 
 def _kept(
@@ -252,18 +253,20 @@ class Annealer:
         self.likelihood = likelihood
         self.table = jnp.asarray(likelihood.statistics())
         shape = em.shape
-        slots = np.arange(shape.size + -shape.size % _SLOT_MULTIPLE)
+        slots = np.arange(planner.slots(shape.size))
         is_free = slots < shape.k
         pooling = np.outer(is_free, is_free) if shape.shared_spread else np.eye(len(slots))
         self.slots = _Slots(slots < shape.size, is_free, pooling.astype(float))
         self.batch = max(_BATCH_SLOTS // len(slots), _FEWEST_MIXTURES)
-        self.cost = planner.annealing_cost(len(em.problem), likelihood.n_statistics, self.batch * len(slots))
+        self.rounds = planner.annealing_rounds(
+            len(em.problem), likelihood.n_statistics, self.batch * len(slots)
+        )
 
         # The first pages hold every row with its count. Each climb puts its own samples after them.
         n_pages = -(-len(self.table) // _PAGE_ROWS)
         padding = (0, n_pages * _PAGE_ROWS - len(em.problem))
-        rows = np.pad(em.problem.questions[0].index, padding).reshape(-1, _PAGE_ROWS)
-        self.all_rows = _Pages(rows, np.pad(em.problem.counts, padding).reshape(rows.shape))
+        self.all_rows = np.pad(em.problem.questions[0].index, padding).reshape(-1, _PAGE_ROWS)
+        self.all_counts = np.pad(em.problem.counts, padding).reshape(-1, _PAGE_ROWS)
 
     def fresh(self, starter: Starter) -> Mixtures:
         return starter.random(self.batch)  # the first, small samples would forget any better guess
@@ -272,27 +275,33 @@ class Annealer:
         return starter.restarts(optima, self.batch)
 
     def climb(self, mixtures: Mixtures, known: Optima | None, rng: np.random.Generator) -> Optima:
-        pages = self._pages(rng)
+        pages = self._pages(_SEEN_SHARE if known is None else 1, rng)
         cooling = self._cooling(known is None, rng)
         batch, loglik = self._steps(self._padded(mixtures), pages, cooling, _FIRST_EXACT_MOVES)
+        batch, loglik = self._with_leaders_finished(batch, loglik, pages, known)
+        used = (slice(None), slice(self.em.shape.size))
+        found = Mixtures(batch.log_weights[used], (batch.centers[used],), (batch.spreads[used][..., None],))
+        return Optima(found, loglik)
+
+    def _with_leaders_finished(
+        self, batch: _Batch, loglik: Float[np.ndarray, " mixtures"], pages: _Pages, known: Optima | None
+    ) -> tuple[_Batch, Float[np.ndarray, " mixtures"]]:
+        """Further exact steps, a few mixtures at a time, for those that could become the best."""
         level = -np.inf if known is None else known.loglik[0]
-        gain = np.full(len(loglik), _FIRST_HOPE * abs(loglik.max()))
+        gain = np.full(self.batch, _FIRST_HOPE * abs(loglik.max()))
+        is_in_front = np.arange(self.batch) < self.batch // _NARROWING
         for _ in range(_MOST_FURTHER_ROUNDS):
             record = max(level, loglik.max())
             could_lead = (gain > tolerance(record) / 2) & (loglik + _HOPED_FOR_ROUNDS * gain > record)
             goes_on = could_lead & ~are_same(level, loglik)
             if not goes_on.any():
                 break
-            order = np.lexsort((-loglik, ~goes_on))
-            batch, loglik, gain = take((batch, loglik, gain), order)
+            leaders_first = np.lexsort((-loglik, ~goes_on))
+            batch, loglik, gain = take((batch, loglik, gain), leaders_first)
             stepped, stepped_loglik = self._steps(batch, pages, [], _FURTHER_EXACT_MOVES)
-            has_stepped = np.arange(self.batch) < self.batch // _NARROWING
-            gain = np.where(has_stepped, stepped_loglik - loglik, gain)
-            has_gained = has_stepped & (gain > 0)
-            batch, loglik = where(has_gained, (stepped, stepped_loglik), (batch, loglik))
-        used = (slice(None), slice(self.em.shape.size))
-        found = Mixtures(batch.log_weights[used], (batch.centers[used],), (batch.spreads[used][..., None],))
-        return Optima(found, loglik)
+            gain = np.where(is_in_front, stepped_loglik - loglik, gain)
+            batch, loglik = where(is_in_front & (gain > 0), (stepped, stepped_loglik), (batch, loglik))
+        return batch, loglik
 
     def _padded(self, mixtures: Mixtures) -> _Batch:
         index = np.arange(len(self.slots.is_used)) * self.slots.is_used
@@ -302,7 +311,7 @@ class Annealer:
             spreads=mixtures.values[0][:, index, 0],
         )
 
-    def _pages(self, rng: np.random.Generator) -> _Pages:
+    def _pages(self, seen_share: float, rng: np.random.Generator) -> _Pages:
         problem = self.em.problem
         drawn = np.repeat(
             problem.questions[0].index,
@@ -310,25 +319,25 @@ class Annealer:
         )
         rows = rng.permutation(drawn).reshape(-1, _PAGE_ROWS)
         return _Pages(
-            jnp.asarray(np.vstack([self.all_rows.rows, rows]).astype(np.int32)),
-            jnp.asarray(np.vstack([self.all_rows.counts, np.ones(rows.shape)]).astype(np.float32)),
+            jnp.asarray(np.vstack([self.all_rows, rows]).astype(np.int32)),
+            jnp.asarray(np.vstack([self.all_counts, np.ones(rows.shape)]).astype(np.float32)),
+            jnp.asarray(rng.random((self.batch, _PAGE_ROWS)) < seen_share),
         )
 
     def _cooling(self, is_first: bool, rng: np.random.Generator) -> list[tuple[int, int, int]]:
         """The sampled steps, as rows of a schedule."""
-        first = _FIRST_SAMPLE if is_first else _RESTART_SAMPLE
         pace = _FIRST_STEPS_PER_DOUBLING if is_first else _RESTART_STEPS_PER_DOUBLING
-        last = np.clip(self.em.problem.n_judges, 2 * first, _LAST_SAMPLE)
-        sizes = np.geomspace(first, last, round(pace * np.log2(last / first)))
+        last = np.clip(self.em.problem.n_judges, 2 * _FIRST_SAMPLE, _LAST_SAMPLE)
+        sizes = np.geomspace(_FIRST_SAMPLE, last, round(pace * np.log2(last / _FIRST_SAMPLE)))
         n_pages = (sizes / _PAGE_ROWS).round().astype(int)
-        first_pages = len(self.all_rows.rows) + rng.integers(_SAMPLE_PAGES - n_pages + 1)
+        first_pages = len(self.all_rows) + rng.integers(_SAMPLE_PAGES - n_pages + 1)
         return list(zip(first_pages, n_pages, cycle(_SAMPLED_MOVES)))
 
     def _steps(
         self, batch: _Batch, pages: _Pages, sampled: list[tuple[int, int, int]], exact: tuple[int, ...]
     ) -> tuple[_Batch, Float[np.ndarray, " mixtures"]]:
         steps = np.zeros((_MAX_STEPS, 3), np.int32)
-        planned = sampled + [(0, len(self.all_rows.rows), move) for move in exact]
+        planned = sampled + [(0, len(self.all_rows), move) for move in exact]
         steps[: len(planned)] = planned
         first_page, n_pages, move = steps.T
         n_squared = np.where(first_page > 0, np.ceil(n_pages * _SQUARED_SHARE), n_pages) * (move == _SWAP)

@@ -31,6 +31,10 @@ class Run(NamedTuple):
     trace: list[float]  # the log-likelihood after each cycle, without any penalty
     converged: bool
 
+    @property
+    def n_steps(self) -> int:
+        return STEPS_PER_CYCLE * (len(self.trace) - 1)
+
 
 def converge(em: EM, state: State, tol: float | None = None, max_iter: int = MAX_STEPS) -> Run:
     """Run a batch of one mixture until it gains no more, or has had `max_iter` steps."""

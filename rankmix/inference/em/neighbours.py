@@ -16,6 +16,7 @@ from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.problem import Question
 from rankmix.inference.mixture.scoring import Scorer
+from rankmix.inference.threads import map_threads
 from rankmix.kernels.axes import AnyArray
 from rankmix.planning import search as planner
 
@@ -100,10 +101,14 @@ def swap_gains(
     owners, places = np.divmod(np.arange(k * (m - 1)), m - 1)
     before = scorer.score(centers, values)
     chunk = scorer.block * max(1, int(_CHUNK_CELLS / max(len(counts), m) / scorer.block))
-    gains = []
-    for start in range(0, len(owners), chunk):
+
+    def gains_from(start: int) -> Float[np.ndarray, " chunk"]:
         own = owners[start : start + chunk]
         after = scorer.score(with_swap(centers[own], places[start : start + chunk, None] + 1), values[own])
         growth = question.spread(np.exp(np.minimum(after - before[own], _LARGEST_LOG_RATIO)) - 1)
-        gains.append(np.log(np.maximum(1 + responsibilities[own] * growth, _LEAST_RATIO)) @ counts)
+        return np.log(np.maximum(1 + responsibilities[own] * growth, _LEAST_RATIO)) @ counts
+
+    starts = range(0, len(owners), chunk)
+    is_light = chunk * len(counts) <= _CHUNK_CELLS and scorer.allows_threads
+    gains = map_threads(gains_from, starts) if is_light else list(map(gains_from, starts))
     return np.concatenate(gains).reshape(k, m - 1)

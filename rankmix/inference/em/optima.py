@@ -7,6 +7,7 @@ from jaxtyping import Float
 
 from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.starts import Starter, component_orders
+from rankmix.planning.search import Rounds
 
 # Two optima are equally likely if their log-likelihoods differ by less than this sum.
 _SAME_LOGLIK = 0.05
@@ -49,7 +50,7 @@ class Climber(Protocol):
     """A way from some mixtures to the optima near them."""
 
     batch: int  # the mixtures that it takes at once
-    cost: float  # the planner's, of one batch
+    rounds: Rounds
 
     def fresh(self, starter: Starter) -> Mixtures:
         """A batch with which to begin."""

@@ -31,7 +31,6 @@ from rankmix.planning import search as planner
 _RELATIVE_GAIN = 3e-8  # a step that gains less is the last
 _MAX_STEPS = 300
 _REMEMBERED_STEPS = 20
-_SLOT_MULTIPLE = 4  # where components share a pass they are padded to it, so that few programs are compiled
 _LEAST_LOG_WEIGHT = -30.0
 _LOG_NO_WEIGHT = -1e6  # for padding; an infinite one would make the gradient NaN
 _LEAST_CURVATURE = 0.5  # about that of one comparison, for a value that the rows say nothing of
@@ -89,8 +88,8 @@ class QuasiNewton:
         problem, shape = em.problem, em.shape
         self.program = _program(em)
         shares_passes = all(scorer.likelihood.shares_passes for scorer in em.scorers)
-        self.n_padding = -shape.size % _SLOT_MULTIPLE if shares_passes else 0
-        self.cost = planner.quasi_newton_cost(sum(scorer.cost for scorer in em.scorers), shape.size)
+        self.n_padding = planner.slots(shape.size) - shape.size if shares_passes else 0
+        self.rounds = planner.quasi_newton_rounds(sum(scorer.cost for scorer in em.scorers), shape.size)
         self.edges = np.cumsum([1] + [len(bounds.lower) for bounds in problem.bounds])[:-1]
 
     def fresh(self, starter: Starter) -> Mixtures:

@@ -27,13 +27,13 @@ class Race:
         self.em = em
         self._component_cells = max(len(em.problem), *em.problem.sizes)
         self.batch = planner.runners(em.costs.cycle, em.shape.k, em.shape.size * self._component_cells)
-        self.cost = planner.race_cost(em.costs.cycle, self.batch)
+        self.rounds = planner.race_rounds(em.costs.cycle, self.batch)
 
     @cached_property
     def _candidates(self) -> Candidates:
         """They cover the rows, so all starts can share them, and they need no seed."""
         em = self.em
-        count = planner.candidates(em.costs.step / em.shape.size, self.cost, self._component_cells)
+        count = planner.candidates(em.costs.step / em.shape.size, self.rounds.cost, self._component_cells)
         starter = Starter(em.problem, em.shape, np.random.default_rng(0))
         return Candidates(em, starter.single_components(count))
 
@@ -65,7 +65,7 @@ class Race:
         winner = take(ends, [ends.loglik.argmax()])
         is_known = known is not None and are_same(winner.loglik[0], known.loglik).any()
         if not is_known and max(em.problem.sizes) > _FEW_ITEMS:
-            ends = join([with_swaps(em, winner, self.cost), ends])
+            ends = join([with_swaps(em, winner, self.rounds.cost), ends])
         return Optima(ends.mixtures, ends.loglik)
 
     def _qualifiers(self, state: State, known: Optima | None) -> State:

@@ -32,6 +32,8 @@ from rankmix.planning.workloads import TABLED_ITEMS
 AGREEING_STARTS = 2  # so many at one optimum end the search, and so many work side by side
 _CLOSE = 1e-3  # in log-likelihood for each judge
 _PATIENCE = 8  # rounds without a gain, after which a start gives way
+_FEWEST_HITS = 3
+_HIT_SHARE = 1 / 3
 _SAMPLED_JUDGES_PER_ITEM = 5  # at least
 _STAND_IN_STRENGTHS = (0.3, 4)  # a stand-in's spread is only a hint of the family's own
 _K_MEANS_SHARE = 0.25  # of rough starts, in case the stand-in misleads
@@ -70,7 +72,11 @@ class _Start:
         """One round."""
         rng = self.starter.rng
         if self.optima is None:
-            self.optima = self._first_round().distinct()
+            found = self._first_round()
+            self.optima = found.distinct()
+            # Where fresh mixtures keep reaching one optimum, that is as good as a round without a gain.
+            n_hits = are_same(self.level, found.loglik).sum()
+            self.stale_rounds = int(n_hits >= max(_FEWEST_HITS, _HIT_SHARE * self.climber.batch))
             return
         restarts = self.climber.restarts(self.starter, self.optima.mixtures)
         found = self.climber.climb(restarts, self.optima, rng)
@@ -81,8 +87,7 @@ class _Start:
     def _first_round(self) -> Optima:
         em, climber, rng = self.em, self.climber, self.starter.rng
         if self.given is not None:
-            grown = self.starter.grown(self.given, climber.batch)
-            return climber.climb(grown, Optima(take(grown, [0]), np.full(1, -np.inf)), rng)
+            return climber.climb(self.starter.grown(self.given, climber.batch), None, rng)
         if isinstance(climber, Race) and em.shape.k > 1:
             scorings = exact_cost(em.problem), exact_cost(_stand_in(em.problem))
             if planner.needs_stand_in(em.costs.cycle, *scorings):
@@ -126,19 +131,17 @@ def _explore(
 ) -> list[Optima]:
     """The optima of each start."""
     climber = _climber(em)
-    is_wide = planner.is_wide(climber.batch)
-    n_rounds = planner.rounds(climber.cost, isinstance(climber, Race), budget)
     starts = [_Start(em, climber, own, smaller) for own in rng.spawn(n_starts or AGREEING_STARTS)]
     map_threads(_Start.advance, starts)
     # A larger number of starts is a wish for a longer search, and a single one for no search.
-    n_waves = (n_rounds // AGREEING_STARTS - 1) * (len(starts) // AGREEING_STARTS)
+    n_waves = (climber.rounds.affordable(budget) // AGREEING_STARTS - 1) * (len(starts) // AGREEING_STARTS)
     for _ in range(n_waves):
         starts.sort(key=lambda start: -start.level)
         at_best = [start for start in starts if are_same(starts[0].level, start.level)]
-        confirming = planner.confirming_rounds(is_wide, em.shape.k, starts[0].n_rivals)
-        if sum(start.stale_rounds >= confirming for start in at_best) >= AGREEING_STARTS:
+        rest = sum(start.stale_rounds for start in at_best)
+        if len(at_best) >= AGREEING_STARTS and rest >= climber.rounds.rest(starts[0].n_rivals):
             break
-        working = [start for start in starts if start.stale_rounds < max(_PATIENCE, confirming)]
+        working = [start for start in starts if start.stale_rounds < _PATIENCE]
         n_wanted = max(AGREEING_STARTS - len(working), 0)
         newcomers = [_Start(em, climber, own, smaller) for own in rng.spawn(n_wanted)]
         starts += newcomers
@@ -160,7 +163,7 @@ def _finished(em: EM, mixture: Mixtures, tol: float | None, max_iter: int, budge
     swapped = with_swaps(em, run.state, budget) if run.converged else run.state
     if swapped is run.state:
         return run
-    further = converge(em, swapped, tol, max_iter)
+    further = converge(em, swapped, tol, max_iter - run.n_steps)
     return further._replace(trace=run.trace + further.trace)
 
 

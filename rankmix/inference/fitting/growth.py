@@ -23,7 +23,7 @@ def along_k(fitter: Fitter, fits: list[Fit], options: Options) -> list[Fit]:
         if is_unconfirmed or fit.loglik < smaller.loglik:
             grown = fitter.fit(Shape(k, fit.shared_spread, fit.noise), options, smaller.internal_mixture())
             fit = _better(fit, grown)
-        by_k[k] = fit if fit.loglik >= smaller.loglik else _split(smaller, k)
+        by_k[k] = fit if fit.loglik >= smaller.loglik else _split(smaller, fit)
     return [by_k[fit.k] for fit in fits]
 
 
@@ -40,8 +40,9 @@ def _better(fit: Fit, grown: Fit) -> Fit:
     return replace(best, n_starts=n_starts, n_agreeing=n_agreeing, warnings=tuple(warnings))
 
 
-def _split(smaller: Fit, k: int) -> Fit:
-    """The same distribution with k components: its lightest is divided into equal parts."""
+def _split(smaller: Fit, beaten: Fit) -> Fit:
+    """The same distribution with as many components as `beaten`: its lightest is divided into equal parts."""
+    k = beaten.k
     lightest = smaller.k - 1
     n_parts = k - lightest
     source = np.insert(np.arange(len(smaller.weights)), lightest, [lightest] * (n_parts - 1))
@@ -62,6 +63,8 @@ def _split(smaller: Fit, k: int) -> Fit:
     return replace(
         smaller,
         k=k,
+        n_starts=beaten.n_starts,
+        n_agreeing=beaten.n_agreeing if are_same(smaller.loglik, beaten.loglik) else None,
         weights=smaller.weights[source] * shares,
         membership=smaller.membership[:, source] * shares,
         warnings=(*smaller.warnings, note),

@@ -26,7 +26,7 @@ from rankmix.models.parameters import Values
 from rankmix.models.rows import Rows
 from rankmix.models.slope import slope
 from rankmix.planning import methods
-from rankmix.planning.scoring import plan_blocks
+from rankmix.planning.scoring import Pace, plan_blocks
 
 # How hard to search for a centre. They are numbers, so that one compiled program serves all three.
 KEEP_CENTER = 0
@@ -92,6 +92,11 @@ class Scorer:
             likelihood.footprint,
             likelihood.shares_passes,
         )
+
+    @property
+    def allows_threads(self) -> bool:
+        """Whether the memory holds several of its blocks at once."""
+        return self._pace is not Pace.ALONE
 
     def for_size(self, n_components: int) -> "Scorer":
         """Where one mixture runs at a time, a block of just its components is worth a compilation."""

@@ -30,7 +30,7 @@ _DONORS = 100  # the best optima, whose components may be borrowed
 _LEAST_SLOT_WEIGHT = 1e-3  # a lighter component is no likelier to be replaced
 # Shares of the restarts.
 _SECOND_REPLACEMENT = 0.25
-_SUGGESTED = 0.5
+_NEW = 0.5
 _NUDGED = 0.2
 
 
@@ -134,7 +134,8 @@ class Starter:
     def restarts(self, optima: Mixtures, count: int, suggest: Suggest | None = None) -> Mixtures:
         """Some of the best optima, which come first, with a light component or two replaced.
 
-        A newcomer is borrowed from another optimum, or else put at a random judge. `suggest` offers others.
+        A newcomer is borrowed from another optimum, split from one of the parent's own components, or new.
+        A new one is what `suggest` offers, or else starts at a random judge.
         """
         rng = self.rng
         numbers = np.minimum(rng.geometric(1 - _NEXT_PARENT, count), len(optima.log_weights)) - 1
@@ -144,19 +145,17 @@ class Starter:
         distances = _distances(take(optima, slice(numbers.max() + 1)), donors)[numbers]
         log_chances = 2 * np.log(distances + _TIE_BREAK)
 
-        def newcomers() -> Mixtures:
+        def borrowed() -> Mixtures:
             if len(donors.log_weights) == 1:
                 return self._at_judges(count)
             chosen = (log_chances + rng.gumbel(size=log_chances.shape)).argmax(1)
             return take(donors, np.divmod(chosen[:, None], self.shape.k))
 
-        children = self._replaced(parents, self._light_slots(parents), newcomers())
+        children = self._replaced(parents, self._light_slots(parents), borrowed())
         children = where(rng.random(count) < _SECOND_REPLACEMENT, children, parents)
-        last = newcomers()
-        if suggest is not None:
-            kind = rng.random(count)
-            last = where(kind < _SUGGESTED, suggest(optima, numbers, rng), last)
-            last = where(kind > 1 - _NUDGED, self._nudged(parents), last)
+        new = self._at_judges(count) if suggest is None else suggest(optima, numbers, rng)
+        kind = rng.random(count)
+        last = where(kind < _NEW, new, where(kind < _NEW + _NUDGED, self._nudged(parents), borrowed()))
         return self._replaced(children, self._light_slots(parents), last)
 
     def grown(self, smaller: Mixtures, count: int) -> Mixtures:
@@ -165,6 +164,7 @@ class Starter:
         grown = self.random(count)
         for part, old in zip(jax.tree.leaves(grown), jax.tree.leaves(smaller), strict=True):
             part[:, :kept] = old[:kept]
+            part[:, self.shape.k :] = old[kept:]  # the noise
         if self.shape.shared_spread:
             for part in grown.values:
                 part[:, kept : self.shape.k] = part[:, :1]

@@ -45,7 +45,7 @@ def _most_rounds(cost: float) -> int:
     return int(np.clip(_CHEAP_ROUNDS_COST / cost, _MOST_ROUNDS, _MOST_CHEAP_ROUNDS))
 
 
-_SLOT_MULTIPLE = 4
+_SLOT_MULTIPLE = 8
 
 
 def slots(n_components: int) -> int:

@@ -16,7 +16,7 @@ from jaxtyping import Float, Int
 
 from rankmix.inference.compiling import ON_ONE_CORE
 from rankmix.inference.em.algorithm import EM
-from rankmix.inference.em.optima import Optima
+from rankmix.inference.em.optima import Optima, tolerance
 from rankmix.inference.mixture.parameters import Mixtures, stack, take
 from rankmix.inference.mixture.penalty import log_penalty, penalized_slope
 from rankmix.inference.mixture.scoring import KEEP_CENTER
@@ -31,6 +31,8 @@ from rankmix.planning import search as planner
 _RELATIVE_GAIN = 3e-8  # a step that gains less is the last
 _MAX_STEPS = 300
 _REMEMBERED_STEPS = 20
+_RECENT_STEPS = 10
+_HOPED_FOR_GAINS = 3
 _LEAST_LOG_WEIGHT = -30.0
 _LOG_NO_WEIGHT = -1e6  # for padding; an infinite one would make the gradient NaN
 _LEAST_CURVATURE = 0.5  # about that of one comparison, for a value that the rows say nothing of
@@ -78,6 +80,14 @@ def _program(em: EM) -> Callable[..., Any]:
     return lambda *point: _loglik(*point, likelihoods, *rows)
 
 
+def _is_hopeless(levels: list[float], record: float) -> bool:
+    """Whether a climb would fall short of the record even if its recent gains went on for long."""
+    if len(levels) <= _RECENT_STEPS:
+        return False
+    recent_gain = levels[-1] - levels[-1 - _RECENT_STEPS]
+    return levels[-1] + _HOPED_FOR_GAINS * recent_gain < record - tolerance(record)
+
+
 class QuasiNewton:
     """A climber of one mixture at a time."""
 
@@ -99,7 +109,7 @@ class QuasiNewton:
         return starter.restarts(optima, self.batch)
 
     def climb(self, mixtures: Mixtures, known: Optima | None, rng: np.random.Generator) -> Optima:
-        from scipy.optimize import Bounds, minimize  # slow to import
+        from scipy.optimize import Bounds, OptimizeResult, minimize  # slow to import
 
         start = take(mixtures, 0)
         point = np.hstack([start.log_weights[:, None], *start.values])
@@ -115,11 +125,19 @@ class QuasiNewton:
             objective, gradient = self._objective(mixture_at(scaled))
             return -objective, -(gradient / scale).ravel()
 
+        levels: list[float] = []
+
+        def stop_if_hopeless(intermediate_result: OptimizeResult) -> None:  # SciPy asks for this name
+            levels.append(-intermediate_result.fun)
+            if known is not None and _is_hopeless(levels, known.loglik[0]):
+                raise StopIteration
+
         with one_blas_thread():  # again, since SciPy brings a BLAS of its own
             result = minimize(
                 loss,
                 (point.clip(lower, upper) * scale).ravel(),
                 jac=True,
+                callback=stop_if_hopeless,
                 method="L-BFGS-B",
                 bounds=Bounds((lower * scale).ravel(), (upper * scale).ravel()),
                 options={"ftol": _RELATIVE_GAIN, "maxiter": _MAX_STEPS, "maxcor": _REMEMBERED_STEPS},

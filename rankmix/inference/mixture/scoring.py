@@ -100,9 +100,11 @@ class Scorer:
 
     def for_size(self, n_components: int) -> "Scorer":
         """Where one mixture runs at a time, a block of just its components is worth a compilation."""
-        has_one_optimum = n_components == 1 and not self.likelihood.family.has_center
-        is_large = self.likelihood.shares_passes and self.n_answers >= _MANY_ROWS
-        if not (has_one_optimum or is_large):
+        if self.likelihood.shares_passes:  # then further components cost little
+            is_worth_it = self.n_answers >= _MANY_ROWS
+        else:
+            is_worth_it = n_components == 1 and not self.likelihood.family.has_center
+        if not is_worth_it:
             return self
         sized = copy(self)
         sized.block = min(n_components, _LARGEST_OWN_BLOCK)

@@ -103,10 +103,11 @@ class QuasiNewton:
         self.edges = np.cumsum([1] + [len(bounds.lower) for bounds in problem.bounds])[:-1]
 
     def fresh(self, starter: Starter) -> Mixtures:
-        return starter.fresh(self.batch)
+        return starter.random(self.batch)
 
     def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:
-        return starter.restarts(optima, self.batch)
+        # With a component replaced, a mixture mostly climbs back. A fresh one finds the best sooner.
+        return self.fresh(starter)
 
     def climb(self, mixtures: Mixtures, known: Optima | None, rng: np.random.Generator) -> Optima:
         from scipy.optimize import Bounds, OptimizeResult, minimize  # slow to import

@@ -38,7 +38,6 @@ from rankmix.inference.compiling import QUICK_TO_COMPILE
 from rankmix.inference.mixture.monte_carlo.answers import either
 from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, sweep
 from rankmix.inference.mixture.parameters import Mixtures, take
-from rankmix.inference.mixture.scoring import log_probs
 from rankmix.kernels.arrays import choose, log_sum
 from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.kernels.moves import metropolis
@@ -94,7 +93,7 @@ def _log_joint(observed: Observed, mixture: Mixtures) -> Float[Array, "component
     log_joint = mixture.log_weights[:, None]
     questions = zip(observed.likelihoods, observed.row_of_unit, mixture.centers, mixture.values, strict=True)
     for likelihood, row_of_unit, centers, values in questions:
-        by_row = log_probs(likelihood, centers, values)
+        by_row = likelihood.log_probs(centers, values)
         if row_of_unit is None:
             by_unit = by_row[:, : len(observed.counts)]  # the rest is padding
         else:
@@ -168,7 +167,7 @@ def _draw_centers(
     for question, likelihood in enumerate(observed.likelihoods):
         centers = mixture.centers[question]
         values = mixture.values[question]
-        _, n_rows = jax.eval_shape(log_probs, likelihood, centers, values).shape
+        _, n_rows = jax.eval_shape(likelihood.log_probs, centers, values).shape
         row_weights = _sum_by_row(member_counts, observed.row_of_unit[question], n_rows)
 
         keys = jax.random.split(jax.random.fold_in(key, question), n_components)

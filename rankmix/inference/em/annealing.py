@@ -174,11 +174,10 @@ def _best_for_em(
 def _after_best_swap(
     likelihood: LinearLikelihood, center: Ranks, params: Params, totals: Array, squares: Array
 ) -> Ranks:
-    swapped = with_swap(center, np.arange(likelihood.m)[:, None])  # at place 0, nothing changes
-    options = jax.vmap(likelihood.coefficients_at, (0, None))(swapped, params)
-    changes = options - options[0]
-    gains = changes @ totals + changes**2 @ squares / 2
-    return swapped[gains.argmax()].astype(center.dtype)
+    touched, changes = likelihood.swap_changes(center, params)
+    gains = (changes * totals[touched] + changes**2 * squares[touched] / 2).sum(1)
+    place = jnp.append(0, gains).argmax()  # at place 0, nothing changes
+    return with_swap(center, place).astype(center.dtype)
 
 
 def _spread_slope(

@@ -80,7 +80,7 @@ def _swapped(mixtures: Mixtures, swaps: list[_Swap]) -> Mixtures:
     return mixtures._replace(centers=centers)
 
 
-def with_swap(centers: _Centers, places: np.ndarray | int) -> _Centers:
+def with_swap(centers: _Centers, places: AnyArray | int) -> _Centers:
     """The items at a place and at the next change places. Nothing changes where either is tied."""
     first = centers == places
     second = centers == places + 1

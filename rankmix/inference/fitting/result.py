@@ -48,7 +48,7 @@ class Fit(MixtureResult):
     n_starts : int
         The independent starts of EM, or the runs of SEM-Gibbs.
     n_agreeing : int or None
-        How many of them reached this optimum. None in a fit that was saved without it.
+        How many of them reached this optimum. None where that is unknown, as in a fit saved without it.
     trace : array
         For EM, the log-likelihood along the last stretch. For SEM-Gibbs, that of each run's estimate.
     warnings : tuple of str

@@ -37,12 +37,6 @@ _MANY_ROWS = 50_000  # from here, computing outweighs another compilation
 _LARGEST_OWN_BLOCK = 16
 
 
-def log_probs(
-    likelihood: Likelihood, centers: Int[Array, "components items"], values: Float[Array, "components values"]
-) -> Float[Array, "components rows"]:
-    return likelihood.log_probs(centers, values)
-
-
 class Improvement(NamedTuple):
     """A centre that is no worse for some weighted rows, with the slope of their log-likelihood there."""
 
@@ -70,7 +64,13 @@ def improve(
     return Improvement(best, *slope(likelihood, objective, values, weights))
 
 
-_score_block = jax.jit(log_probs)
+@jax.jit
+def _score_block(
+    likelihood: Likelihood, centers: Int[Array, "components items"], values: Float[Array, "components values"]
+) -> Float[Array, "components rows"]:
+    return likelihood.log_probs(centers, values)
+
+
 _improve_block = jax.jit(jax.vmap(improve, (None, None, 0, 0, 0)))
 
 

@@ -192,6 +192,13 @@ class Likelihood:
         return planner.drawn_moves(self.cost, self.m)
 
 
+class SwapChanges(NamedTuple):
+    """What the swap of each two neighbours in a strict centre adds to the coefficients that it touches."""
+
+    statistics: Int[Array, "items-1 touched"]
+    changes: Float[Array, "items-1 touched"]
+
+
 class LinearLikelihood(Likelihood):
     """One in which log P(row) = the row's statistics @ coefficients. The last statistic is always 1."""
 
@@ -204,6 +211,9 @@ class LinearLikelihood(Likelihood):
         raise NotImplementedError
 
     def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
+        raise NotImplementedError
+
+    def swap_changes(self, center: Ranks, params: Params) -> SwapChanges:
         raise NotImplementedError
 
     def center_from(self, center: Ranks, params: Params, totals: Float[Array, " statistics"]) -> Ranks:

@@ -17,13 +17,13 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
-from rankmix.kernels.arrays import choose, constant, ranks_of
+from rankmix.kernels.arrays import choose, constant, order_of, ranks_of
 from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
 from rankmix.kernels.moves import climb_pairs, gibbs_pairs
 from rankmix.kernels.pair_signs import pair_matrix, signs_of
 from rankmix.kernels.permutations import all_rankings
 from rankmix.kernels.subsets import best_ranking, draw_ranking, pair_step, rest_table
-from rankmix.models.likelihoods.base import ROUNDING, Likelihood, LinearLikelihood, Weights
+from rankmix.models.likelihoods.base import ROUNDING, Likelihood, LinearLikelihood, SwapChanges, Weights
 from rankmix.models.likelihoods.sign_tables import SignTable, times_signs, weighted_sum
 from rankmix.models.parameters import Params
 from rankmix.planning import likelihoods as planner
@@ -81,6 +81,15 @@ def draw_by_margin(key: Key, center: Ranks, log_margin: Margin) -> Ranks:
     if m <= _EXACT_DRAW_ITEMS:
         return draw_ranking(key, pair_step(log_margin), m)
     return gibbs_pairs(key, center, log_margin, _GIBBS_STEPS_PER_ITEM * m)
+
+
+def sign_changes(center: Ranks, factor: Scalar) -> SwapChanges:
+    """Where the first coefficients are the factor times the centre's signs, of which a swap turns one."""
+    m = len(center)
+    order = order_of(center)
+    numbers = pair_matrix(jnp.arange(1, m * (m - 1) // 2 + 1), m)  # from 1, so that each carries a sign
+    signed = numbers[order[:-1], order[1:], None]
+    return SwapChanges(jnp.abs(signed) - 1, -2 * factor * jnp.sign(signed))
 
 
 class PairSummary(NamedTuple):
@@ -181,6 +190,9 @@ class PairLikelihood(MarginLikelihood, LinearLikelihood):
     def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
         half_theta = params["theta"] / 2
         return jnp.hstack([half_theta * signs_of(center), params["log_factors"], -half_theta, 0])
+
+    def swap_changes(self, center: Ranks, params: Params) -> SwapChanges:
+        return sign_changes(center, params["theta"] / 2)
 
     def center_from(self, center: Ranks, params: Params, totals: Float[Array, " statistics"]) -> Ranks:
         return median(center, pair_matrix(totals[: self.signs.shape[2]], self.m), jnp.asarray(False))

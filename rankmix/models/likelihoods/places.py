@@ -16,13 +16,14 @@ from jax import Array
 from jaxtyping import Float, Int
 
 from rankmix.kernels import subsets
-from rankmix.kernels.arrays import ranks_of
+from rankmix.kernels.arrays import order_of, ranks_of
 from rankmix.kernels.assignment import best_assignment
 from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
 from rankmix.kernels.moves import metropolis
 from rankmix.kernels.pair_signs import pair_matrix, signs_of
 from rankmix.models.family import Family
-from rankmix.models.likelihoods.base import ROUNDING, STATIC, LinearLikelihood, Route, Weights
+from rankmix.models.likelihoods.base import ROUNDING, STATIC, LinearLikelihood, Route, SwapChanges, Weights
+from rankmix.models.likelihoods.pairwise import sign_changes
 from rankmix.models.parameters import Params
 from rankmix.models.rows import Rows
 from rankmix.planning import likelihoods as planner
@@ -107,6 +108,11 @@ class PlaceLikelihood(LinearLikelihood):
     def coefficients_at(self, center: Ranks, params: Params) -> Float[Array, " statistics"]:
         return jnp.append(params["gain"][center - 1], -self.family.log_normalizer(center, params))
 
+    def swap_changes(self, center: Ranks, params: Params) -> SwapChanges:
+        by_place = order_of(center)[:, None] * self.m + np.arange(self.m)
+        moving_down = jnp.diff(params["gain"], axis=0)
+        return SwapChanges(jnp.hstack([by_place[:-1], by_place[1:]]), jnp.hstack([moving_down, -moving_down]))
+
     def center_from(self, center: Ranks, params: Params, totals: Float[Array, " statistics"]) -> Ranks:
         return self.best_center(center, params, totals[:-1].reshape(self.m, self.m), jnp.asarray(False))
 
@@ -143,6 +149,9 @@ class SquaredShiftLikelihood(PlaceLikelihood):
         mean_distance = self.m * (self.m**2 - 1) / 6
         constant = -theta * mean_distance - self.family.log_normalizer(center, params)
         return jnp.append(theta * signs_of(center), constant)
+
+    def swap_changes(self, center: Ranks, params: Params) -> SwapChanges:
+        return sign_changes(center, params["theta"])
 
     def center_from(self, center: Ranks, params: Params, totals: Float[Array, " statistics"]) -> Ranks:
         return ranks_of(-pair_matrix(totals[:-1], self.m).sum(1))

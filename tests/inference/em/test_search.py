@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_info
 import rankmix as rm
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.annealing import Annealer
-from rankmix.inference.em.quasi_newton import QuasiNewton
+from rankmix.inference.em.quasi_newton import QuasiNewton, _is_hopeless
 from rankmix.inference.em.racing import Race
+from rankmix.inference.em.search import _Start
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.growth import _split, along_k
 from rankmix.inference.fitting.options import Options
@@ -53,6 +54,80 @@ def test_annealing_reports_the_exact_likelihood_of_mixtures_that_keep_their_shap
     spreads = found.mixtures.values[0][..., 0]
     assert (spreads[:, 0] == spreads[:, 1]).all()
     assert (spreads[:, 2] == 0).all()
+
+
+@pytest.mark.usefixtures("x64")
+def test_spearman_by_the_leads_of_pairs_agrees_with_enumeration():
+    em, _ = setup("spearman", groups(None), Shape(2))
+    likelihood = em.scorers[0].likelihood
+    rows = em.problem.questions[0].rows.dense()
+    statistics = likelihood.statistics()[: len(rows)].astype(float)
+    center = np.array([3, 1, 6, 2, 5, 4])
+    params = FAMILIES["spearman"].bind(np.array([0.07]), 6)
+    table = plain.probabilities("spearman", tuple(center), 0.07)
+    expected = [plain.row_probability(table, row, "top") for row in rows[::25]]
+    np.testing.assert_allclose(
+        statistics[::25] @ likelihood.coefficients_at(center, params), np.log(expected)
+    )
+
+    counts = em.problem.counts
+    best = min(plain.outcomes(6), key=lambda other: counts @ ((rows - np.array(other)) ** 2).sum(1))
+    assert tuple(likelihood.center_from(center, params, counts @ statistics)) == tuple(best)
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize(("model", "top"), [("kendall", 6), ("spearman", None), ("footrule", None)])
+def test_a_swap_changes_the_coefficients_as_the_likelihood_says(model, top):
+    likelihood = setup(model, groups(top), Shape(2))[0].scorers[0].likelihood
+    center = np.array([3, 1, 6, 2, 5, 4])
+    params = FAMILIES[model].bind(np.array([0.3]), 6)
+    for place, (touched, changes) in enumerate(zip(*likelihood.swap_changes(center, params), strict=True), 1):
+        swapped = center + (center == place) - (center == place + 1)
+        expected = likelihood.coefficients_at(swapped, params)
+        np.testing.assert_allclose(
+            likelihood.coefficients_at(center, params).at[touched].add(changes), expected
+        )
+
+
+@pytest.mark.usefixtures("x64")
+def test_fresh_mixtures_meet_noise_of_their_own_and_restarts_share_it():
+    em, starter = setup("kendall", groups(), Shape(2))
+    annealer = Annealer(em)
+    alike = take(starter.random(1), [0] * annealer.batch)
+    fresh = annealer.climb(alike, None, starter.rng)
+    assert len(np.unique(fresh.mixtures.log_weights[:, 0])) == annealer.batch
+    far_better = fresh._replace(loglik=fresh.loglik + 1000)
+    assert np.ptp(annealer.climb(alike, far_better, starter.rng).loglik) < 0.01
+
+
+@pytest.mark.usefixtures("x64")
+@pytest.mark.parametrize(("spread", "rest"), [(3, 1), (0, 0)])
+def test_a_first_round_counts_as_rest_only_where_fresh_mixtures_agree(spread, rest):
+    rng = np.random.default_rng(0)
+    utilities = rng.normal(0, spread, (3, 10))[rng.integers(3, size=2000)]
+    em, _ = setup("kendall", rm.Rankings.from_scores(utilities + rng.gumbel(size=utilities.shape)), Shape(3))
+    start = _Start(em, Annealer(em), rng, None)
+    start.advance()
+    assert start.stale_rounds == rest
+
+
+def test_a_climb_is_given_up_only_when_slow_and_far_behind():
+    steady = list(np.arange(-150.0, -100))
+    assert _is_hopeless(steady, record=0)
+    assert not _is_hopeless(steady, record=-90)
+    assert not _is_hopeless(steady[:3], record=0)
+    assert not _is_hopeless([-100.0] * 50, record=-100)
+
+
+@pytest.mark.usefixtures("x64")
+def test_a_grown_mixture_keeps_the_smaller_ones_components_and_noise():
+    data = planted("kendall", 400)
+    smaller = take(setup("kendall", data, Shape(2, noise=True))[1].random(1), 0)
+    smaller = smaller._replace(log_weights=np.log([0.5, 0.1, 0.4]))
+    grown = take(setup("kendall", data, Shape(3, noise=True))[1].grown(smaller, 1), 0)
+    kept = np.exp(grown.log_weights[[0, 1, 3]])
+    np.testing.assert_allclose(kept / kept.sum(), [0.5, 0.1, 0.4])
+    np.testing.assert_array_equal(grown.centers[0][:2], smaller.centers[0][:2])
 
 
 @pytest.mark.usefixtures("x64")
@@ -133,7 +208,8 @@ def test_the_likelihood_never_falls_along_k():
 def test_a_split_component_leaves_the_distribution_as_it_is():
     data = planted("kendall", 400)
     two = rm.fit(data, k=2, noise=True)
-    four = _split(two, 4)
+    four = _split(two, replace(two, k=4, n_starts=7, loglik=two.loglik - 9))
+    assert (four.n_starts, four.n_agreeing) == (7, None)
     np.testing.assert_allclose(four.weights, two.weights[[0, 1, 1, 1, 2]] / [1, 3, 3, 3, 1])
     np.testing.assert_allclose(four.log_prob(data), two.row_loglik)
     np.testing.assert_allclose(four.predict_proba(data), four.membership, atol=1e-12)

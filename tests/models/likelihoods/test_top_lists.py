@@ -13,7 +13,7 @@ import rankmix as rm
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.problem import Problem
-from rankmix.inference.mixture.scoring import log_probs, prefers_exact
+from rankmix.inference.mixture.scoring import prefers_exact
 from rankmix.models.likelihoods import routes
 from rankmix.models.likelihoods.isr_lists import TopListLikelihood, top_list_route
 from rankmix.models.observed import read_rows
@@ -82,7 +82,9 @@ def likelihood_of(model, rows):
 
 
 def scored(likelihood, center, theta):
-    return jax.jit(log_probs)(likelihood, np.array([center], np.int32), np.array([[theta]]))[0]
+    return jax.jit(type(likelihood).log_probs)(likelihood, np.array([center], np.int32), np.array([[theta]]))[
+        0
+    ]
 
 
 @pytest.mark.usefixtures("x64")

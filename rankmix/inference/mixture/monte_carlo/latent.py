@@ -34,7 +34,6 @@ from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.monte_carlo.batching import by_component, joined_blocks
 from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.problem import Problem
-from rankmix.inference.mixture.scoring import log_probs
 from rankmix.kernels.arrays import choose
 from rankmix.kernels.axes import AnyArray, Key
 from rankmix.models.latents import completed_likelihood
@@ -204,6 +203,6 @@ def completed_log_joint(
     """log p[z] P_z(x), for each component z and each judge's states x."""
     total = mixture.log_weights[:, None]
     for q, question in enumerate(answers):
-        by_judge = log_probs(likelihoods[q], mixture.centers[q], mixture.values[q])
+        by_judge = likelihoods[q].log_probs(mixture.centers[q], mixture.values[q])
         total = total + jnp.where(question.given, by_judge, 0)
     return total

@@ -28,6 +28,7 @@ class Rounds(NamedTuple):
     cost: float  # of one
     most: int
     rest_per_rival: int
+    least_rest: int = _LEAST_REST
 
     def affordable(self, budget: float) -> int:
         return int(min(self.most, budget / self.cost))
@@ -38,7 +39,7 @@ class Rounds(NamedTuple):
         Few rows hide optima with one small, tight group, which only many restarts find. Optima that nearly
         tie with the best are the sign of such a landscape.
         """
-        return _LEAST_REST + self.rest_per_rival * min(n_rivals, _MOST_COUNTED_RIVALS)
+        return self.least_rest + self.rest_per_rival * min(n_rivals, _MOST_COUNTED_RIVALS)
 
 
 def _most_rounds(cost: float) -> int:
@@ -167,11 +168,12 @@ def annealing_rounds(n_rows: int, n_statistics: int, n_components: int) -> Round
 _EVALUATIONS = 80
 _SCORINGS_PER_EVALUATION = 3
 _PER_EVALUATION = 3e5
+_SINGLE_CLIMBS_REST = 4  # a round is only one climb, and two often end at the same wrong optimum
 
 
 def quasi_newton_rounds(scoring: float, n_components: int) -> Rounds:
     cost = _EVALUATIONS * (_SCORINGS_PER_EVALUATION * n_components * scoring + _PER_EVALUATION)
-    return Rounds(cost, _most_rounds(cost), rest_per_rival=0)
+    return Rounds(cost, _most_rounds(cost), rest_per_rival=0, least_rest=_SINGLE_CLIMBS_REST)
 
 
 # Several fits at once.

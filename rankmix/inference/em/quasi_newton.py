@@ -1,10 +1,11 @@
 """L-BFGS on the mixture's own likelihood, for families without a centre, where EM is slow.
 
 The variables are the components' log weights, which a softmax makes sum to 1, and their flat values. Each is
-scaled by the root of its curvature where all components are alike, so that all move at about one pace.
+scaled by the root of a typical curvature, so that all move at about one pace.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +18,7 @@ from jaxtyping import Float, Int
 from rankmix.inference.compiling import ON_ONE_CORE
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.optima import Optima, tolerance
-from rankmix.inference.mixture.parameters import Mixtures, stack, take
+from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
 from rankmix.inference.mixture.penalty import log_penalty, penalized_slope
 from rankmix.inference.mixture.scoring import KEEP_CENTER
 from rankmix.inference.mixture.starts import Starter
@@ -80,6 +81,22 @@ def _program(em: EM) -> Callable[..., Any]:
     return lambda *point: _loglik(*point, likelihoods, *rows)
 
 
+def _scale(em: EM) -> Float[np.ndarray, " variables"]:
+    """The root of the curvature in each of a component's variables, at the family's starting values."""
+    problem = em.problem
+    typical = Mixtures(
+        log_weights=np.zeros((1, 1)),
+        centers=tuple(np.arange(1, m + 1, dtype=np.int32)[None, None] for m in problem.sizes),
+        values=tuple(problem.family.internal_parametrization(m).start[None, None] for m in problem.sizes),
+    )
+    whole = EM(replace(problem, penalty=None), Shape(1), em.scorers)
+    curvatures = [np.full(1, problem.counts.sum())]
+    for slope in whole.improvements(whole.e_step(typical), KEEP_CENTER):
+        curvature = slope.curvature[0, 0]
+        curvatures.append(np.abs(curvature if curvature.ndim == 1 else curvature.diagonal()))
+    return np.sqrt(np.maximum(np.nan_to_num(np.hstack(curvatures)) / em.shape.size, _LEAST_CURVATURE))
+
+
 def _is_hopeless(levels: list[float], record: float) -> bool:
     """Whether a climb would fall short of the record even if its recent gains went on for long."""
     if len(levels) <= _RECENT_STEPS:
@@ -101,6 +118,7 @@ class QuasiNewton:
         self.n_padding = planner.slots(shape.size) - shape.size if shares_passes else 0
         self.rounds = planner.quasi_newton_rounds(sum(scorer.cost for scorer in em.scorers), shape.size)
         self.edges = np.cumsum([1] + [len(bounds.lower) for bounds in problem.bounds])[:-1]
+        self.scale = _scale(em)
 
     def fresh(self, starter: Starter) -> Mixtures:
         return starter.random(self.batch)
@@ -114,17 +132,16 @@ class QuasiNewton:
 
         start = take(mixtures, 0)
         point = np.hstack([start.log_weights[:, None], *start.values])
-        scale = self._scale(start)
         lower, upper = self._bounds(point)
 
         def mixture_at(scaled: np.ndarray) -> Mixtures:
-            log_weights, *values = np.split(scaled.reshape(point.shape) / scale, self.edges, axis=1)
+            log_weights, *values = np.split(scaled.reshape(point.shape) / self.scale, self.edges, axis=1)
             log_weights = log_weights[:, 0] - np.logaddexp.reduce(log_weights[:, 0])
             return Mixtures(log_weights, start.centers, tuple(values))
 
         def loss(scaled: np.ndarray) -> tuple[float, np.ndarray]:
             objective, gradient = self._objective(mixture_at(scaled))
-            return -objective, -(gradient / scale).ravel()
+            return -objective, -(gradient / self.scale).ravel()
 
         levels: list[float] = []
 
@@ -136,11 +153,11 @@ class QuasiNewton:
         with one_blas_thread():  # again, since SciPy brings a BLAS of its own
             result = minimize(
                 loss,
-                (point.clip(lower, upper) * scale).ravel(),
+                (point.clip(lower, upper) * self.scale).ravel(),
                 jac=True,
                 callback=stop_if_hopeless,
                 method="L-BFGS-B",
-                bounds=Bounds((lower * scale).ravel(), (upper * scale).ravel()),
+                bounds=Bounds((lower * self.scale).ravel(), (upper * self.scale).ravel()),
                 options={"ftol": _RELATIVE_GAIN, "maxiter": _MAX_STEPS, "maxcor": _REMEMBERED_STEPS},
             )
         if self.em.bar is not None:
@@ -167,12 +184,3 @@ class QuasiNewton:
         noise = (slice(self.em.shape.k, None), slice(1, None))
         lower[noise] = upper[noise] = point[noise]
         return lower, upper
-
-    def _scale(self, mixture: Mixtures) -> Float[np.ndarray, "components variables"]:
-        em = self.em
-        state = em.e_step(stack([mixture]))
-        curvatures = [np.full(1, em.problem.counts.sum())]
-        for slope in em.improvements(state, KEEP_CENTER):
-            pooled = slope.curvature[0].sum(0)
-            curvatures.append(np.abs(pooled if pooled.ndim == 1 else pooled.diagonal()))
-        return np.sqrt(np.maximum(np.nan_to_num(np.hstack(curvatures)) / em.shape.size, _LEAST_CURVATURE))

@@ -15,6 +15,7 @@ _MOST_SCORED = 256
 _MOST_CONVERGED = 6
 _MAX_CELLS = 1e7
 _STEPS = 60
+_LEAST_GAIN = 0.02  # of a cycle; a rival's gap is shown to one decimal
 
 
 def likeliest_rival(em: EM, best: State, visited: Optima) -> State | None:
@@ -31,8 +32,9 @@ def likeliest_rival(em: EM, best: State, visited: Optima) -> State | None:
 
     scored = em.e_step(take(visited.mixtures, near))
     different = [number for number, taken in enumerate(scored.expected_counts) if regroups(taken)]
+    tol = _LEAST_GAIN / (abs(best.loglik[0]) + 1)
     for number in different[:_MOST_CONVERGED]:
-        rival = converge(em, take(scored, [number]), None, _STEPS).state
+        rival = converge(em, take(scored, [number]), tol, _STEPS).state
         if rival.loglik[0] > best.loglik[0] - NEAR_GAP and regroups(rival.expected_counts[0]):
             return rival
     return None

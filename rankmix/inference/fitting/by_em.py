@@ -3,8 +3,8 @@
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM
-from rankmix.inference.em.convergence import MAX_STEPS, converge, kept_finite
-from rankmix.inference.em.optima import are_same
+from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, kept_finite
+from rankmix.inference.em.optima import Optima, are_same
 from rankmix.inference.em.rivals import likeliest_rival
 from rankmix.inference.em.search import search
 from rankmix.inference.fitting import doubts
@@ -17,6 +17,8 @@ from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.progress import progress
 
 _GROWING_STREAM = 1  # with the seed, names random numbers that the other starts do not use
+_MOST_FALLBACKS = 3
+_WORTH_A_FALLBACK = 1.0  # in log-likelihood
 
 
 def fit_by_em(
@@ -26,6 +28,7 @@ def fit_by_em(
     scorers = prepared.scorers(shape)
     max_iter = options.max_iter or MAX_STEPS
     notes = []
+    rival_notes = []
     if options.burn_in is not None:
         notes.append("burn_in had no effect, because EM ran.")
 
@@ -48,9 +51,14 @@ def fit_by_em(
                     n_agreeing = 1
             gap = best.state.loglik[0] - rival.loglik[0]
             regrouped = regrouped_share(best.state.expected_counts[0], rival.expected_counts[0])
-            notes.append(doubts.rival_note(gap, regrouped))
+            rival_notes = [doubts.rival_note(gap, regrouped)]
         problem, best = kept_finite(em, best, options.penalty, options.tol, max_iter)
+        if problem is not em.problem and (other := _likelier_finite(em, best, found.visited, options)):
+            problem, best = other
+            rival_notes = []
+            n_agreeing = 1
 
+    notes += rival_notes
     if shape.size > 1 or found.n_starts > 1:
         notes += doubts.lone_start_notes(found.n_starts, n_agreeing)
     if not best.converged:
@@ -65,3 +73,24 @@ def fit_by_em(
     return Estimate(
         problem, mixture, evaluation, best.converged, found.n_starts, n_agreeing, np.array(best.trace), notes
     )
+
+
+def _likelier_finite(em: EM, penalized: Run, visited: Optima, options: Options) -> tuple[Problem, Run] | None:
+    """The next optima, if one of them is likelier once all are kept finite.
+
+    The best optimum may owe its lead to a few judges whose worths ran off, and lose it to the penalty.
+    """
+    max_iter = options.max_iter or MAX_STEPS
+    level = penalized.trace[-1]
+    likeliest = None
+    for number in range(1, min(_MOST_FALLBACKS + 1, len(visited.loglik))):
+        if visited.loglik[number] < level + _WORTH_A_FALLBACK:
+            break
+        start = em.e_step(take(visited.mixtures, [number]))
+        problem, run = kept_finite(
+            em, converge(em, start, options.tol, max_iter), options.penalty, options.tol, max_iter
+        )
+        if run.trace[-1] > level + _WORTH_A_FALLBACK:
+            level = run.trace[-1]
+            likeliest = problem, run
+    return likeliest

@@ -192,6 +192,13 @@ def test_a_fit_says_how_many_starts_agree_and_warns_of_one_alone():
         assert rm.fit(data, k=2, starts=1).n_agreeing == 1
 
 
+def test_an_optimum_that_the_penalty_empties_gives_way_to_the_next():
+    rng = np.random.default_rng(0)
+    utilities = rng.normal(0, 0.7, (3, 10))[rng.integers(3, size=300)]
+    data = rm.Rankings.from_scores(utilities + rng.gumbel(size=utilities.shape))
+    assert rm.fit(data, model="plackett_luce", k=5).weights.min() * 300 > 1
+
+
 def test_the_likelihood_never_falls_along_k():
     data = planted("kendall", 400)
     table = rm.select(data, k=range(1, 8), starts=1, max_iter=1).table.sort_values("k")

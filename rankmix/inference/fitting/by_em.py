@@ -1,12 +1,14 @@
 """A fit by EM: search, look at any rival optimum, keep the estimate finite, and say what stays in doubt."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, kept_finite
 from rankmix.inference.em.optima import Optima, are_same
 from rankmix.inference.em.rivals import likeliest_rival
-from rankmix.inference.em.search import search
+from rankmix.inference.em.search import Result, search
 from rankmix.inference.fitting import doubts
 from rankmix.inference.fitting.options import Estimate, Options
 from rankmix.inference.mixture.labels import by_falling_weight, regrouped_share
@@ -21,6 +23,13 @@ _MOST_FALLBACKS = 3
 _WORTH_A_FALLBACK = 1.0  # in log-likelihood
 
 
+class _Best(NamedTuple):
+    problem: Problem  # with any penalty that the run needed
+    run: Run
+    n_agreeing: int
+    notes: list[str]
+
+
 def fit_by_em(
     prepared: PreparedData, problem: Problem, shape: Shape, options: Options, smaller: Mixtures | None
 ) -> Estimate:
@@ -28,7 +37,6 @@ def fit_by_em(
     scorers = prepared.scorers(shape)
     max_iter = options.max_iter or MAX_STEPS
     notes = []
-    rival_notes = []
     if options.burn_in is not None:
         notes.append("burn_in had no effect, because EM ran.")
 
@@ -39,24 +47,8 @@ def fit_by_em(
         else:
             rng = np.random.default_rng([options.seed, _GROWING_STREAM])
             found = search(em, rng, 1, options.tol, max_iter, smaller=smaller)
-        best = found.run
-        n_agreeing = found.n_agreeing
-        rival = likeliest_rival(em, best.state, found.visited) if best.converged else None
-        if rival is not None:
-            if rival.loglik[0] > best.state.loglik[0]:
-                overtaken = best.state
-                best = converge(em, rival, options.tol, max_iter)
-                rival = overtaken
-                if not are_same(best.state.loglik[0], rival.loglik[0]):
-                    n_agreeing = 1
-            gap = best.state.loglik[0] - rival.loglik[0]
-            regrouped = regrouped_share(best.state.expected_counts[0], rival.expected_counts[0])
-            rival_notes = [doubts.rival_note(gap, regrouped)]
-        problem, best = kept_finite(em, best, options.penalty, options.tol, max_iter)
-        if problem is not em.problem and (other := _likelier_finite(em, best, found.visited, options)):
-            problem, best = other
-            rival_notes = []
-            n_agreeing = 1
+        leader = _against_rival(em, found, options)
+        problem, best, n_agreeing, rival_notes = _finite(em, leader, found.visited, options)
 
     notes += rival_notes
     if shape.size > 1 or found.n_starts > 1:
@@ -75,22 +67,41 @@ def fit_by_em(
     )
 
 
-def _likelier_finite(em: EM, penalized: Run, visited: Optima, options: Options) -> tuple[Problem, Run] | None:
-    """The next optima, if one of them is likelier once all are kept finite.
+def _against_rival(em: EM, found: Result, options: Options) -> _Best:
+    """The search's optimum, or a rival that overtakes it once converged, with a note on the other."""
+    best = found.run
+    n_agreeing = found.n_agreeing
+    rival = likeliest_rival(em, best.state, found.visited) if best.converged else None
+    if rival is None:
+        return _Best(em.problem, best, n_agreeing, notes=[])
+    if rival.loglik[0] > best.state.loglik[0]:
+        overtaken = best.state
+        best = converge(em, rival, options.tol, options.max_iter or MAX_STEPS)
+        rival = overtaken
+        if not are_same(best.state.loglik[0], rival.loglik[0]):
+            n_agreeing = 1
+    gap = best.state.loglik[0] - rival.loglik[0]
+    regrouped = regrouped_share(best.state.expected_counts[0], rival.expected_counts[0])
+    return _Best(em.problem, best, n_agreeing, [doubts.rival_note(gap, regrouped)])
 
-    The best optimum may owe its lead to a few judges whose worths ran off, and lose it to the penalty.
+
+def _finite(em: EM, leader: _Best, visited: Optima, options: Options) -> _Best:
+    """The leader with a penalty on any values that ran off.
+
+    It may owe its lead to a few judges, whose component the penalty empties. Then the next optima are tried.
     """
-    max_iter = options.max_iter or MAX_STEPS
-    level = penalized.trace[-1]
-    likeliest = None
+    limits = (options.tol, options.max_iter or MAX_STEPS)
+    problem, run = kept_finite(em, leader.run, options.penalty, *limits)
+    best = leader._replace(problem=problem, run=run)
+    judges = run.state.expected_counts[0, : em.shape.k].sum(1)
+    if run is leader.run or judges.min() >= doubts.EMPTY_JUDGES:
+        return best
     for number in range(1, min(_MOST_FALLBACKS + 1, len(visited.loglik))):
-        if visited.loglik[number] < level + _WORTH_A_FALLBACK:
+        to_beat = best.run.trace[-1] + _WORTH_A_FALLBACK
+        if visited.loglik[number] < to_beat:
             break
-        start = em.e_step(take(visited.mixtures, [number]))
-        problem, run = kept_finite(
-            em, converge(em, start, options.tol, max_iter), options.penalty, options.tol, max_iter
-        )
-        if run.trace[-1] > level + _WORTH_A_FALLBACK:
-            level = run.trace[-1]
-            likeliest = problem, run
-    return likeliest
+        unpenalized = converge(em, em.e_step(take(visited.mixtures, [number])), *limits)
+        problem, run = kept_finite(em, unpenalized, options.penalty, *limits)
+        if run.trace[-1] > to_beat:
+            best = _Best(problem, run, n_agreeing=1, notes=[])
+    return best

@@ -14,7 +14,7 @@ from rankmix.inference.mixture.problem import Problem, Question
 from rankmix.inference.mixture.scoring import Scorer
 from rankmix.planning.em import can_try_every_swap
 
-_EMPTY_JUDGES = 0.5
+EMPTY_JUDGES = 0.5
 _COLLAPSED_LOG_PROB = -1e-3  # for each judge: the component is all but sure of their one ranking
 _FLAT = 0.01  # a change in the log-likelihood that no user would take for evidence
 _SHOWN_BLOCKS = 4
@@ -28,7 +28,7 @@ def degenerate_components(
     notes = []
     for number, component in enumerate(order):
         judges = evaluation.membership[:, component] * problem.counts
-        if judges.sum() < _EMPTY_JUDGES:
+        if judges.sum() < EMPTY_JUDGES:
             notes.append(f"Component {number} is empty: the data need fewer components.")
             continue
         collapsed = [

@@ -38,9 +38,11 @@ def degenerate_components(
         ]
         if collapsed:
             where = f" in {', '.join(collapsed)}" if len(names) > 1 else ""
+            n_judges = round(judges.sum())
+            who = f"its {n_judges} judges all agree" if n_judges > 1 else "it is a single judge, and no group"
             notes.append(
-                f"Component {number} has collapsed on one ranking{where}: its {judges.sum():.0f} judges "
-                "all agree, so its parameters are finite only because they are bounded."
+                f"Component {number} has collapsed on one ranking{where}: {who}, "
+                "so its parameters are finite only because they are bounded."
             )
     return notes
 

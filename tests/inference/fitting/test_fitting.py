@@ -147,6 +147,8 @@ def test_a_collapsed_component_stays_finite_and_is_reported():
     assert fit.loglik == pytest.approx(30 * np.log(0.75) + 10 * np.log(0.25), abs=1e-5)
     assert np.isfinite(fit.params["theta"]).all()
     assert "collapsed" in fit.summary()
+    with pytest.warns(rm.RankmixWarning, match="a single judge, and no group"):
+        rm.fit(rm.Rankings(CENTERS, counts=[30, 1]), k=2)
 
 
 def test_several_questions_share_the_groups():

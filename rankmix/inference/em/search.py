@@ -184,6 +184,19 @@ def _on_sample(em: EM, rng: np.random.Generator) -> EM:
     return EM(sample, em.shape, build_scorers(sample, siblings), em.bar)
 
 
+def leading_optima(
+    problem: Problem, shape: Shape, rng: np.random.Generator, count: int, n_starts: int | None = None
+) -> Mixtures:
+    """At most `count` optima of a short search, from which another method can start."""
+    em = EM(PenaltyRule().first(problem, shape), shape, build_scorers(problem))
+    ends = _explore(_on_sample(em, rng), rng, n_starts, planner.START_BUDGET)
+    # Each start's best comes first, so that runs from them are independent evidence too.
+    bests = join([take(end, slice(1)) for end in ends])
+    others = join([take(end, slice(1, None)) for end in ends])
+    optima = join([take(part, np.argsort(-part.loglik, kind="stable")) for part in (bests, others)])
+    return take(optima.mixtures, slice(count))
+
+
 def rough_starts(
     problem: Problem, shape: Shape, rng: np.random.Generator, count: int, n_starts: int | None = None
 ) -> Mixtures:
@@ -197,13 +210,7 @@ def rough_starts(
     parts = []
     if planner.affords_stand_in(exact_cost(stand_in)):
         own_shape = replace(shape, shared_spread=shape.shared_spread and family.has_center)
-        em = EM(PenaltyRule().first(stand_in, own_shape), own_shape, build_scorers(stand_in))
-        ends = _explore(_on_sample(em, rng), rng, n_starts, planner.START_BUDGET)
-        # Each start's best comes first, so that runs from them are independent evidence too.
-        bests = join([take(end, slice(1)) for end in ends])
-        others = join([take(end, slice(1, None)) for end in ends])
-        optima = join([take(part, np.argsort(-part.loglik, kind="stable")) for part in (bests, others)])
-        best = take(optima.mixtures, slice(count - int(_K_MEANS_SHARE * count)))
+        best = leading_optima(stand_in, own_shape, rng, count - int(_K_MEANS_SHARE * count), n_starts)
         strengths = np.ones_like(best.log_weights)
         if family.has_center:
             typical = family.internal_parametrization(problem.sizes[0]).start

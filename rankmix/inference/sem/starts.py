@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankmix.inference.em.search import rough_starts
+from rankmix.inference.em.search import AGREEING_STARTS, leading_optima, rough_starts
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
 from rankmix.inference.mixture.parameters import Mixtures, Shape, take
 from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.sem.scoring import RoughScorer, Scored, likeliest
+from rankmix.planning import search as planner
 
 
 class Start(NamedTuple):
@@ -23,9 +25,16 @@ class Start(NamedTuple):
 def first_mixtures(
     problem: Problem, shape: Shape, given: Mixtures | None, n_runs: int, seed: int
 ) -> list[Mixtures]:
-    """A mixture for each run: the given one, or one from a cheaper clustering."""
-    mixtures = rough_starts(problem, shape, np.random.default_rng(seed), n_runs) if given is None else given
+    """A mixture for each run: the given one, or one from the search."""
+    mixtures = _searched(problem, shape, np.random.default_rng(seed), n_runs) if given is None else given
     return [take(mixtures, number) for number in range(n_runs)]
+
+
+def _searched(problem: Problem, shape: Shape, rng: np.random.Generator, count: int) -> Mixtures:
+    """The family's own optima where its exact likelihood is quick, since a stand-in's can lie elsewhere."""
+    if prefers_exact(problem) and planner.affords_stand_in(exact_cost(problem)):
+        return leading_optima(problem, shape, rng, count, max(count, AGREEING_STARTS))
+    return rough_starts(problem, shape, rng, count)
 
 
 def refined_starts(

@@ -14,7 +14,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")
 
 
 @pytest.mark.parametrize("model", ["isr", "kendall", "plackett_luce"])
-def test_sem_comes_close_to_the_exact_maximum(model):
+def test_sem_comes_close_to_the_exact_maximum(model, monkeypatch):
+    monkeypatch.setattr("rankmix.inference.sem.starts.prefers_exact", lambda _: False)  # or it starts there
     data = planted(model, 1000, top=3)
     fit, exact = (
         rm.fit(data, model=model, k=2, method="sem", starts=2, max_iter=80),
@@ -26,6 +27,12 @@ def test_sem_comes_close_to_the_exact_maximum(model):
     runs = fit.to_arviz().posterior
     assert dict(runs.sizes) == {"chain": 2, "draw": 40, "component": 2, "item": 5}
     np.testing.assert_allclose(runs["weights"].mean("draw"), [fit.weights] * 2, atol=0.05)
+
+
+def test_sem_starts_from_the_models_own_optimum_where_that_is_quick():
+    data = rm.datasets.load("apa")  # from Kendall's optima, ISR ends 16 short
+    fit = rm.fit(data, model="isr", k=4, method="sem", starts=2, max_iter=10)
+    assert fit.loglik == pytest.approx(rm.fit(data, model="isr", k=4).loglik, abs=2)
 
 
 @pytest.mark.usefixtures("x64")
@@ -42,7 +49,7 @@ def test_a_run_recovers_from_an_empty_component():
 def test_runs_that_disagree_are_reported(monkeypatch):
     good, stuck = np.array(CENTERS, np.int32), np.array([CENTERS[0]] * 2, np.int32)
     starts = Mixtures(np.log([[0.6, 0.4]] * 2), (np.stack([good, stuck]),), (np.ones((2, 2, 1)),))
-    monkeypatch.setattr("rankmix.inference.sem.starts.rough_starts", lambda *_: starts)
+    monkeypatch.setattr("rankmix.inference.sem.starts.leading_optima", lambda *_: starts)
     with pytest.warns(rm.RankmixWarning, match="runs disagree: 1 of 2"):
         fit = rm.fit(planted("kendall", 1000, top=3), k=2, method="sem", starts=2, max_iter=2)
     assert not fit.converged

@@ -167,6 +167,7 @@ def test_a_drift_is_a_trend_and_a_random_walk_is_not():
 
 
 def test_runs_that_drift_together_have_not_converged(monkeypatch):
+    monkeypatch.setattr("rankmix.inference.sem.starts.prefers_exact", lambda _: False)
     monkeypatch.setattr(MarginalStart, "refined", lambda self, start, *_, **options: start)
     monkeypatch.setattr(closing, "polished", lambda problem, shape, mixture, *_: (mixture, True))
     with pytest.warns(rm.RankmixWarning, match="still show a trend"):

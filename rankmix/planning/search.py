@@ -128,6 +128,11 @@ def needs_stand_in(cycle: float, scoring: float, stand_in_scoring: float) -> boo
     return not races_widely(cycle) and scoring > _STAND_IN_SAVING * stand_in_scoring
 
 
+def after_stand_in(rounds: Rounds, n_runners: int) -> Rounds:
+    """Starts from the same stand-in can agree through it alone, so a wide field of restarts must fail too."""
+    return rounds._replace(least_rest=max(rounds.least_rest, _WIDE_FIELD // n_runners))
+
+
 def affords_stand_in(scoring: float) -> bool:
     return scoring <= _STAND_IN_COST
 

@@ -88,10 +88,8 @@ class _Start:
         em, climber, rng = self.em, self.climber, self.starter.rng
         if self.given is not None:
             return climber.climb(self.starter.grown(self.given, climber.batch), None, rng)
-        if isinstance(climber, Race) and em.shape.k > 1:
-            scorings = exact_cost(em.problem), exact_cost(_stand_in(em.problem))
-            if planner.needs_stand_in(em.costs.cycle, *scorings):
-                return climber.climb(rough_starts(em.problem, em.shape, rng, climber.batch, 1), None, rng)
+        if _needs_stand_in(em, climber):
+            return climber.climb(rough_starts(em.problem, em.shape, rng, climber.batch, 1), None, rng)
         return climber.climb(climber.fresh(self.starter), None, rng)
 
 
@@ -131,15 +129,18 @@ def _explore(
 ) -> list[Optima]:
     """The optima of each start."""
     climber = _climber(em)
+    rounds = climber.rounds
+    if _needs_stand_in(em, climber):
+        rounds = planner.after_stand_in(rounds, climber.batch)
     starts = [_Start(em, climber, own, smaller) for own in rng.spawn(n_starts or AGREEING_STARTS)]
     map_threads(_Start.advance, starts)
     # A larger number of starts is a wish for a longer search, and a single one for no search.
-    n_waves = (climber.rounds.affordable(budget) // AGREEING_STARTS - 1) * (len(starts) // AGREEING_STARTS)
+    n_waves = (rounds.affordable(budget) // AGREEING_STARTS - 1) * (len(starts) // AGREEING_STARTS)
     for _ in range(n_waves):
         starts.sort(key=lambda start: -start.level)
         at_best = [start for start in starts if are_same(starts[0].level, start.level)]
         rest = sum(start.stale_rounds for start in at_best)
-        if len(at_best) >= AGREEING_STARTS and rest >= climber.rounds.rest(starts[0].n_rivals):
+        if len(at_best) >= AGREEING_STARTS and rest >= rounds.rest(starts[0].n_rivals):
             break
         working = [start for start in starts if start.stale_rounds < _PATIENCE]
         n_wanted = max(AGREEING_STARTS - len(working), 0)
@@ -155,6 +156,12 @@ def _climber(em: EM) -> Climber:
     if not em.problem.family.has_center:
         return QuasiNewton(em)
     return Annealer(em) if can_anneal(em) else Race(em)
+
+
+def _needs_stand_in(em: EM, climber: Climber) -> bool:
+    if not isinstance(climber, Race) or em.shape.k == 1:
+        return False
+    return planner.needs_stand_in(em.costs.cycle, exact_cost(em.problem), exact_cost(_stand_in(em.problem)))
 
 
 def _finished(em: EM, mixture: Mixtures, tol: float | None, max_iter: int, budget: float) -> Run:

@@ -249,3 +249,19 @@ def test_an_error_in_one_thread_stops_the_work_within_the_others():
     with pytest.raises(KeyError):
         map_threads(task, range(2))
     assert not done
+
+
+def test_starts_that_agree_through_a_stand_in_search_on(monkeypatch):
+    restarts = []
+    climb = Race.climb
+
+    def counted_climb(self, mixtures, known, rng):
+        if self.em.problem.family.name == "cayley" and known is not None:
+            restarts.append(len(mixtures.log_weights))
+        return climb(self, mixtures, known, rng)
+
+    monkeypatch.setattr(Race, "climb", counted_climb)
+    monkeypatch.setattr("rankmix.planning.search.runners", lambda *_: 2)
+    monkeypatch.setattr("rankmix.planning.search.needs_stand_in", lambda _, own, other: own != other)
+    assert rm.fit(planted("cayley", 1000), model="cayley", k=2).n_agreeing >= 2
+    assert sum(restarts) >= 32

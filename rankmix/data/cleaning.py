@@ -68,18 +68,20 @@ def numeric_table(
         raise DataError(f"expected a row per judge and a column per item, not the shape {table.shape}")
     names = item_names(items, table.shape[1])
     if table.dtype.kind not in "iuf":
-        table = np.column_stack([_numbers(table[:, j], name) for j, name in enumerate(names)])
+        advice = "; lists of item names go to from_orderings"
+        table = np.column_stack([numbers(table[:, j], name, advice) for j, name in enumerate(names)])
     return table, names
 
 
-def _numbers(cells: Shaped[np.ndarray, " rows"], column: str) -> Float[np.ndarray, " rows"]:
+def numbers(cells: Shaped[np.ndarray, " rows"], column: str, advice: str = "") -> Float[np.ndarray, " rows"]:
+    """Cells as numbers, with NaN for blanks."""
     series = pd.Series(cells, dtype=object)
-    numbers = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    for row in np.flatnonzero(np.isnan(numbers) & series.notna().to_numpy()):
+    parsed = pd.to_numeric(series, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    for row in np.flatnonzero(np.isnan(parsed) & series.notna().to_numpy()):
         if str(series[row]).strip():
-            cause = f"{str(series[row])!r} is not a number; lists of item names go to from_orderings"
+            cause = f"{str(series[row])!r} is not a number{advice}"
             raise DataError(cause, row=int(row) + 1, column=column)
-    return numbers
+    return parsed
 
 
 def check_rank_range(table: Real[np.ndarray, "rows items"], names: Sequence[str]) -> None:
@@ -233,11 +235,15 @@ def whole_counts(counts: Any, n: int) -> Int[np.ndarray, " rows"]:
     if values.shape != (n,):
         raise DataError(f"counts must hold one number for each of the {n} rows, not the shape {values.shape}")
     if values.dtype.kind not in "iuf":
-        values = _numbers(values, "count")
+        values = numbers(values, "count")
     bad = ~are_counts(values)
     if bad.any():
         row = int(np.argmax(bad))
-        fault = "is negative" if values[row] < 0 else "is not a whole number of judges"
+        fault = (
+            "is negative"
+            if values[row] < 0
+            else "is not a whole number of judges; a survey weight goes to sample_weight"
+        )
         raise DataError(f"the count {values[row]:g} {fault}", row=row + 1, column="count")
     if values.sum(dtype=float) > MAX_EXACT_WHOLE:
         raise DataError("the counts add up to more judges than can be counted exactly", column="count")
@@ -259,12 +265,8 @@ def ordering_entries(
     else:
         lengths, labels, places = _flatten(orderings)
     codes, seen = pd.factorize(labels)
-    seen = [int(label) if isinstance(label, float) and label.is_integer() else label for label in seen]
-    if items is None:
-        items = dict.fromkeys(map(str, sorted(seen, key=lambda label: (isinstance(label, str), label))))
-    items = items if isinstance(items, str) else list(items)
-    names = item_names(items, len(items))
-    index = pd.Index(names).get_indexer([str(label) for label in seen]).astype(np.int32)[codes]
+    names, item_of_label = item_numbers(seen, items)
+    index = item_of_label[codes]
     row_of = np.repeat(np.arange(len(lengths)), lengths)
     cells = row_of * len(names) + index
     ordered = np.sort(cells)
@@ -276,12 +278,29 @@ def ordering_entries(
     ):
         if faults.any():
             entry = np.argmax(faults)
-            raise DataError(f"{str(seen[codes[entry]])!r} {cause}", row=int(row_of[entry]) + 1)
+            raise DataError(f"{str(_whole(seen[codes[entry]]))!r} {cause}", row=int(row_of[entry]) + 1)
     rows = SparseRows(np.concatenate([[0], np.cumsum(lengths)]), index, places.astype(np.int32), len(names))
     return rows.relabel(np.arange(len(names)), len(names)), names
 
 
-def _is_label(entry: Any) -> bool:
+def item_numbers(
+    labels: Iterable[Any], items: Iterable[Any] | None
+) -> tuple[tuple[str, ...], Int[np.ndarray, " labels"]]:
+    """The item names, which are the sorted labels unless given; and each label's item, or -1 for none."""
+    seen = [_whole(label) for label in labels]
+    if items is None:
+        items = dict.fromkeys(map(str, sorted(seen, key=lambda label: (isinstance(label, str), label))))
+    items = items if isinstance(items, str) else list(items)
+    names = item_names(items, len(items))
+    return names, pd.Index(names).get_indexer([str(label) for label in seen]).astype(np.int32)
+
+
+def _whole(label: Any) -> Any:
+    """A column of numbers with a blank in it holds 3 as 3.0."""
+    return int(label) if isinstance(label, float) and label.is_integer() else label
+
+
+def is_label(entry: Any) -> bool:
     return entry is not None and entry is not pd.NA and entry == entry
 
 
@@ -302,12 +321,12 @@ def _flatten(orderings: Iterable[Iterable[Any]]) -> _FlatOrderings:
         place = 1
         for entry in ordering if isinstance(ordering, list) else to_pandas(ordering):
             if isinstance(entry, _TIES):
-                tied = [label for label in entry if _is_label(label)]
+                tied = [label for label in entry if is_label(label)]
                 labels.extend(tied)
                 places.extend([place] * len(tied))
                 place += len(tied)
                 continue
-            if _is_label(entry):
+            if is_label(entry):
                 labels.append(entry)
                 places.append(place)
             place += 1

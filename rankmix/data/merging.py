@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 class MergedRows(NamedTuple):
     rows: SparseRows  # in an order that depends on their content alone
-    weights: Float[np.ndarray, " distinct"]  # judges, all positive
+    weights: Float[np.ndarray, " distinct"]  # counts times survey weights, all positive
     partial: str
     places: Int[np.ndarray, " rows"]  # each input row's place in `rows`, or -1 where no judge ranks anything
 
@@ -24,7 +24,7 @@ class MergedRows(NamedTuple):
 def merge_rows(data: Rankings, k: int = 1) -> MergedRows:
     """The distinct rows that rank something and have a judge. There must be enough for k clusters."""
     first, inverse = data.internal_rows.distinct()
-    weights = np.bincount(inverse, data.counts) * (data.internal_rows.lengths[first] > 0)
+    weights = np.bincount(inverse, data.internal_weights) * (data.internal_rows.lengths[first] > 0)
     kept = weights > 0
     if not kept.any():
         raise DataError("no judge ranks anything")

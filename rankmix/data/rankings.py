@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from rankmix.data import cleaning
+from rankmix.data import cleaning, comparisons
 from rankmix.data.errors import DataError, check_choice, check_flag, warn
 from rankmix.data.frames import as_table, to_pandas
+from rankmix.data.judges import Judges, check_same_within_judges, checked_labels, checked_weights
 from rankmix.data.paths import FilePath
 from rankmix.data.plain import PlainRankings
 from rankmix.data.sparse import SparseRows
@@ -44,6 +45,10 @@ class Rankings:
         items fill the free places. Under ``"subset"`` only the order of the ranked items is known.
     covariates : DataFrame, optional
         What is known about the judges, a row for each row of ``ranks``.
+    judges : array or column name, optional
+        Who gave each row, where one person gave several. Without it each row has its own judges.
+    sample_weight : array or column name, optional
+        Each judge's survey weight, from 0 up. Only their proportions matter.
 
     Attributes
     ----------
@@ -52,7 +57,11 @@ class Rankings:
     counts : (rows,)
     partial : {"top", "subset"}
     covariates : DataFrame or None
+    judges, sample_weight : (rows,) or None
+    kind : {"rankings", "pairs", "choices"}
+        A tie among pairs is a draw, and one among choices is an unknown order.
     n_items, n_judges : int
+    n_effective : float
 
     Examples
     --------
@@ -66,6 +75,11 @@ class Rankings:
     _partial: str
     _covariates: pd.DataFrame | None
     _notes: tuple[str, ...]
+    # With defaults, since a pickle may lack them.
+    _judges: np.ndarray | None = None
+    _sample_weight: np.ndarray | None = None
+    _kind = "rankings"
+    _same_ranking = False
 
     def __init__(
         self,
@@ -75,14 +89,21 @@ class Rankings:
         counts: Any = None,
         partial: str | None = None,
         covariates: Any = None,
+        judges: Any = None,
+        sample_weight: Any = None,
     ) -> None:
         if isinstance(ranks, Rankings):
             raise DataError("these are Rankings already; pass their .ranks to build new ones")
-        ranks, counts = _split_counts(as_table(ranks), items, counts)
+        ranks, counts, judges, sample_weight = _split_columns(
+            as_table(ranks), items, counts, judges, sample_weight
+        )
         table, names = cleaning.numeric_table(ranks, items)
         cleaning.check_rank_range(table, names)
         rows = cleaning.rank_rows(table, names, "top" if partial is None else partial)
-        self._fill(rows, names, counts, meaning_of_unranked(rows, partial), covariates, ())
+        partial = meaning_of_unranked(rows, partial)
+        self._fill(
+            _checked(PlainRankings(rows, names, counts, partial, covariates, (), judges, sample_weight))
+        )
 
     @classmethod
     def from_orderings(
@@ -93,6 +114,8 @@ class Rankings:
         counts: Any = None,
         partial: str | None = None,
         covariates: Any = None,
+        judges: Any = None,
+        sample_weight: Any = None,
     ) -> "Rankings":
         """Build from lists of items, best first. A set is a tie, and None leaves a place free.
 
@@ -104,7 +127,7 @@ class Rankings:
         rows, names = cleaning.ordering_entries(orderings, items)
         partial = meaning_of_unranked(rows, partial)
         rows = rows if partial == "top" else cleaning.close_up(rows)
-        return cls.internal_from_rows(rows, names, counts, partial, covariates)
+        return cls.internal_from_rows(rows, names, counts, partial, covariates, (), judges, sample_weight)
 
     @classmethod
     def from_scores(
@@ -116,19 +139,73 @@ class Rankings:
         counts: Any = None,
         partial: str | None = None,
         covariates: Any = None,
+        judges: Any = None,
+        sample_weight: Any = None,
     ) -> "Rankings":
         """Build from ratings, points or times. Equal scores tie, and NaN is unranked.
 
         A missing score says nothing about its item, so ``partial`` is ``"subset"`` unless given.
         """
         higher_is_better = check_flag("higher_is_better", higher_is_better)
-        values, counts = _split_counts(as_table(values), items, counts)
+        values, counts, judges, sample_weight = _split_columns(
+            as_table(values), items, counts, judges, sample_weight
+        )
         table, names = cleaning.numeric_table(values, items)
         scored = ~np.isnan(table)
         levels = np.unique(table, return_inverse=True)[1].reshape(table.shape)
         rows = cleaning.close_up(cleaning.sorted_entries(-levels if higher_is_better else levels, scored))
-        partial = partial or ("top" if scored.all() else "subset")
-        return cls.internal_from_rows(rows, names, counts, meaning_of_unranked(rows, partial), covariates)
+        partial = meaning_of_unranked(rows, partial or ("top" if scored.all() else "subset"))
+        return cls.internal_from_rows(rows, names, counts, partial, covariates, (), judges, sample_weight)
+
+    @classmethod
+    def from_pairs(
+        cls,
+        a: Any,
+        b: Any,
+        outcome: Any = None,
+        *,
+        items: Iterable[Any] | None = None,
+        counts: Any = None,
+        covariates: Any = None,
+        judges: Any = None,
+        sample_weight: Any = None,
+    ) -> "Rankings":
+        """Build from matches or votes between two items.
+
+        An ``outcome`` is 1 if ``a`` won, 0 if ``b`` won, and 0.5 for a draw. Without any, ``a`` always won.
+
+        >>> Rankings.from_pairs(["x", "x", "y"], ["y", "z", "z"], [1, 0, 0.5]).orderings()
+        ['x > y', 'z > x', 'y = z']
+        """
+        rows, names = comparisons.pair_entries(a, b, outcome, items)
+        return cls.internal_from_rows(
+            rows, names, counts, "subset", covariates, (), judges, sample_weight, "pairs"
+        )
+
+    @classmethod
+    def from_choices(
+        cls,
+        shown: Any,
+        best: Any,
+        worst: Any = None,
+        *,
+        items: Iterable[Any] | None = None,
+        counts: Any = None,
+        covariates: Any = None,
+        judges: Any = None,
+        sample_weight: Any = None,
+    ) -> "Rankings":
+        """Build from the best, and perhaps the worst, of the items that each row was shown.
+
+        The order of the others is unknown. A pick may be None, and a row with no pick ranks nothing.
+
+        >>> Rankings.from_choices([["w", "x", "y", "z"]], best=["y"], worst=["w"]).orderings()
+        ['y > x = z > w']
+        """
+        rows, names = comparisons.choice_entries(shown, best, worst, items)
+        return cls.internal_from_rows(
+            rows, names, counts, "subset", covariates, (), judges, sample_weight, "choices"
+        )
 
     @classmethod
     def internal_from_rows(
@@ -139,36 +216,42 @@ class Rankings:
         partial: str = "top",
         covariates: Any = None,
         notes: Sequence[str] = (),
+        judges: Any = None,
+        sample_weight: Any = None,
+        kind: str = "rankings",
+        same_ranking: bool = False,
     ) -> "Rankings":
-        """Wrap rows that are canonical already. `notes` say where the data came from."""
+        """Wrap rows that are canonical already, and check the rest. `notes` say where the data came from."""
+        parts = (
+            tuple(items),
+            counts,
+            partial,
+            covariates,
+            tuple(notes),
+            judges,
+            sample_weight,
+            kind,
+            same_ranking,
+        )
+        return cls._of(_checked(PlainRankings(rows, *parts)))
+
+    def internal_with(self, **parts: Any) -> "Rankings":
+        """The same data but for these fields of `PlainRankings`, which are not checked."""
+        return self._of(self.internal_plain._replace(**parts))
+
+    @classmethod
+    def _of(cls, plain: PlainRankings) -> "Rankings":
         data = cls.__new__(cls)
-        data._fill(rows, tuple(items), counts, partial, covariates, tuple(notes))
+        data._fill(plain)
         return data
 
-    def _fill(
-        self,
-        rows: SparseRows,
-        items: tuple[str, ...],
-        counts: Any,
-        partial: str,
-        covariates: Any,
-        notes: tuple[str, ...],
-    ) -> None:
-        if len(items) < 2:
-            raise DataError(f"a ranking needs at least 2 items, and there are {len(items)}")
-        if len(rows) == 0:
+    def _fill(self, plain: PlainRankings) -> None:
+        if len(plain.rows) == 0:
             raise DataError("there are no rows")
-        if covariates is not None:
-            covariates = pd.DataFrame(as_table(covariates)).reset_index(drop=True).copy()
-            if len(covariates) != len(rows):
-                raise DataError(f"the covariates have {len(covariates)} rows, and the rankings {len(rows)}")
-        self._rows = rows
-        self._items = items
-        self._partial = partial
-        self._covariates = covariates
-        self._notes = notes
-        self._counts = cleaning.whole_counts(counts, len(rows))
-        self._counts.flags.writeable = False
+        for name, part in plain._asdict().items():
+            if isinstance(part, np.ndarray):
+                part.flags.writeable = False
+            setattr(self, f"_{name}", part)
 
     @property
     def ranks(self) -> np.ndarray:
@@ -194,13 +277,39 @@ class Rankings:
         return None if self._covariates is None else self._covariates.copy()
 
     @property
+    def judges(self) -> np.ndarray | None:
+        return self._judges
+
+    @property
+    def sample_weight(self) -> np.ndarray | None:
+        return self._sample_weight
+
+    @property
+    def kind(self) -> str:
+        return self._kind
+
+    @property
     def n_items(self) -> int:
         return len(self._items)
 
     @property
     def n_judges(self) -> int:
-        """The sum of the counts of the rows that rank something."""
+        """The people who rank something, however many rows each gave."""
         return self.internal_plain.n_judges
+
+    @property
+    def n_effective(self) -> float:
+        """Kish's effective number of judges, which is `n_judges` unless their survey weights differ."""
+        return self.internal_judges.n_effective
+
+    @property
+    def internal_judges(self) -> Judges:
+        return self.internal_plain.numbered_judges()
+
+    @property
+    def internal_weights(self) -> np.ndarray:
+        """Each row's count times its judge's scaled survey weight."""
+        return self.internal_plain.weights
 
     @property
     def internal_judge_counts(self) -> np.ndarray:
@@ -219,9 +328,7 @@ class Rankings:
     @property
     def internal_plain(self) -> PlainRankings:
         """All the parts without a copy, so they must not be changed."""
-        return PlainRankings(
-            self._rows, self._items, self._counts, self._partial, self._covariates, self._notes
-        )
+        return PlainRankings._make(getattr(self, f"_{name}") for name in PlainRankings._fields)
 
     def __len__(self) -> int:
         return len(self._rows)
@@ -229,13 +336,18 @@ class Rankings:
     def __getitem__(self, rows: Any) -> "Rankings":
         """The rows that an index, slice, list or mask selects."""
         chosen = np.atleast_1d(np.arange(len(self))[to_pandas(rows)])
-        covariates = None if self._covariates is None else self._covariates.iloc[chosen]
-        return self.internal_from_rows(
-            self._rows.take(chosen), self._items, self._counts[chosen], self._partial, covariates
+        covariates = self._covariates
+        return self.internal_with(
+            rows=self._rows.take(chosen),
+            counts=self._counts[chosen],
+            covariates=None if covariates is None else covariates.iloc[chosen].reset_index(drop=True),
+            notes=(),
+            judges=None if self._judges is None else self._judges[chosen],
+            sample_weight=None if self._sample_weight is None else self._sample_weight[chosen],
         )
 
     def __eq__(self, other: object) -> bool:
-        """Whether items, rows, counts and the meaning of unranked items agree. Covariates are ignored."""
+        """Whether items, rows, counts, judges, weights and their meanings agree. Covariates are ignored."""
         if not isinstance(other, Rankings):
             return NotImplemented
         return (
@@ -243,6 +355,9 @@ class Rankings:
             and self._rows.equals(other._rows)
             and np.array_equal(self._counts, other._counts)
             and (self._partial == other._partial or not self._rows.short.any())
+            and ((self._kind == "choices") == (other._kind == "choices") or not self._rows.tied.any())
+            and np.array_equal(np.asarray(self._judges, str), np.asarray(other._judges, str))
+            and np.array_equal(np.asarray(self._sample_weight), np.asarray(other._sample_weight))
         )
 
     __hash__ = None  # type: ignore[assignment]
@@ -253,6 +368,10 @@ class Rankings:
         sizes = counted(self.n_judges, "judge"), counted(self.n_items, "item"), counted(len(self), "row")
         head = f"Rankings: {', '.join(sizes)}"
         meaning = f", partial={self._partial!r}" if self._rows.short.any() else ""
+        if self._kind != "rankings":
+            meaning = f", {self._kind}"
+        if self._sample_weight is not None:
+            meaning += ", with survey weights"
         if len(self) > _SHOWN_ROWS:
             lines.append("  ...")
         return "\n".join([head + meaning, *lines])
@@ -312,7 +431,7 @@ class Rankings:
                 f"the data lack the items {', '.join(absent)}, which are read as unranked, filling the "
                 'free places; pass partial="subset" if they could stand anywhere'
             )
-        return self.internal_from_rows(rows, items, self._counts, self._partial, self._covariates)
+        return self.internal_with(rows=rows, items=tuple(items), notes=())
 
 
 def has_item_names(data: Any) -> bool:
@@ -332,17 +451,43 @@ def as_rankings(data: Any, items: Sequence[str] | None = None, partial: str | No
     return data if items is None else data.internal_aligned(items)
 
 
-def _split_counts(table: Any, items: Any, counts: Any) -> tuple[Any, Any]:
-    """A frame without its column of counts, and those counts. Anything else is returned as it is."""
+def _checked(given: PlainRankings) -> PlainRankings:
+    """The parts beside the rows, from the forms in which users give them."""
+    n_rows = len(given.rows)
+    if len(given.items) < 2:
+        raise DataError(f"a ranking needs at least 2 items, and there are {len(given.items)}")
+    if n_rows == 0:
+        raise DataError("there are no rows")
+    check_choice("kind", given.kind, ("rankings", "pairs", "choices"))
+    covariates = given.covariates
+    if covariates is not None:
+        covariates = pd.DataFrame(as_table(covariates)).reset_index(drop=True).copy()
+        if len(covariates) != n_rows:
+            raise DataError(f"the covariates have {len(covariates)} rows, and the rankings {n_rows}")
+    counts = cleaning.whole_counts(given.counts, n_rows)
+    judges = checked_labels(_column_or_values(given.judges, covariates), n_rows)
+    sample_weight = checked_weights(_column_or_values(given.sample_weight, covariates), n_rows)
+    if judges is not None:
+        check_same_within_judges(judges, counts, sample_weight)
+    return given._replace(counts=counts, covariates=covariates, judges=judges, sample_weight=sample_weight)
+
+
+def _column_or_values(option: Any, table: pd.DataFrame | None) -> Any:
+    return table[option] if isinstance(option, str) and table is not None and option in table else option
+
+
+def _split_columns(table: Any, items: Any, counts: Any, judges: Any, sample_weight: Any) -> tuple[Any, ...]:
+    """A frame without the columns that the options name, and the options' values. Only a frame changes."""
     if not isinstance(table, pd.DataFrame):
-        return table, counts
-    if counts is None and items is None and "count" in table.columns:
+        return table, counts, judges, sample_weight
+    names = [option for option in (counts, judges, sample_weight) if isinstance(option, str)]
+    if counts is None and items is None and "count" in table.columns and "count" not in names:
         counts = "count"
-    if not isinstance(counts, str):
-        return table, counts
-    if counts not in table.columns:
+        names.append(counts)
+    if isinstance(counts, str) and counts not in table.columns:
         raise DataError("there is no such column of counts", column=counts)
-    return table.drop(columns=counts), table[counts]
+    values = [_column_or_values(option, table) for option in (counts, judges, sample_weight)]
+    return table.drop(columns=names, errors="ignore") if names else table, *values
 
 
 def meaning_of_unranked(rows: SparseRows, partial: str | None) -> str:

@@ -15,8 +15,8 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy.special import expit, logit
 
-from rankmix.data.unranked import unranked_items
-from rankmix.inference.mixture.problem import Question
+from rankmix.data.measures.unranked import unranked_items
+from rankmix.inference.mixture.question import Question
 from rankmix.models.wins import connections
 
 _TINY_SHARE = 1e-15  # keeps the log odds of 0 and 1 finite

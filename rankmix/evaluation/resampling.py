@@ -27,7 +27,7 @@ from rankmix.inference.mixture.center_draws import likely_centers
 from rankmix.inference.mixture.components import checked_level, rank_table
 from rankmix.inference.mixture.parameters import stack
 from rankmix.inference.mixture.penalty import PenaltyRule
-from rankmix.inference.mixture.problem import Question
+from rankmix.inference.mixture.question import Question
 from rankmix.models.family import Family
 from rankmix.models.regularizers import OF_SPREADS, UNBOUNDED_THETA
 from rankmix.models.wins import connections

@@ -9,10 +9,10 @@ from jaxtyping import Float, Int
 
 from rankmix.data.display import plain
 from rankmix.data.errors import warn
+from rankmix.data.measures.unranked import unranked_notes
 from rankmix.data.merging import MergedRows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import ordering_text
-from rankmix.data.unranked import unranked_notes
 from rankmix.inference.result import Result
 
 _SHOWN_ITEMS = 12  # of each centre in a summary, to keep its table narrow

@@ -12,10 +12,10 @@ from rankmix.data.errors import check_choice, check_flag, check_whole, warn
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
+from rankmix.data.measures.unranked import unranked_items
 from rankmix.data.merging import MergedRows, merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import ordering_text
-from rankmix.data.unranked import unranked_items
 from rankmix.inference.consensus.methods import solve
 from rankmix.inference.result import Result
 from rankmix.kernels.medians import mean_ranking

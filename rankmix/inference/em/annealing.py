@@ -239,6 +239,8 @@ def can_anneal(em: EM) -> bool:
     likelihood = scorer.likelihood
     if other_questions or not (isinstance(likelihood, LinearLikelihood) and likelihood.family.has_center):
         return False
+    if not em.problem.questions[0].in_order:  # the table has a row for each answer, and a judge gave several
+        return False
     return em.shape.size > 1 and planner.anneals(len(em.problem), likelihood.n_statistics)
 
 

@@ -14,7 +14,7 @@ from jaxtyping import Float, Int
 
 from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.mixture.parameters import Mixtures, take
-from rankmix.inference.mixture.problem import Question
+from rankmix.inference.mixture.question import Question
 from rankmix.inference.mixture.scoring import Scorer
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.axes import AnyArray
@@ -105,7 +105,7 @@ def swap_gains(
     def gains_from(start: int) -> Float[np.ndarray, " chunk"]:
         own = owners[start : start + chunk]
         after = scorer.score(with_swap(centers[own], places[start : start + chunk, None] + 1), values[own])
-        growth = question.spread(np.exp(np.minimum(after - before[own], _LARGEST_LOG_RATIO)) - 1)
+        growth = np.exp(np.minimum(question.spread(after - before[own]), _LARGEST_LOG_RATIO)) - 1
         return np.log(np.maximum(1 + responsibilities[own] * growth, _LEAST_RATIO)) @ counts
 
     starts = range(0, len(owners), chunk)

@@ -13,13 +13,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from rankmix.inference.compiling import ON_ONE_CORE
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.optima import Optima, tolerance
 from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
 from rankmix.inference.mixture.penalty import log_penalty, penalized_slope
+from rankmix.inference.mixture.question import Entries
 from rankmix.inference.mixture.scoring import KEEP_CENTER
 from rankmix.inference.mixture.starts import Starter
 from rankmix.inference.threads import one_blas_thread
@@ -45,15 +46,17 @@ def _loglik(
     log_weights: Float[Array, " slots"],
     values: tuple[Float[Array, "slots _values"], ...],
     likelihoods: tuple[Likelihood, ...],
-    answers: tuple[Int[Array, " rows"] | None, ...],
+    answers: tuple[Entries | None, ...],
     counts: Float[Array, " rows"],
 ) -> Scalar:
-    """A question's `answers` are as `Question.index`, or None where they are the rows themselves."""
+    """A question's `answers` are None where they are the rows themselves."""
     log_joint = jax.nn.log_softmax(log_weights)[:, None]
-    for own_values, likelihood, index in zip(values, likelihoods, answers, strict=True):
+    for own_values, likelihood, entries in zip(values, likelihoods, answers, strict=True):
         identity = jnp.tile(jnp.arange(1, likelihood.m + 1, dtype=jnp.int32), (len(own_values), 1))
         by_answer = likelihood.log_probs(identity, own_values)
-        log_joint += by_answer[:, : len(counts)] if index is None else by_answer[:, index] * (index >= 0)
+        log_joint += (
+            by_answer[:, : len(counts)] if entries is None else entries.spread(by_answer, len(counts))
+        )
     return log_sum(log_joint, axis=0) @ counts
 
 
@@ -72,7 +75,7 @@ def _program(em: EM) -> Callable[..., Any]:
     """From log weights and values to the log-likelihood and its gradient."""
     problem = em.problem
     likelihoods = tuple(scorer.likelihood for scorer in em.scorers)
-    answers = tuple(None if question.in_order else question.index for question in problem.questions)
+    answers = tuple(question.entries() for question in problem.questions)
     first = likelihoods[0]
     if len(likelihoods) == 1 and isinstance(first, ChoiceSetLikelihood) and answers[0] is None:
         pages = jax.device_put(first.pages(problem.counts))

@@ -184,7 +184,7 @@ def _on_sample(em: EM, rng: np.random.Generator) -> EM:
         return em
     n_judges = max(n_judges, _SAMPLED_JUDGES_PER_ITEM * max(problem.sizes))
     drawn = rng.choice(len(problem), n_judges, p=problem.counts / problem.counts.sum())
-    covering = [(question.index >= 0).argmax() for question in problem.questions]
+    covering = [question.is_answered.argmax() for question in problem.questions]
     sample = problem.take(*np.unique(np.append(drawn, covering), return_counts=True))
     # With the same patterns of rows, the sample shares the tables that few items have.
     siblings = [question.rows for question in problem.questions if question.rows.m <= TABLED_ITEMS]

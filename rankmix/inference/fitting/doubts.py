@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from rankmix.data.measures.unranked import unranked_items
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import some_names
-from rankmix.data.unranked import unranked_items
 from rankmix.inference.em.neighbours import swap_gains
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation
 from rankmix.inference.mixture.parameters import Mixtures
-from rankmix.inference.mixture.problem import Problem, Question
+from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.question import Question
 from rankmix.inference.mixture.scoring import Scorer
 from rankmix.planning.em import can_try_every_swap
 

@@ -17,8 +17,9 @@ from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import check_simulable
 from rankmix.inference.mixture.parameters import Mixtures, Shape, checked_shape
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty, penalty_notes
+from rankmix.inference.mixture.prediction import row_log_probs
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import Problem, as_questions, check_problem
+from rankmix.inference.mixture.problem import Problem, as_questions, check_problem, judges_of
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.threads import one_blas_thread
 from rankmix.models.family import Family
@@ -167,12 +168,12 @@ class Fitter(PreparedData):
         """Memberships and log-likelihoods, also of the rows that have no judge or rank nothing."""
         places = self.problem.places
         membership = estimate.evaluation.membership[places]
-        row_loglik = estimate.evaluation.by_row[places]
+        row_loglik = row_log_probs(self.problem, estimate.mixture, estimate.evaluation, judges_of(self.data))
         left_out = np.flatnonzero(places < 0)
         if len(left_out):
             tables = {name: data[left_out] for name, data in self.data.items()}
             rest = Problem.of(self.family, tables, every_row=True)
             evaluation = evaluate(rest, estimate.mixture)
             membership[left_out] = evaluation.membership[rest.places]
-            row_loglik[left_out] = evaluation.by_row[rest.places]
+            row_loglik[left_out] = row_log_probs(rest, estimate.mixture, evaluation, judges_of(tables))
         return membership, row_loglik

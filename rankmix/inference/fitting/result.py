@@ -26,7 +26,7 @@ class Fit(MixtureResult):
 
     Attributes
     ----------
-    model, k, shared_spread, noise, items, n_judges
+    model, k, shared_spread, noise, items, n_judges, n_effective
     weights : array (k,)
     centers : array (k, m)
     params : dict of arrays
@@ -37,6 +37,7 @@ class Fit(MixtureResult):
     loglik, loglik_se : float
         The standard error is that of simulation, and 0 where the value is exact.
     row_loglik : array (rows,)
+        Each row's log probability, given its judge's earlier rows.
     bic, aic, icl, mdl : float
         Lower is better.
     method : {"em", "sem"}
@@ -74,6 +75,11 @@ class Fit(MixtureResult):
         """The `penalty` option as it was given."""
         return self._penalty_setting
 
+    @property
+    def internal_judge_loglik(self) -> Float[np.ndarray, " judges"]:
+        """For each of `internal_judges`, the log probability of all that one of them answered."""
+        return np.bincount(self.internal_judges.of_row, self.row_loglik)
+
     def internal_mixture(self) -> Mixtures:
         return Mixtures(*self._point)
 
@@ -95,7 +101,7 @@ class Fit(MixtureResult):
 
     @property
     def bic(self) -> float:
-        return float(-2 * self.loglik + self.n_parameters * np.log(self.n_judges))
+        return float(-2 * self.loglik + self.n_parameters * np.log(self.n_effective))
 
     @property
     def aic(self) -> float:
@@ -104,8 +110,9 @@ class Fit(MixtureResult):
     @property
     def icl(self) -> float:
         """BIC plus twice the entropy of the memberships, which favours groups that are well apart."""
-        informative = self.row_loglik < _LOG_ONE  # a row that ties everything has no group to be unsure of
-        entropy = (self.internal_judge_counts * informative) @ entr(self.membership).sum(1)
+        judges = self.internal_judges
+        informative = self.internal_judge_loglik < _LOG_ONE  # whoever ties everything has no group to doubt
+        entropy = (judges.weighted_counts * informative) @ entr(self.membership[judges.first_row]).sum(1)
         return self.bic + 2 * float(entropy)
 
     @property

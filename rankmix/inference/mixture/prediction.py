@@ -9,14 +9,16 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Float, Int
+import pandas as pd
+from jaxtyping import Float
 
 from rankmix.data.errors import DataError, warn
+from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluate
 from rankmix.inference.mixture.parameters import Mixtures
-from rankmix.inference.mixture.problem import Problem, as_questions
+from rankmix.inference.mixture.problem import Problem, as_questions, judges_of
 from rankmix.models.family import Family
 
 MAX_RESULT_CELLS = 5e8  # bounds the memory of an array that is returned to the user
@@ -34,7 +36,34 @@ def predict_rows(
     problem = Problem.of(family, tables, every_row=True)
     evaluation = score_rows(problem, mixture)
     membership = evaluation.membership.reshape(len(problem), -1, n_components).sum(1)
-    return Prediction(membership[problem.places], evaluation.by_row[problem.places])
+    return Prediction(
+        membership[problem.places], row_log_probs(problem, mixture, evaluation, judges_of(tables))
+    )
+
+
+def row_log_probs(
+    problem: Problem, mixture: Mixtures, evaluation: Evaluation, judges: Judges
+) -> Float[np.ndarray, " input_rows"]:
+    """The log probability of each input row given its judge's earlier rows, so a judge's add up to theirs."""
+    of_judge = evaluation.by_row[problem.places]
+    if not judges.give_several_rows:
+        return of_judge
+    order = np.argsort(judges.of_row, kind="stable")
+    judge = judges.of_row[order]
+    starts = np.flatnonzero(np.diff(judge, prepend=-1))
+    so_far = np.full(len(order), -np.inf)
+    for component, log_weight in enumerate(mixture.log_weights):
+        by_question = zip(evaluation.answer_log_probs, problem.input_answers, strict=True)
+        own = sum(np.append(log_probs[component], 0)[answers[order]] for log_probs, answers in by_question)
+        so_far = np.logaddexp(so_far, log_weight + pd.Series(own).groupby(judge).cumsum().to_numpy())
+    # A simulated total is corrected for its bias, and the judge's last row takes that correction.
+    ends = np.append(starts[1:], len(order)) - 1
+    so_far[ends] = of_judge[order[ends]]
+    before = np.roll(so_far, 1)
+    before[starts] = 0
+    log_probs = np.empty(len(order))
+    log_probs[order] = so_far - before
+    return log_probs
 
 
 def score_rows(problem: Problem, mixture: Mixtures) -> Evaluation:
@@ -61,15 +90,17 @@ def matched_tables(fitted: dict[str, Rankings], new: Any) -> dict[str, Rankings]
             raise DataError(f"the question {name!r} is not among those fitted: {', '.join(fitted)}")
         original = fitted[str(name)]
         given[str(name)] = as_rankings(table, original.items, stated_partial(original))
-    counts = next(iter(as_questions(given).values())).counts
+    first = next(iter(as_questions(given).values()))
     return {
-        name: given[name] if name in given else _unanswered(original.items, counts)
+        name: given[name] if name in given else _unanswered(original.items, first)
         for name, original in fitted.items()
     }
 
 
-def _unanswered(items: tuple[str, ...], counts: Int[np.ndarray, " rows"]) -> Rankings:
-    return Rankings(np.zeros((len(counts), len(items))), items=items, counts=counts, partial="top")
+def _unanswered(items: tuple[str, ...], other: Rankings) -> Rankings:
+    """Blank rows from the judges of another question."""
+    blank = Rankings(np.zeros((len(other), len(items))), items=items, partial="top").internal_rows
+    return other.internal_with(rows=blank, items=items, partial="top", kind="rankings", covariates=None)
 
 
 def check_cells(cells: int, what: str, advice: str) -> None:

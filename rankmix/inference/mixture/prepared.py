@@ -3,8 +3,8 @@
 from functools import cached_property
 from typing import Any
 
+from rankmix.data.measures.unranked import unranked_notes
 from rankmix.data.rankings import Rankings
-from rankmix.data.unranked import unranked_notes
 from rankmix.inference.mixture.parameters import Shape
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import Scorer, build_scorers

@@ -1,4 +1,4 @@
-"""The data as the mixture algorithms see it: distinct rows of answers to one or more questions."""
+"""The data as the mixture algorithms see it: judges who gave the same answers, merged into one row."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
-from scipy import sparse
 
 from rankmix.data.errors import DataError
+from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.inference.mixture.parameters import Bounds, Shape
+from rankmix.inference.mixture.question import Question, tally
 from rankmix.models.family import Family
 from rankmix.models.observed import read_rows
 from rankmix.models.rows import Rows
@@ -21,80 +22,53 @@ SOLE_QUESTION = "ranking"
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
-    """One question's distinct answers. Rows that differ in another question can share an answer to this."""
-
-    rows: Rows  # the distinct answers that rank something
-    index: Int[np.ndarray, " rows"]  # the answer of each of the problem's rows, or -1 for none
-
-    @cached_property
-    def in_order(self) -> bool:
-        return np.array_equal(self.index, np.arange(len(self.rows)))
-
-    @cached_property
-    def _owners(self) -> sparse.csr_array:
-        answered = np.flatnonzero(self.index >= 0)
-        entries = (np.ones(len(answered)), (self.index[answered], answered))
-        return sparse.csr_array(entries, (len(self.rows), len(self.index)))
-
-    def spread(self, by_answer: Float[np.ndarray, "*batch answers"]) -> Float[np.ndarray, "*batch rows"]:
-        """Each row's figure from that of its answer, or 0 where it has none."""
-        if self.in_order:
-            return by_answer
-        if not len(self.rows):
-            return np.zeros((*by_answer.shape[:-1], len(self.index)))
-        return np.where(self.index >= 0, by_answer[..., self.index], 0)
-
-    def gather(self, by_row: Float[np.ndarray, "components rows"]) -> Float[np.ndarray, "components answers"]:
-        """The rows' weights, summed by answer."""
-        return by_row if self.in_order else (self._owners @ by_row.T).T
-
-    def by_row(self) -> Rows:
-        """The answer of each problem row, blank where there is none."""
-        lists = self.rows.sparse
-        with_blank = SparseRows(
-            np.append(lists.indptr, lists.indptr[-1]), lists.items, lists.ranks, lists.n_items
-        )
-        return Rows(with_blank.take(self.index % len(with_blank)), self.rows.subset)
-
-    def take(self, chosen: np.ndarray) -> "Question":
-        used, index = _used_answers(self.index[chosen])
-        return Question(self.rows.take(used), index)
-
-
-@dataclass(frozen=True, eq=False)
 class Problem:
-    """A row is a distinct combination of answers, one to each question."""
+    """A row is all that a judge answered, to every question. No two rows are the same."""
 
     family: Family
     questions: tuple[Question, ...]
-    counts: Float[np.ndarray, " rows"]  # of judges
-    places: Int[np.ndarray, " input_rows"]  # each one's row here, or -1 if it was left out
+    counts: Float[np.ndarray, " rows"]  # of judges, each by their scaled survey weight
+    places: Int[np.ndarray, " input_rows"]  # the row here of each one's judge, or -1 if that was left out
     penalty: tuple[Float[np.ndarray, "components _values"], ...] | None = None  # its strengths, by question
+    # Each input row's own answer, or -1. Only `of` gives them.
+    input_answers: tuple[Int[np.ndarray, " input_rows"], ...] = ()
 
     @classmethod
-    def of(cls, family: Family, data: Mapping[str, Rankings], *, every_row: bool = False) -> "Problem":
-        """Merge equal rows. Those without a judge or an answer are left out, unless `every_row`."""
-        tables = list(data.values())
-        unmerged = [_Unmerged.of(read_rows(family, table)) for table in tables]
-        answers = np.stack([question.answer_of_row for question in unmerged])
-        if len(unmerged) == 1:
-            merged_row = answers[0] + 1
-        else:
-            merged_row = np.unique(answers, axis=1, return_inverse=True)[1].ravel()
-        counts = np.bincount(merged_row, tables[0].counts * (answers >= 0).any(axis=0))
-        example = np.full(len(counts), -1)  # an input row for each merged one
+    def of(
+        cls,
+        family: Family,
+        data: Mapping[str, Rankings],
+        *,
+        every_row: bool = False,
+        strata: Int[np.ndarray, " judges"] | None = None,
+    ) -> "Problem":
+        """Merge equal judges, but only within any `strata`.
+
+        Those without a count, a weight or an answer are left out, unless `every_row`.
+        """
+        judges = judges_of(data)
+        unmerged = [_Unmerged.of(read_rows(family, table)) for table in data.values()]
+        profiles = np.stack([question.profiles(judges) for question in unmerged])
+        keys = profiles if strata is None else np.vstack([profiles, strata])
+        merged_row = (
+            keys[0] + 1 if len(keys) == 1 else np.unique(keys, axis=1, return_inverse=True)[1].ravel()
+        )
+        counts = np.bincount(merged_row, judges.weighted_counts * (profiles >= 0).any(axis=0))
+        example = np.full(len(counts), -1)  # a judge for each merged row
         example[merged_row] = np.arange(len(merged_row))
         is_kept = example >= 0 if every_row else counts > 0
-        questions = tuple(question.of_rows(example[is_kept]) for question in unmerged)
-        places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[merged_row]
-        return cls(family, questions, counts[is_kept], places)
+        places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[merged_row][judges.of_row]
+        is_example = example[merged_row][judges.of_row] == judges.of_row
+        parts = [question.merged(places, is_example, int(is_kept.sum())) for question in unmerged]
+        questions, input_answers = zip(*parts, strict=True)
+        return cls(family, questions, counts[is_kept], places, None, input_answers)
 
     def __len__(self) -> int:
         return len(self.counts)
 
     @property
     def n_judges(self) -> int:
+        """With survey weights, their effective number."""
         return round(self.counts.sum())
 
     @property
@@ -119,9 +93,28 @@ class Problem:
         """For each row, an input row that equals it."""
         return np.unique(self.places, return_index=True)[1][-len(self) :]
 
+    @cached_property
+    def whole_counts(self) -> Int[np.ndarray, " rows"]:
+        """The judges to simulate for each row: its count, with any weight rounded to 1 or more."""
+        return np.maximum(self.counts.round(), self.counts > 0).astype(np.int64)
+
+    @property
+    def is_weighted(self) -> bool:
+        return not np.array_equal(self.counts, self.whole_counts)
+
+    @property
+    def weight_per_judge(self) -> Float[np.ndarray, " rows"]:
+        """What each of the `whole_counts` judges of a row weighs."""
+        return self.counts / np.maximum(self.whole_counts, 1)
+
     def judges(self) -> np.ndarray:
-        """Each judge's row."""
-        return np.repeat(np.arange(len(self)), self.counts.astype(np.int64))
+        """The row of each of the `whole_counts` judges."""
+        return np.repeat(np.arange(len(self)), self.whole_counts)
+
+    @property
+    def n_simulated(self) -> int:
+        """The most rankings that one question needs, if every answer of every judge is completed."""
+        return round(max(self.whole_counts @ np.maximum(question.n_given, 1) for question in self.questions))
 
 
 class _Unmerged(NamedTuple):
@@ -137,15 +130,31 @@ class _Unmerged(NamedTuple):
         is_answer = rows.sparse.lengths[first] > 0
         return cls(rows, first[is_answer], np.where(is_answer, np.cumsum(is_answer) - 1, -1)[inverse])
 
-    def of_rows(self, chosen: np.ndarray) -> Question:
-        used, index = _used_answers(self.answer_of_row[chosen])
-        return Question(self.rows.take(self.row_of_answer[used]), index)
+    def profiles(self, judges: Judges) -> Int[np.ndarray, " judges"]:
+        """A number that judges share if they gave the same answers, in any order; -1 if they gave none."""
+        if not judges.give_several_rows:
+            return self.answer_of_row
+        n_answers = len(self.row_of_answer)
+        given = tally(judges.of_row, self.answer_of_row, (len(judges.counts), n_answers))
+        lists = SparseRows(given.indptr, given.indices, given.data.astype(np.int32), n_answers)
+        return np.where(lists.lengths > 0, lists.distinct()[1], -1)
+
+    def merged(
+        self, places: Int[np.ndarray, " input_rows"], is_example: np.ndarray, n_rows: int
+    ) -> tuple[Question, Int[np.ndarray, " input_rows"]]:
+        """The question, from one judge of each row that is kept; and each input row's answer in it."""
+        answers = np.where(places >= 0, self.answer_of_row, -1)
+        used, renumbered = np.unique(np.append(answers, -1), return_inverse=True)  # so -1 always comes first
+        answers = (renumbered[:-1] - 1).astype(np.int32)
+        given = tally(places[is_example], answers[is_example], (n_rows, len(used) - 1))
+        return Question(self.rows.take(self.row_of_answer[used[1:]]), given), answers
 
 
-def _used_answers(index: Int[np.ndarray, " rows"]) -> tuple[np.ndarray, np.ndarray]:
-    """The answers that some row gives, and each row's number among them. No answer stays -1."""
-    used, renumbered = np.unique(np.append(index, -1), return_inverse=True)  # so -1 always comes first
-    return used[1:], renumbered[:-1] - 1
+def judges_of(data: Mapping[str, Rankings]) -> Judges:
+    """Those of all the questions together: whoever answers any of them counts."""
+    first = next(iter(data.values()))
+    is_answer = np.any([table.internal_rows.lengths > 0 for table in data.values()], axis=0)
+    return Judges.of(first.judges, first.counts, first.sample_weight, is_answer)
 
 
 def as_questions(data: Any) -> dict[str, Rankings]:
@@ -162,9 +171,11 @@ def as_questions(data: Any) -> dict[str, Rankings]:
                 f"the question {name!r} has {len(table)} rows, and {leader!r} has {len(first)}; "
                 "questions must have a row for each of the same judges"
             )
-        if not np.array_equal(table.counts, first.counts):
-            row = int((table.counts != first.counts).argmax()) + 1
-            raise DataError(f"the questions {name!r} and {leader!r} have different counts", row=row)
+        for part in ("counts", "judges", "sample_weight"):
+            differs = np.asarray(getattr(table, part) != getattr(first, part))
+            if differs.any():
+                row = int(differs.argmax()) + 1
+                raise DataError(f"the questions {name!r} and {leader!r} have different {part}", row=row)
     return tables
 
 
@@ -184,4 +195,5 @@ def check_problem(problem: Problem, names: Sequence[str], shape: Shape) -> None:
                 f"noise needs each parameter of the {family.name} family to state its uniform value"
             )
     if shape.k > len(problem):
-        raise ValueError(f"k = {shape.k} is more than the {len(problem)} distinct rows in the data")
+        units = "rows" if all(question.is_single for question in problem.questions) else "judges"
+        raise ValueError(f"k = {shape.k} is more than the {len(problem)} distinct {units} in the data")

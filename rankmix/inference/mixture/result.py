@@ -9,12 +9,13 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from rankmix.data.errors import check_flag, check_whole
+from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 from rankmix.inference.mixture.completion.imputation import Imputer
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
-from rankmix.inference.mixture.problem import SOLE_QUESTION
+from rankmix.inference.mixture.problem import SOLE_QUESTION, judges_of
 from rankmix.inference.result import Result
 from rankmix.models.family import Family
 
@@ -72,12 +73,17 @@ class MixtureResult(Result):
 
     @property
     def n_judges(self) -> int:
-        return int(self.internal_judge_counts.sum())
+        return self.internal_judges.n_people
+
+    @property
+    def n_effective(self) -> float:
+        """The judges that criteria count: `n_judges`, or fewer where their survey weights differ."""
+        return self.internal_judges.n_effective
 
     # Prediction.
 
     def predict_proba(self, new: Any) -> Float[np.ndarray, "rows components"]:
-        """The (rows, components) memberships of new rows. Items are matched by name."""
+        """The (rows, components) memberships of new rows, which a judge's rows share. Items match by name."""
         return self._predict(new).membership
 
     def predict(self, new: Any) -> Int[np.ndarray, " rows"]:
@@ -85,7 +91,7 @@ class MixtureResult(Result):
         return self.predict_proba(new).argmax(axis=1)
 
     def log_prob(self, new: Any) -> Float[np.ndarray, " rows"]:
-        """The log probability of each new row, for one judge: counts are not applied."""
+        """The log probability of each new row, given its judge's earlier rows. Counts are not applied."""
         return self._predict(new).log_prob
 
     def _predict(self, new: Any) -> Prediction:
@@ -157,14 +163,33 @@ class MixtureResult(Result):
         table.insert(0, "row", np.arange(1, len(table) + 1))
         return table
 
+    def by_judge(self) -> pd.DataFrame:
+        """A row for each judge: their label, number of rows, most probable component and memberships.
+
+        The labels are also the index. Without labels, the judges of each input row have its number, from 1.
+        """
+        judges = self.internal_judges
+        table = self.to_frame().iloc[judges.first_row].rename(columns={"row": "judge"})
+        labels = next(iter(self.rankings.values())).judges
+        if labels is not None:
+            table["judge"] = labels[judges.first_row]
+        table.insert(1, "n_rows", np.bincount(judges.of_row))
+        return table.set_axis(table["judge"].to_numpy())
+
     @property
     def _headline(self) -> str:
         components = "1 component" if self.k == 1 else f"{self.k} components"
-        return f"the {self.internal_name} model, with {components}, for {self.n_judges:,} judges"
+        judges = self.internal_judges
+        who = f"{judges.n_people:,} judges"
+        if judges.give_several_rows:
+            who += f" with {len(judges.of_row):,} rows"
+        if (judges.weights != 1).any():
+            who += f" (weighted; {judges.n_effective:,.1f} in effect)"
+        return f"the {self.internal_name} model, with {components}, for {who}"
 
     def _figures(self) -> dict[str, Any]:
         """What `to_dict` gives for any mixture. The figures of a sole question stand beside the others."""
-        names = ("model", "k", "shared_spread", "noise", "n_judges", "weights", "warnings")
+        names = ("model", "k", "shared_spread", "noise", "n_judges", "n_effective", "weights", "warnings")
         figures = {name: getattr(self, name) for name in names}
         questions = {
             name: {**vars(components), "orderings": components.internal_orderings()}
@@ -175,6 +200,10 @@ class MixtureResult(Result):
         return figures | {"questions": questions}
 
     # For the rest of the package.
+
+    @property
+    def internal_judges(self) -> Judges:
+        return judges_of(self.rankings)
 
     @property
     def internal_judge_counts(self) -> Int[np.ndarray, " rows"]:

@@ -153,7 +153,7 @@ def exact_cost(problem: Problem) -> float:
 def prefers_exact(problem: Problem) -> bool:
     """Whether the planner would take the exact likelihood, and not simulation."""
     workload = problem.family.internal_workload
-    return methods.prefers_exact(exact_cost(problem), workload, problem.n_judges, problem.sizes)
+    return methods.prefers_exact(exact_cost(problem), workload, problem.n_simulated, problem.sizes)
 
 
 def build_scorers(problem: Problem, siblings: Sequence[Rows] = ()) -> list[Scorer | None]:

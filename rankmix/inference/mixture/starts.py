@@ -10,7 +10,8 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take, where
-from rankmix.inference.mixture.problem import Problem, Question
+from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.question import Question
 
 # From optima and the numbers of some, to a component for each of those.
 Suggest: TypeAlias = Callable[[Mixtures, np.ndarray, np.random.Generator], Mixtures]
@@ -51,10 +52,10 @@ def _distances(mixtures: Mixtures, donors: Mixtures) -> Int[np.ndarray, "mixture
 
 
 def _borda_scores(question: Question, rows: Int[np.ndarray, " rows"]) -> sparse.csr_array:
-    """How far each listed item is expected to stand above the unlisted, from -1 to 1."""
+    """How far each listed item is expected to stand above the unlisted, summed over a judge's answers."""
     m = question.rows.m
-    answers = question.index[rows]
-    lists = question.rows.sparse.take(np.maximum(answers, 0))
+    question = question.take(rows)
+    lists = question.rows.sparse
     owner = lists.row_of_entry()
     lengths = lists.lengths[owner]
     places = lists.ranks + (lists.block_sizes() - 1) / 2
@@ -63,7 +64,7 @@ def _borda_scores(question: Question, rows: Int[np.ndarray, " rows"]) -> sparse.
     else:
         mean_free_place = (m * (m + 1) / 2 - np.bincount(owner, places)[owner]) / np.maximum(m - lengths, 1)
         scores = (np.where(lengths < m, mean_free_place, (m + 1) / 2) - places) / m
-    return sparse.csr_array((scores * (answers >= 0)[owner], lists.items, lists.indptr), (len(rows), m))
+    return question.given @ sparse.csr_array((scores, lists.items, lists.indptr), (len(lists), m))
 
 
 class Starter:

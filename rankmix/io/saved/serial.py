@@ -84,7 +84,7 @@ class Encoder:
                 return {"type": name, "text": str(value)}
         return self.other(value)
 
-    def _node(self, kind: str, **parts: Any) -> Node:
+    def _node(self, kind: str, /, **parts: Any) -> Node:
         return {"type": kind} | {name: self.encode(part) for name, part in parts.items()}
 
     def _array(self, array: np.ndarray) -> Node:

@@ -11,7 +11,8 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from rankmix.inference.mixture.completion.method import TIE_TOLERANCE, Method, rank_dtype, run_starts
-from rankmix.inference.mixture.problem import Problem, Question
+from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.question import Question
 from rankmix.inference.mixture.scoring import build_scorers
 from rankmix.kernels.permutations import all_rankings, ranking_index
 from rankmix.models.rows import Rows
@@ -92,7 +93,7 @@ class Enumerated(Method):
         return self._score(np.argsort(all_rankings(self.rows.m), axis=1))
 
     def _score(self, orders: Int[np.ndarray, "rankings places"]) -> Float[np.ndarray, "components rankings"]:
-        question = Question(Rows.of_orders(orders, self.rows.m), np.arange(len(orders)))
+        question = Question.of_index(Rows.of_orders(orders, self.rows.m), np.arange(len(orders)))
         problem = Problem(self.family, (question,), np.ones(len(orders)), question.index)
         (scorer,) = build_scorers(problem)
         assert scorer is not None

@@ -16,13 +16,14 @@ from jaxtyping import Bool, Float, Int
 from scipy.special import log_softmax, softmax
 
 from rankmix.data.errors import check_whole, warn
+from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
 from rankmix.inference.mixture.completion.completer import Completer
 from rankmix.inference.mixture.completion.method import choose_rows
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.prediction import MAX_RESULT_CELLS, check_cells, score_rows
-from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.problem import Problem, judges_of
 from rankmix.models.family import Family
 
 _LOG_ONE = 1e-6  # with room for rounding
@@ -52,7 +53,7 @@ class Imputer:
         """Each row's most probable completion."""
         _check_size("imputed ranks", len(self._counts), sum(self._sizes))
         problem, _, completers = self._condition()
-        answered = np.any([question.index >= 0 for question in problem.questions], axis=0)
+        answered = np.any([question.is_answered for question in problem.questions], axis=0)
         n_blank = int((~answered[problem.places]).sum())
         if n_blank and not leave_blank:
             warn(
@@ -67,9 +68,7 @@ class Imputer:
             if leave_blank:
                 ranks[~answered] = 0
             rows = Rankings(ranks, partial="top").internal_rows.take(problem.places)
-            imputed.append(
-                Rankings.internal_from_rows(rows, table.items, table.counts, "top", table.internal_covariates)
-            )
+            imputed.append(table.internal_with(rows=rows, partial="top", kind="rankings", notes=()))
         return imputed
 
     def probabilities(self) -> list[Float[np.ndarray, "rows items ranks"]]:
@@ -90,12 +89,16 @@ class Imputer:
             return [np.zeros((n_draws, 0, m), np.int32) for m in self._sizes]
         if per_judge:
             rows = np.repeat(problem.places, counts)
+            people = _people(self._judges, counts)
         else:
             rows = problem.places
+            people = self._judges.of_row
             _warn_of_shared_completions(problem, counts)
 
         n_choices = self.n_components if self.component is None else 1
-        labels = _draw_labels(responsibilities.reshape(len(problem), -1, n_choices), rows, n_draws, rng)
+        labels = _draw_labels(
+            responsibilities.reshape(len(problem), -1, n_choices), rows, people, n_draws, rng
+        )
         rows = np.tile(rows, n_draws)
         with jax.enable_x64(True):
             by_question = [completer.draw(rows, labels, rng) for completer in completers]
@@ -104,6 +107,10 @@ class Imputer:
     @property
     def _counts(self) -> Int[np.ndarray, " rows"]:
         return next(iter(self.tables.values())).counts
+
+    @property
+    def _judges(self) -> Judges:
+        return judges_of(self.tables)
 
     @property
     def _sizes(self) -> list[int]:
@@ -121,6 +128,13 @@ class Imputer:
 
         allowed = self._allowed_components()
         responsibilities = softmax(log_joint[:, allowed], axis=1)
+        if self._judges.give_several_rows:
+            # Each row is completed by itself, with the responsibilities that all its judge's rows give.
+            judge_places = problem.places
+            apart = {name: table.internal_with(judges=None) for name, table in self.tables.items()}
+            problem = Problem.of(self.family, apart, every_row=True, strata=judge_places)
+            responsibilities = responsibilities[judge_places[problem.examples()]]
+            by_question = score_rows(problem, mixture).scores
         questions = zip(problem.questions, mixture.centers, mixture.values, by_question, strict=True)
         completers = (
             Completer(
@@ -145,18 +159,28 @@ class Imputer:
         return every[self.component :: self.n_components]
 
 
+def _people(judges: Judges, counts: Int[np.ndarray, " rows"]) -> Int[np.ndarray, " repeated_rows"]:
+    """Who gave each row, once the rows are repeated by their counts."""
+    sizes = counts[judges.first_row]
+    first_person = (np.cumsum(sizes) - sizes)[judges.of_row]
+    return np.arange(counts.sum()) + np.repeat(first_person - (np.cumsum(counts) - counts), counts)
+
+
 def _draw_labels(
     responsibilities: Float[np.ndarray, "distinct posterior_draws components"],
     rows: Int[np.ndarray, " rows"],
+    people: Int[np.ndarray, " rows"],
     n_draws: int,
     rng: np.random.Generator,
 ) -> Int[np.ndarray, " draws*rows"]:
-    """A component for each imputation and row. The rows of one imputation share a posterior draw."""
+    """A component for each imputation and row. One imputation has one posterior draw, and a person one z."""
     _, n_posterior_draws, n_components = responsibilities.shape
     responsibilities = responsibilities + _LEAST_RESPONSIBILITY
     labels = []
     for posterior_draw in np.resize(rng.permutation(n_posterior_draws), n_draws):
-        within_draw = choose_rows(responsibilities[rows, posterior_draw], rng.random(len(rows)))
+        within_draw = choose_rows(
+            responsibilities[rows, posterior_draw], rng.random(people.max() + 1)[people]
+        )
         labels.append(posterior_draw * n_components + within_draw)
     return np.concatenate(labels)
 

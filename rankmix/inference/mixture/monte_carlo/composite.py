@@ -20,7 +20,7 @@ from jaxtyping import Float, Int
 from scipy import sparse
 
 from rankmix.inference.mixture.monte_carlo.simulation import draw_rankings
-from rankmix.inference.mixture.problem import Question
+from rankmix.inference.mixture.question import Question
 from rankmix.kernels.placement import climb_places
 from rankmix.models.family import Family
 from rankmix.models.rows import Rows

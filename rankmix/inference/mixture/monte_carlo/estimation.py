@@ -19,7 +19,8 @@ from rankmix.inference.mixture.monte_carlo.agreeing_draws import affordable_batc
 from rankmix.inference.mixture.monte_carlo.importance import importance_scores
 from rankmix.inference.mixture.monte_carlo.scores import Scores, ScoringTask
 from rankmix.inference.mixture.parameters import Mixtures
-from rankmix.inference.mixture.problem import Problem, Question
+from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.question import Question
 from rankmix.inference.mixture.scoring import Scorer, build_scorers, memberships
 from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.planning import simulation as planner
@@ -37,6 +38,7 @@ class Evaluation(NamedTuple):
     by_row: Float[np.ndarray, " rows"]  # log probabilities
     variance: Float[np.ndarray, " rows"]
     scores: list[Scores]  # by question
+    answer_log_probs: list[Float[np.ndarray, "components _answers"]]  # by question
 
     def loglik(self, counts: Float[np.ndarray, " rows"]) -> float:
         return float(counts @ self.by_row)
@@ -63,7 +65,7 @@ def evaluate(
 
     The rest are simulated, and `effort` scales their draws.
     """
-    scores = []
+    by_question = []
     for q, question in enumerate(problem.questions):
         centers = mixture.centers[q]
         values = mixture.values[q]
@@ -80,8 +82,8 @@ def evaluate(
             rng = np.random.default_rng([seed, q])
             task = ScoringTask(problem.family, question.rows, counts, centers, values, budget, rng)
             by_answer = _simulated(task)
-        scores.append(Scores(question.spread(by_answer.log_probs), question.spread(by_answer.variance)))
-    return _mixed(mixture.log_weights, scores)
+        by_question.append(by_answer)
+    return _mixed(problem, mixture.log_weights, by_question)
 
 
 def affordable_scorer(problem: Problem, question: Question, n_components: int) -> Scorer | None:
@@ -113,8 +115,14 @@ def _simulated(task: ScoringTask) -> Scores:
     return Scores(log_probs, variance)
 
 
-def _mixed(log_weights: Float[np.ndarray, " components"], scores: list[Scores]) -> Evaluation:
-    """Multiply over the questions, and sum over the components."""
+def _mixed(
+    problem: Problem, log_weights: Float[np.ndarray, " components"], by_answer: list[Scores]
+) -> Evaluation:
+    """Multiply over a judge's answers, and sum over the components."""
+    scores = [
+        Scores(question.spread(own.log_probs), question.spread_variance(own.variance))
+        for question, own in zip(problem.questions, by_answer, strict=True)
+    ]
     first, *others = scores
     log_probs = sum((question.log_probs for question in others), first.log_probs)
     responsibilities, by_row = memberships(log_weights, log_probs)
@@ -123,4 +131,6 @@ def _mixed(log_weights: Float[np.ndarray, " components"], scores: list[Scores]) 
         variance = (responsibilities**2 * by_component).sum(0)
     else:
         variance = np.zeros(len(by_row))
-    return Evaluation(responsibilities.T, by_row + variance / 2, variance, scores)
+    return Evaluation(
+        responsibilities.T, by_row + variance / 2, variance, scores, [own.log_probs for own in by_answer]
+    )

@@ -15,7 +15,8 @@ from scipy.special import logsumexp, softmax
 
 from rankmix.inference.mixture.monte_carlo.composite import LEVELS, Composite, climb_levels, values_at
 from rankmix.inference.mixture.parameters import Mixtures, Shape
-from rankmix.inference.mixture.problem import Problem, Question
+from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.question import Question
 from rankmix.models.family import Family
 from rankmix.planning.simulation import affords_composite
 

@@ -46,6 +46,7 @@ def sample_posterior(
     priors: Mapping[str, Any] | None = None,
     shared_spread: bool = False,
     noise: bool = False,
+    same_ranking: bool = False,
 ) -> Posterior:
     """Sample the posterior of a mixture of ranking models.
 
@@ -53,7 +54,7 @@ def sample_posterior(
 
     Parameters
     ----------
-    data, model, k, seed, shared_spread, noise
+    data, model, k, seed, shared_spread, noise, same_ranking
         As for `rankmix.fit`.
     chains, draws : int
         The number of chains, and of draws kept from each.
@@ -70,7 +71,7 @@ def sample_posterior(
     check_whole("warmup", warmup, 0)
     check_whole("seed", seed, 0)
     shape = checked_shape(k, shared_spread, noise)
-    prepared = PreparedData(resolve_family(model), as_questions(data))
+    prepared = PreparedData(resolve_family(model), as_questions(data, same_ranking))
     check_problem(prepared.problem, list(prepared.data), shape)
     _check_memory(prepared.problem, shape, chains, draws)
 

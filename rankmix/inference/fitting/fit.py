@@ -42,6 +42,7 @@ def fit(
     tol: float | None = None,
     burn_in: int | None = None,
     penalty: str | float = "auto",
+    same_ranking: bool = False,
 ) -> Fit:
     """Fit a mixture of ranking models by maximum likelihood.
 
@@ -75,6 +76,9 @@ def fit(
         Made-up evidence that keeps estimates finite: for each worth, this many wins and losses against a
         typical item; for a spread, this much more distance from the centre. 0 is plain maximum
         likelihood. ``"auto"`` is too wherever worths are finite; it gives 0.5 to the others, and warns.
+    same_ranking : bool
+        Take a judge's rows as facts about one ranking, which must not contradict each other. By default
+        they are independent answers, which share only the judge's component.
 
     Examples
     --------
@@ -83,7 +87,7 @@ def fit(
     -26823.3
     """
     options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
-    fitter = Fitter(resolve_family(model), as_questions(data))
+    fitter = Fitter(resolve_family(model), as_questions(data, same_ranking))
     result = fitter.fit(checked_shape(k, shared_spread, noise), options)
     for message in result.warnings:
         warn(message)

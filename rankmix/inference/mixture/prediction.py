@@ -18,7 +18,7 @@ from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluate
 from rankmix.inference.mixture.parameters import Mixtures
-from rankmix.inference.mixture.problem import Problem, as_questions, judges_of
+from rankmix.inference.mixture.problem import Problem, as_questions, has_same_ranking, judges_of
 from rankmix.models.family import Family
 
 MAX_RESULT_CELLS = 5e8  # bounds the memory of an array that is returned to the user
@@ -90,7 +90,8 @@ def matched_tables(fitted: dict[str, Rankings], new: Any) -> dict[str, Rankings]
             raise DataError(f"the question {name!r} is not among those fitted: {', '.join(fitted)}")
         original = fitted[str(name)]
         given[str(name)] = as_rankings(table, original.items, stated_partial(original))
-    first = next(iter(as_questions(given).values()))
+    given = as_questions(given, has_same_ranking(fitted))
+    first = next(iter(given.values()))
     return {
         name: given[name] if name in given else _unanswered(original.items, first)
         for name, original in fitted.items()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
-from rankmix.data.errors import DataError
+from rankmix.data.errors import DataError, check_flag
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
@@ -46,6 +46,8 @@ class Problem:
 
         Those without a count, a weight or an answer are left out, unless `every_row`.
         """
+        if has_same_ranking(data):
+            raise NotImplementedError("same_ranking=True has no likelihood yet")
         judges = judges_of(data)
         unmerged = [_Unmerged.of(read_rows(family, table)) for table in data.values()]
         profiles = np.stack([question.profiles(judges) for question in unmerged])
@@ -157,13 +159,25 @@ def judges_of(data: Mapping[str, Rankings]) -> Judges:
     return Judges.of(first.judges, first.counts, first.sample_weight, is_answer)
 
 
-def as_questions(data: Any) -> dict[str, Rankings]:
-    """Rankings by question, checked to be of the same judges."""
+def has_same_ranking(data: Mapping[str, Rankings]) -> bool:
+    """Whether the rows that a judge gives to a question are facts about one ranking."""
+    return next(iter(data.values())).internal_plain.same_ranking
+
+
+def as_questions(data: Any, same_ranking: bool = False) -> dict[str, Rankings]:
+    """Rankings by question, checked to be of the same judges, and marked with this `same_ranking`."""
+    same_ranking = check_flag("same_ranking", same_ranking)
+
+    def marked(table: Any) -> Rankings:
+        rankings = as_rankings(table)
+        is_marked = rankings.internal_plain.same_ranking == same_ranking
+        return rankings if is_marked else rankings.internal_with(same_ranking=same_ranking)
+
     if not isinstance(data, Mapping):
-        return {SOLE_QUESTION: as_rankings(data)}
+        return {SOLE_QUESTION: marked(data)}
     if not data:
         raise DataError("there are no questions")
-    tables = {str(name): as_rankings(table) for name, table in data.items()}
+    tables = {str(name): marked(table) for name, table in data.items()}
     leader, first = next(iter(tables.items()))
     for name, table in tables.items():
         if len(table) != len(first):

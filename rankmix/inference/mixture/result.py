@@ -15,7 +15,7 @@ from rankmix.inference.mixture.completion.imputation import Imputer
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
-from rankmix.inference.mixture.problem import SOLE_QUESTION, judges_of
+from rankmix.inference.mixture.problem import SOLE_QUESTION, has_same_ranking, judges_of
 from rankmix.inference.result import Result
 from rankmix.models.family import Family
 
@@ -48,6 +48,11 @@ class MixtureResult(Result):
     @property
     def model(self) -> str:
         return self.family.name
+
+    @property
+    def same_ranking(self) -> bool:
+        """Whether a judge's rows were taken as facts about one ranking."""
+        return has_same_ranking(self.rankings)
 
     @property
     def data(self) -> Any:
@@ -183,6 +188,8 @@ class MixtureResult(Result):
         who = f"{judges.n_people:,} judges"
         if judges.give_several_rows:
             who += f" with {len(judges.of_row):,} rows"
+            if self.same_ranking:
+                who += " about one ranking each"
         if (judges.weights != 1).any():
             who += f" (weighted; {judges.n_effective:,.1f} in effect)"
         return f"the {self.internal_name} model, with {components}, for {who}"
@@ -190,7 +197,7 @@ class MixtureResult(Result):
     def _figures(self) -> dict[str, Any]:
         """What `to_dict` gives for any mixture. The figures of a sole question stand beside the others."""
         names = ("model", "k", "shared_spread", "noise", "n_judges", "n_effective", "weights", "warnings")
-        figures = {name: getattr(self, name) for name in names}
+        figures = {name: getattr(self, name) for name in (*names, "same_ranking")}
         questions = {
             name: {**vars(components), "orderings": components.internal_orderings()}
             for name, components in self.questions.items()

@@ -27,7 +27,7 @@ class LatentCenters:
 
     The centres have a uniform prior. ``params`` is a dict such as ``{"theta": theta}``. For a mixture,
     the centres and parameters have a leading axis of components, and ``log_weights`` is (components,) or
-    (rows, components), normalised.
+    (judges, components), normalised. Unless the data name their ``judges``, each row has its own.
 
     Parameters
     ----------
@@ -59,7 +59,10 @@ class LatentCenters:
         self._tables = route.build()
         self._n_distinct = len(first)
         self._m = data.n_items
-        self._counts = data.counts
+        judges = data.internal_judges
+        self._judge = judges.of_row[self._answered]
+        self._counts = data.counts[judges.first_row]
+        self._weights = judges.weights
 
     @property
     def _likelihood(self) -> Likelihood:
@@ -85,28 +88,32 @@ class LatentCenters:
 
     def _log_joint(
         self, center: Any, params: dict[str, Any], log_weights: Any
-    ) -> Float[Array, "rows components"]:
+    ) -> Float[Array, "judges components"]:
         scores = jax.vmap(self._likelihood.log_prob)(*self._components(center, params)).T[self._inverse]
         n_components = scores.shape[1]
         if log_weights is None and n_components > 1:
             raise ValueError("several centres need log_weights")
-        log_probs = jnp.zeros((len(self._counts), n_components)).at[self._answered].set(scores)
+        log_probs = jnp.zeros((len(self._counts), n_components)).at[self._judge].add(scores)
         return log_probs if log_weights is None else log_probs + log_weights
 
-    def _summary(self, weights: Float[Array, " rows"]) -> Summary:
-        by_distinct_row = jax.ops.segment_sum(weights[self._answered], self._inverse, self._n_distinct)
+    def _summary(self, weights: Float[Array, " judges"]) -> Summary:
+        by_distinct_row = jax.ops.segment_sum(weights[self._judge], self._inverse, self._n_distinct)
         return self._likelihood.summarize(by_distinct_row)
 
     def log_likelihood(self, center: Any, params: dict[str, Any], *, log_weights: Any = None) -> Array:
         """The log-likelihood of all judges, with the memberships summed out, for `numpyro.factor`."""
-        return jnp.asarray(self._counts, float) @ log_sum(self._log_joint(center, params, log_weights))
+        return jnp.asarray(self._counts * self._weights) @ log_sum(
+            self._log_joint(center, params, log_weights)
+        )
 
     def draw(self, key: Array, center: Any, params: dict[str, Any], *, log_weights: Any = None) -> Array:
         """New centres, by a step that leaves their posterior invariant, for the `gibbs_fn` of `HMCGibbs`."""
         centers, bound = self._components(center, params)
         label_key, center_key = jax.random.split(key)
-        judges_by_row = jnp.asarray(self._counts, float)[None]
+        judges_by_row = jnp.asarray(self._counts * self._weights)[None]
         if len(centers) > 1:
+            if (self._weights != 1).any():
+                raise ValueError("draw takes sample_weight only for one centre; use rankmix.sample_posterior")
             row_of_judge = np.repeat(np.arange(len(self._counts)), self._counts)
             log_joint = self._log_joint(center, params, log_weights)[row_of_judge]
             labels = choose(log_joint, jax.random.uniform(label_key, row_of_judge.shape))
@@ -122,5 +129,7 @@ class LatentCenters:
         It reaches 20 items under Kendall with complete, tied or top-k rows, and 7 items otherwise.
         """
         bound = self._family.bind(self._family.internal_parametrization(self._m).values_of(params), self._m)
-        total = self._likelihood.log_center_sum(bound, self._summary(jnp.asarray(self._counts, float)))
+        total = self._likelihood.log_center_sum(
+            bound, self._summary(jnp.asarray(self._counts * self._weights))
+        )
         return total - log_center_count(self._family, self._m)

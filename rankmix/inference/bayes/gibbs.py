@@ -5,10 +5,10 @@ for all its continuous ones. The posterior is
 
     p(w, theta, c | y)  ~  p(w) p(theta) p(c)  prod_i  sum_j  w[j] P(y[i] | c[j], theta[j])
 
-where ~ is "proportional to". With several questions, P is the product over those that the judge answered,
-and each question has its own centres and parameters. Write z[i] for the component of judge i, and x[i] for
-the latent state: the whole ranking, and any order of presentation. An iteration has five steps, each of which
-leaves its distribution invariant:
+where ~ is "proportional to". P is the product over all the judge's answers, and each question has its own
+centres and parameters. A survey weight is a power of the judge's factor (Savitsky and Toth, 2016). Write z[i]
+for the component of judge i, and x[i] for the latent state: the whole ranking, and any order of presentation.
+An iteration has five steps, each of which leaves its distribution invariant:
 
     1. Latent states   p(z[i], x[i] | y[i], w, theta, c)  ~  w[z[i]] P(x[i] | c[z[i]], theta[z[i]])
                        among the x[i] that agree with y[i]
@@ -19,6 +19,7 @@ leaves its distribution invariant:
 
 Step 1 is taken only where P(y[i] | ...) is too dear to compute, and then x stands in for y in the other
 steps. Steps 2 and 3 have z summed out, so step 4 must draw it anew before step 5 conditions on it.
+With survey weights, step 5 is a proposal, which `_corrected_for_weights` accepts or refuses.
 """
 
 from functools import partial
@@ -38,6 +39,7 @@ from rankmix.inference.compiling import QUICK_TO_COMPILE
 from rankmix.inference.mixture.monte_carlo.answers import either
 from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, sweep
 from rankmix.inference.mixture.parameters import Mixtures, take
+from rankmix.inference.mixture.question import Entries
 from rankmix.kernels.arrays import choose, log_sum
 from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.kernels.moves import metropolis
@@ -77,7 +79,11 @@ def iterate(
 
     # 5. Centres.
     if priors.family.has_center:
-        centers = _draw_centers(center_key, observed, priors, mixture, member_counts)
+        centers = _draw_centers(
+            center_key, observed, priors, mixture, member_counts * observed.weight_per_judge
+        )
+        if observed.whole_counts is not None and len(member_counts) > 1:
+            centers = _corrected_for_weights(center_key, observed, mixture, centers, member_counts)
 
     # The draw is the mixture before step 5, for which the memberships are already at hand.
     draw = Draw(mixture, jax.nn.softmax(log_joint, axis=0), stats)
@@ -91,14 +97,11 @@ def iterate(
 def _log_joint(observed: Observed, mixture: Mixtures) -> Float[Array, "components units"]:
     """log w[j] + log P(y[i] | c[j], theta[j])."""
     log_joint = mixture.log_weights[:, None]
-    questions = zip(observed.likelihoods, observed.row_of_unit, mixture.centers, mixture.values, strict=True)
-    for likelihood, row_of_unit, centers, values in questions:
-        by_row = likelihood.log_probs(centers, values)
-        if row_of_unit is None:
-            by_unit = by_row[:, : len(observed.counts)]  # the rest is padding
-        else:
-            by_unit = jnp.where(row_of_unit >= 0, by_row[:, row_of_unit], 0)
-        log_joint = log_joint + by_unit
+    n_units = len(observed.counts)
+    questions = zip(observed.likelihoods, observed.entries, mixture.centers, mixture.values, strict=True)
+    for likelihood, entries, centers, values in questions:
+        by_row = likelihood.log_probs(centers, values)  # perhaps followed by padding
+        log_joint = log_joint + (by_row[:, :n_units] if entries is None else entries.spread(by_row, n_units))
     return log_joint
 
 
@@ -145,10 +148,11 @@ def _draw_memberships(
     """How many of each unit's judges join each component, and z itself if it is drawn judge by judge."""
     n_components, n_units = log_joint.shape
     unit_of_judge = observed.unit_of_judge
+    counts = observed.counts if observed.whole_counts is None else observed.whole_counts
     if n_components == 1:
-        return observed.counts[None], jnp.zeros(n_units, jnp.int32)
+        return counts[None], jnp.zeros(n_units, jnp.int32)
     if unit_of_judge is None:
-        return jax.random.multinomial(key, observed.counts, jax.nn.softmax(log_joint.T)).T, None
+        return jax.random.multinomial(key, counts, jax.nn.softmax(log_joint.T)).T, None
     labels = choose(log_joint.T[unit_of_judge], jax.random.uniform(key, unit_of_judge.shape))
     return jnp.zeros((n_components, n_units)).at[labels, unit_of_judge].add(1), labels
 
@@ -168,7 +172,7 @@ def _draw_centers(
         centers = mixture.centers[question]
         values = mixture.values[question]
         _, n_rows = jax.eval_shape(likelihood.log_probs, centers, values).shape
-        row_weights = _sum_by_row(member_counts, observed.row_of_unit[question], n_rows)
+        row_weights = _sum_by_row(member_counts, observed.entries[question], n_rows)
 
         keys = jax.random.split(jax.random.fold_in(key, question), n_components)
         draw_center = partial(_draw_center, likelihood, priors.centers[question])
@@ -178,13 +182,35 @@ def _draw_centers(
 
 
 def _sum_by_row(
-    member_counts: Float[Array, "components units"], row_of_unit: Int[Array, " units"] | None, n_rows: int
+    member_counts: Float[Array, "components units"], entries: Entries | None, n_rows: int
 ) -> Float[Array, "components rows"]:
     """Each component's judges on each row of one question's likelihood."""
-    n_components, n_units = member_counts.shape
-    if row_of_unit is None:
-        return jnp.pad(member_counts, ((0, 0), (0, n_rows - n_units)))
-    return jnp.zeros((n_components, n_rows)).at[:, row_of_unit].add(member_counts * (row_of_unit >= 0))
+    if entries is None:
+        return jnp.pad(member_counts, ((0, 0), (0, n_rows - member_counts.shape[1])))
+    return entries.gather(member_counts, n_rows)
+
+
+def _corrected_for_weights(
+    key: Key,
+    observed: Observed,
+    mixture: Mixtures,
+    proposed: Centers,
+    member_counts: Float[Array, "components units"],
+) -> Centers:
+    """The proposed centres or the present ones, by the rule of Metropolis and Hastings.
+
+    With the weight u[i] and the responsibilities r, the target is the posterior times prod_i r[z[i], i].
+    Step 5 is reversible under prod_i P(y[i] | c[z[i]], theta[z[i]]) ** u[i]. As functions of the centres,
+    their ratio is prod_i r[z[i], i] ** (1 - u[i]).
+    """
+
+    def log_ratio(centers: Centers) -> Scalar:
+        log_responsibilities = jax.nn.log_softmax(_log_joint(observed, mixture._replace(centers=centers)), 0)
+        return (member_counts * (1 - observed.weight_per_judge) * log_responsibilities).sum()
+
+    uniform = jax.random.uniform(jax.random.fold_in(key, len(proposed)))  # the questions took those before it
+    is_accepted = jnp.log(uniform) < log_ratio(proposed) - log_ratio(mixture.centers)
+    return either(is_accepted, proposed, mixture.centers)
 
 
 def _draw_center(

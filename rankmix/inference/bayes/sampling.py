@@ -114,13 +114,15 @@ class _Sampler:
         self.warmup = warmup
         self.n_iterations = warmup + n_draws
         problem = prepared.problem
+        if problem.is_weighted and shape.size > 1 and any(prior is not None for prior in priors.centers):
+            raise ValueError("a mixture takes sample_weight or a prior on its centres, but not both")
         workload = problem.family.internal_workload
         if prefers_exact(problem):
             self.observed = observe_rows(prepared, shape)
             blocks = planner.exact_blocks(workload, exact_cost(problem), len(problem), shape.size)
         else:
             self.observed = observe_judges(problem)
-            blocks = planner.latent_blocks(workload, problem.sizes, problem.n_judges, shape.size)
+            blocks = planner.latent_blocks(workload, problem.sizes, problem.n_simulated, shape.size)
         self.places = empty_places(problem, shape, is_exact=self.observed.answers is None)
         self.block_length = blocks.length
         self.program = gibbs.advance_quickly_compiled if blocks.compiles_quickly else gibbs.advance

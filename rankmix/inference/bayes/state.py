@@ -13,6 +13,7 @@ from rankmix.inference.mixture.monte_carlo.latent import Hidden, judges_answers
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.question import Entries
 from rankmix.kernels.axes import AnyArray, Flag
 from rankmix.models.likelihoods.base import Likelihood
 from rankmix.planning import bayes as planner
@@ -30,42 +31,58 @@ class Observed(NamedTuple):
 
     likelihoods: tuple[Likelihood, ...]  # if not exact, empty until an iteration has drawn the latent states
     answers: tuple[Answers, ...] | None  # the rows to complete, or None under the exact likelihood
-    # Each unit's row of the likelihood, or -1 for no answer. None if unit i has row i.
-    row_of_unit: tuple[Int[AnyArray, " units"] | None, ...]
+    entries: tuple[Entries | None, ...]  # each unit's rows of the likelihood; None if unit i has row i
     counts: Float[AnyArray, " units"]
     unit_of_judge: Int[AnyArray, " judges"] | None  # None where the judges are too many to draw one by one
+    whole_counts: Float[AnyArray, " units"] | None = None  # the judges to draw, where the counts are weights
+
+    @property
+    def weight_per_judge(self) -> Float[AnyArray, " units"] | float:
+        return 1.0 if self.whole_counts is None else self.counts / self.whole_counts
 
 
 def observe_rows(prepared: PreparedData, shape: Shape) -> Observed:
     """The distinct rows, with their exact likelihoods."""
     problem = prepared.problem
     likelihoods = tuple(scorer.likelihood for scorer in prepared.scorers(shape) if scorer)
-    row_of_unit = tuple(None if question.in_order else question.index for question in problem.questions)
     judge_by_judge = planner.draws_judge_by_judge(problem.n_judges, len(problem))
     return Observed(
         likelihoods=likelihoods,
         answers=None,
-        row_of_unit=jax.device_put(row_of_unit),
+        entries=jax.device_put(tuple(question.entries() for question in problem.questions)),
         counts=jax.device_put(problem.counts),
         unit_of_judge=jax.device_put(problem.judges()) if judge_by_judge else None,
+        whole_counts=jax.device_put(problem.whole_counts.astype(float)) if problem.is_weighted else None,
     )
 
 
 def observe_judges(problem: Problem) -> Observed:
     """Each judge's rows, for the sampler to complete."""
+    if problem.is_weighted:
+        raise ValueError(
+            "a posterior takes sample_weight only with an exact likelihood, and that of "
+            f"{problem.family.name} is too slow on these rows; use rankmix.fit with rankmix.bootstrap, or "
+            "another model"
+        )
     answers = judges_answers(problem)
     judges = np.arange(problem.n_judges)
-    row_of_unit = tuple(
-        None if np.all(question.given) else np.where(question.given, judges, -1) for question in answers
-    )
     observed = Observed(
         likelihoods=(),
         answers=answers,
-        row_of_unit=row_of_unit,
+        entries=tuple(map(_entries_of, answers)),
         counts=np.ones(len(judges)),
         unit_of_judge=judges,
     )
     return jax.device_put(observed)
+
+
+def _entries_of(answers: Answers) -> Entries | None:
+    if answers.judge is None and np.all(answers.given):
+        return None
+    given = np.flatnonzero(answers.given)
+    return Entries(
+        given if answers.judge is None else np.asarray(answers.judge)[given], given, np.ones(len(given))
+    )
 
 
 class Modes(NamedTuple):

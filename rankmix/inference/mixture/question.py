@@ -102,6 +102,22 @@ class Question:
         columns = figures.reshape(int(np.prod(batch)), size).T
         return np.ascontiguousarray((matrix @ columns).T).reshape(*batch, matrix.shape[0])
 
+    def listed(
+        self, row_of_judge: Int[np.ndarray, " judges"]
+    ) -> tuple[Int[np.ndarray, " entries"] | None, Int[np.ndarray, " entries"]]:
+        """Each judge as often as they answered, with those answers; or once, with -1, if they never did.
+
+        The judges are None where each comes once.
+        """
+        if self.is_single:
+            return None, self.index[row_of_judge]
+        given = self.given[row_of_judge]
+        n_given = self.n_given[row_of_judge].astype(int)
+        judge = np.repeat(np.arange(len(row_of_judge), dtype=np.int32), np.maximum(n_given, 1))
+        answer = np.full(len(judge), -1)
+        answer[n_given[judge] > 0] = np.repeat(given.indices, given.data.astype(int))
+        return judge, answer
+
     def by_row(self) -> Rows:
         """The only answer of each problem row, blank where there is none."""
         lists = self.rows.sparse

@@ -15,7 +15,8 @@ So an iteration has two steps:
     M:    p[j] = the share of the judges with z[i] = j,  and c[j] and v[j] move to raise l_c
 
 The parameters then wander about a maximum of l, and the estimate is their mean after a burn-in.
-With several questions, each has its own x, c and v, and they are independent given z.
+With several questions, each has its own c and v. Each of a judge's answers has its own x, and they are
+independent given z. A survey weight multiplies the judge's terms in l and l_c.
 
 Where rankmix departs from the paper:
 
@@ -33,6 +34,7 @@ Where rankmix departs from the paper:
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -42,7 +44,13 @@ from jax import Array
 from jaxtyping import Float, Int, UInt32
 
 from rankmix.inference.mixture.monte_carlo.answers import Answers
-from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, completed_log_joint, sweep
+from rankmix.inference.mixture.monte_carlo.latent import (
+    Hidden,
+    by_answer,
+    completed,
+    completed_log_joint,
+    sweep,
+)
 from rankmix.inference.mixture.newton import newton_step
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.penalty import penalized_slope
@@ -73,14 +81,20 @@ class _Statistics(NamedTuple):
 class SEM:
     problem: Problem
     shape: Shape
-    answers: tuple[Answers, ...]  # by question, a row for each judge
+    answers: tuple[Answers, ...]  # by question
+
+    @cached_property
+    def _judge_weights(self) -> Float[Array, " judges"]:
+        return jax.device_put(self.problem.weight_per_judge[self.problem.judges()])
 
     def iterate(
         self, seed: UInt32[np.ndarray, " 2"], state: State, search: int
     ) -> tuple[State, Float[np.ndarray, " components"]]:
         """The next state, and the judges that each component drew. `search` is QUICK or THOROUGH."""
         # The S-E step, and the M step for the centres.
-        hidden, statistics = _draw_and_search(seed, self.answers, state, np.int32(search))
+        hidden, statistics = _draw_and_search(
+            seed, self.answers, self._judge_weights, state, np.int32(search)
+        )
         n_members, improvements = jax.tree.map(np.asarray, statistics)
         centers = tuple(improvement.center for improvement in improvements)
 
@@ -97,7 +111,9 @@ class SEM:
 
     def settle(self, seed: UInt32[np.ndarray, " 2"], state: State) -> State:
         """The S-E step alone."""
-        hidden, _ = jax.block_until_ready(_draw_and_search(seed, self.answers, state, np.int32(KEEP_CENTER)))
+        hidden, _ = jax.block_until_ready(
+            _draw_and_search(seed, self.answers, self._judge_weights, state, np.int32(KEEP_CENTER))
+        )
         return State(state.mixture, hidden)
 
     def _stepped_values(
@@ -112,7 +128,11 @@ class SEM:
 
 @jax.jit
 def _draw_and_search(
-    seed: UInt32[Array, " 2"], answers: tuple[Answers, ...], state: State, search: Int[Array, ""]
+    seed: UInt32[Array, " 2"],
+    answers: tuple[Answers, ...],
+    judge_weights: Float[Array, " judges"],
+    state: State,
+    search: Int[Array, ""],
 ) -> tuple[Hidden, _Statistics]:
     """The part of an iteration that looks at every judge, as one compiled program."""
     mixture, hidden = state
@@ -127,15 +147,15 @@ def _draw_and_search(
 
     # S-E: z given x.
     likelihoods = completed(answers, hidden)
-    log_joint = completed_log_joint(answers, likelihoods, mixture)
+    log_joint = completed_log_joint(answers, likelihoods, mixture, len(judge_weights))
     labels = choose(log_joint.T, jax.random.uniform(label_key, hidden.labels.shape))
-    members = (labels == np.arange(len(log_joint))[:, None]).astype(float)
+    members = (labels == np.arange(len(log_joint))[:, None]) * judge_weights
 
     # M: each component's centre from its own members, and the slope in its values there.
     improve_each = jax.vmap(improve, (None, None, 0, 0, 0))
     improvements = []
     for q, question in enumerate(answers):
-        answering = members * question.given
+        answering = by_answer(question, members) * question.given
         improved = improve_each(likelihoods[q], search, mixture.centers[q], mixture.values[q], answering)
         improvements.append(improved)
     return Hidden(labels, hidden.latents), _Statistics(jnp.sum(members, axis=1), improvements)

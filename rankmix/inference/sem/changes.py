@@ -5,7 +5,8 @@ Thompson, 1992):
 
     R = P'(row) / P(row) = sum of w(x) P'(x) / P(x),    with weights w that sum to 1
 
-If the component has the responsibility r for the row, the mixture's probability grows by 1 + r (R - 1).
+If the component has the responsibility r for the row, the mixture's probability grows by 1 + r (R - 1),
+where the R of a judge's several answers multiply.
 The changes are the swaps of neighbours in the centre, and then some multiples of the spread.
 """
 
@@ -31,7 +32,7 @@ from rankmix.planning.sem import POLISH_BLOCK
 
 _MULTIPLES = np.array([0.85, 0.92, 0.96, 1.04, 1.08, 1.16])  # near 1, so that the same draws serve
 _FEWEST_EFFECTIVE_DRAWS = 5
-_MOST_SCARCE = 0.1  # the share of judges who may have fewer
+_MOST_SCARCE = 0.1  # the share of answers that may have fewer
 _LARGEST_LOG_RATIO = 100  # keeps the squares of the ratios finite
 
 
@@ -75,9 +76,11 @@ class Changes:
             return None
         ratios = np.exp(draws.log_ratios.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))
         ratio = (weights * ratios).sum(-1)
-        variance = self.question.spread((weights**2 * (ratios - ratio[..., None]) ** 2).sum(-1))
-        growth = np.maximum(1 + responsibilities * self.question.spread(ratio - 1), np.finfo(float).eps)
-        variance *= (responsibilities / growth) ** 2  # now of log(growth), by the delta method
+        log_variance = (weights**2 * (ratios / ratio[..., None] - 1) ** 2).sum(-1)
+        row_ratio = np.exp(np.minimum(self.question.spread(np.log(ratio)), _LARGEST_LOG_RATIO))
+        growth = np.maximum(1 + responsibilities * (row_ratio - 1), np.finfo(float).eps)
+        # Of log(growth), by the delta method.
+        variance = self.question.spread_variance(log_variance) * (responsibilities * row_ratio / growth) ** 2
         # The log of an unbiased estimate falls short by half its variance.
         in_loglik = (np.log(growth) + variance / 2) @ counts
         in_penalty = np.append(np.zeros(len(center) - 1), self._penalty_gains(component, values))
@@ -106,8 +109,9 @@ class Changes:
         self, weights: Float[np.ndarray, "answers draws"], judges: Float[np.ndarray, " rows"]
     ) -> bool:
         """Where one draw has all the weight, the ratio is its own, and seems to have no error."""
-        is_scarce = self.question.spread((weights**2).sum(-1)) > 1 / _FEWEST_EFFECTIVE_DRAWS
-        return judges @ is_scarce > _MOST_SCARCE * judges.sum()
+        is_scarce = (weights**2).sum(-1) > 1 / _FEWEST_EFFECTIVE_DRAWS
+        answers = self.question.gather(judges[None])[0]
+        return answers @ is_scarce > _MOST_SCARCE * answers.sum()
 
     def _penalty_gains(
         self, component: int, values: Float[np.ndarray, " values"]

@@ -25,7 +25,7 @@ def checked_schedule(
     problem = sem.problem
     needs_chain = [question.needs_chain for question in sem.answers]
     cost = planner.iteration_cost(
-        problem.family.internal_workload, problem.n_judges, sem.shape.size, problem.sizes, needs_chain
+        problem.family.internal_workload, problem.n_simulated, sem.shape.size, problem.sizes, needs_chain
     )
     schedule = planner.schedule(cost, sem.shape.k, n_runs, iterations, burn_in)
     if schedule.burn_in >= schedule.iterations:

@@ -52,6 +52,7 @@ class Answers:
     kinds: Kinds = field(metadata=STATIC)
     rows: Int[AnyArray, "rows items"]  # where there is no answer, some other row stands in
     given: Bool[AnyArray, " rows"]  # whether each row is an answer; None where no step asks
+    judge: Int[AnyArray, " rows"] | None = None  # who gave each row, in order; None where each gave one
 
     @property
     def m(self) -> int:

@@ -18,7 +18,8 @@ Each q_j sums to 1, so under T the pair (z, x[z]) follows the target. A sweep ha
 
 The offer and the walk leave P_z(x | row) invariant (see `answers.py`), and so the sweep leaves the target
 invariant. Where q_z is that distribution itself, the offer is always taken and no walk is needed.
-With several questions, each has its own states, and the weights of those that the judge answered multiply.
+Where a judge gave several answers, to one question or more, each has its own states, and their weights
+multiply.
 """
 
 from collections.abc import Callable
@@ -28,7 +29,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Shaped
 
 from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.monte_carlo.batching import by_component, joined_blocks
@@ -42,14 +43,14 @@ from rankmix.models.parameters import Params
 from rankmix.models.protocols import Latent, Proposal
 from rankmix.planning import simulation as planner
 
-MAX_JUDGE_CELLS = 5e8  # judges times items squared, over all questions
+MAX_JUDGE_CELLS = 5e8  # answers times items squared, over all questions
 
 
 class Hidden(NamedTuple):
-    """The state of the chain. It has an entry for each judge, not for each distinct row."""
+    """The state of the chain. Equal judges are not merged in it."""
 
     labels: Int[AnyArray, " judges"]
-    latents: tuple[Latent, ...]  # by question; all zeros before the first sweep
+    latents: tuple[Latent, ...]  # by question, for each answer; all zeros before the first sweep
 
 
 class _Components(NamedTuple):
@@ -71,7 +72,7 @@ def sweep(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hid
     """Move every judge's component and states. Judges are independent, so many go in chunks."""
     n_judges = len(hidden.labels)
     n_chunks = planner.sweep_chunks(n_judges, len(mixture.log_weights), [question.m for question in answers])
-    if n_chunks == 1:
+    if n_chunks == 1 or any(question.judge is not None for question in answers):
         return _sweep_at_once(key, answers, mixture, hidden)
     answers, hidden = jax.tree.map(jnp.asarray, (answers, hidden))
 
@@ -99,8 +100,9 @@ def _sweep_at_once(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hi
     log_odds = mixture.log_weights[:, None]
     states = []
     for q, question in enumerate(answers):
-        proposals = _states_under_all(keys[q], question, components[q], hidden.labels, hidden.latents[q])
-        log_odds = log_odds + jnp.where(question.given, proposals.log_weight, 0)
+        own = by_answer(question, hidden.labels)
+        proposals = _states_under_all(keys[q], question, components[q], own, hidden.latents[q])
+        log_odds = log_odds + _sum_by_judge(question, proposals.log_weight, n_judges)
         states.append(proposals.latent)
 
     # 2. A component, by the importance weights of its states.
@@ -109,11 +111,26 @@ def _sweep_at_once(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hi
     # 3. That component's states walk.
     latents = []
     for q, question in enumerate(answers):
-        chosen = take(states[q], (labels, np.arange(n_judges)))
+        own = by_answer(question, labels)
+        chosen = take(states[q], (own, np.arange(len(own))))
         if question.needs_chain:
-            chosen = _step_each_judge(question.walk, keys[q].walk, question, components[q], labels, chosen)
+            chosen = _step_each_judge(question.walk, keys[q].walk, question, components[q], own, chosen)
         latents.append(chosen)
     return Hidden(labels, tuple(latents))
+
+
+def by_answer(answers: Answers, by_judge: Shaped[Array, "*batch judges"]) -> Shaped[Array, "*batch answers"]:
+    """For each answer, the figure of its judge."""
+    return by_judge if answers.judge is None else by_judge[..., answers.judge]
+
+
+def _sum_by_judge(
+    answers: Answers, figures: Float[Array, "components answers"], n_judges: int
+) -> Float[Array, "components judges"]:
+    figures = jnp.where(answers.given, figures, 0)
+    if answers.judge is None:
+        return figures
+    return jax.ops.segment_sum(figures.T, answers.judge, n_judges, indices_are_sorted=True).T
 
 
 def _states_under_all(
@@ -154,35 +171,36 @@ def _step_each_judge(
 
 
 def check_simulable(problem: Problem) -> None:
-    cells = problem.n_judges * sum(m * m for m in problem.sizes)
+    cells = problem.n_simulated * sum(m * m for m in problem.sizes)
     if cells > MAX_JUDGE_CELLS:
         raise ValueError(
-            f"simulating these rows takes judges times items squared, which at {cells:,} is past the limit "
+            f"simulating these rows takes answers times items squared, which at {cells:,} is past the limit "
             f"of {MAX_JUDGE_CELLS:,.0f}; fit a sample of the judges, or plackett_luce, which is exact for "
             "subset and top-k rows of any size"
         )
 
 
 def judges_answers(problem: Problem) -> tuple[Answers, ...]:
-    """By question, a row for each judge."""
+    """By question, every answer of every judge. Whoever gave none has a row that stands in."""
     check_simulable(problem)
     row_of_judge = problem.judges()
     answers = []
     for question in problem.questions:
-        answer_of_judge = question.index[row_of_judge]
-        rows = question.rows.dense()[np.maximum(answer_of_judge, 0)]
-        answers.append(Answers(problem.family, question.rows.kinds, rows, given=answer_of_judge >= 0))
+        judge, answer = question.listed(row_of_judge)
+        rows = question.rows.dense()[np.maximum(answer, 0)]
+        answers.append(Answers(problem.family, question.rows.kinds, rows, answer >= 0, judge))
     return jax.device_put(tuple(answers))
 
 
 def unstarted(answers: tuple[Answers, ...]) -> Hidden:
     """Blank states, which the first sweep replaces by proposals."""
-    n_judges = len(answers[0].rows)
+    first = answers[0]
+    n_judges = len(first.rows) if first.judge is None else int(first.judge[-1]) + 1
     latents = []
     for question in answers:
         n_presented = question.m if question.family.has_presentation else 0
-        ranks = np.zeros((n_judges, question.m), np.int32)
-        latents.append(Latent(ranks, np.zeros((n_judges, n_presented), np.int32)))
+        ranks = np.zeros((len(question.rows), question.m), np.int32)
+        latents.append(Latent(ranks, np.zeros((len(ranks), n_presented), np.int32)))
     return Hidden(np.zeros(n_judges, np.int32), tuple(latents))
 
 
@@ -198,11 +216,11 @@ def completed(answers: tuple[Answers, ...], hidden: Hidden) -> tuple[Likelihood,
 
 
 def completed_log_joint(
-    answers: tuple[Answers, ...], likelihoods: tuple[Likelihood, ...], mixture: Mixtures
+    answers: tuple[Answers, ...], likelihoods: tuple[Likelihood, ...], mixture: Mixtures, n_judges: int
 ) -> Float[Array, "components judges"]:
     """log p[z] P_z(x), for each component z and each judge's states x."""
     total = mixture.log_weights[:, None]
     for q, question in enumerate(answers):
-        by_judge = likelihoods[q].log_probs(mixture.centers[q], mixture.values[q])
-        total = total + jnp.where(question.given, by_judge, 0)
+        log_probs = likelihoods[q].log_probs(mixture.centers[q], mixture.values[q])
+        total = total + _sum_by_judge(question, log_probs, n_judges)
     return total

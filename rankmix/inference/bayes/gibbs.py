@@ -23,6 +23,7 @@ With survey weights, step 5 is a proposal, which `_corrected_for_weights` accept
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -71,22 +72,13 @@ def iterate(
     )
     mixture = priors.constrain(point, centers).mixture
 
-    # 4. Memberships.
-    log_joint = _log_joint(observed, mixture)
-    member_counts, labels = _draw_memberships(membership_key, observed, log_joint)
+    # 4 and 5. Memberships, and centres.
+    membership, labels, centers = regroup(membership_key, center_key, observed, priors, mixture)
     if hidden is not None:
         hidden = hidden._replace(labels=labels)
 
-    # 5. Centres.
-    if priors.family.has_center:
-        centers = _draw_centers(
-            center_key, observed, priors, mixture, member_counts * observed.weight_per_judge
-        )
-        if observed.whole_counts is not None and len(member_counts) > 1:
-            centers = _corrected_for_weights(center_key, observed, mixture, centers, member_counts)
-
     # The draw is the mixture before step 5, for which the memberships are already at hand.
-    draw = Draw(mixture, jax.nn.softmax(log_joint, axis=0), stats)
+    draw = Draw(mixture, membership, stats)
     return Chain(point, centers, hidden, tuning, modes), draw
 
 
@@ -140,6 +132,28 @@ def _jump(
     both = jax.tree.map(lambda *pair: jnp.stack(pair), current, proposal)
     current_energy, proposed_energy = jax.vmap(energy)(*both)
     return either(jnp.log(accept_uniform) < current_energy - proposed_energy, proposal, current)
+
+
+class Regrouped(NamedTuple):
+    membership: Float[Array, "components units"]  # the probabilities from which z was drawn
+    labels: Int[Array, " judges"] | None  # z, if it was drawn judge by judge
+    centers: Centers
+
+
+def regroup(
+    membership_key: Key, center_key: Key, observed: Observed, priors: Priors, mixture: Mixtures
+) -> Regrouped:
+    """Steps 4 and 5: z given the centres, and the centres given z."""
+    log_joint = _log_joint(observed, mixture)
+    member_counts, labels = _draw_memberships(membership_key, observed, log_joint)
+    centers = mixture.centers
+    if priors.family.has_center:
+        centers = _draw_centers(
+            center_key, observed, priors, mixture, member_counts * observed.weight_per_judge
+        )
+        if observed.whole_counts is not None and len(member_counts) > 1:
+            centers = _corrected_for_weights(center_key, observed, mixture, centers, member_counts)
+    return Regrouped(jax.nn.softmax(log_joint, axis=0), labels, centers)
 
 
 def _draw_memberships(

@@ -10,9 +10,13 @@ import pytest
 from scipy.special import logsumexp
 
 import rankmix as rm
+from rankmix.inference.bayes import gibbs
 from rankmix.inference.bayes import sampling as bayes
+from rankmix.inference.bayes.priors import Priors
+from rankmix.inference.bayes.state import observe_rows
 from rankmix.inference.mixture.monte_carlo import latent
-from rankmix.inference.mixture.parameters import Mixtures
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.registry import FAMILIES
@@ -196,3 +200,30 @@ def test_latent_centers_keep_a_judges_rows_together():
     latent_centers = rm.models.LatentCenters(fit.data)
     loglik = latent_centers.log_likelihood(fit.centers, fit.params, log_weights=np.log(fit.weights))
     assert float(loglik) == pytest.approx(fit.loglik)
+
+
+@pytest.mark.usefixtures("x64")
+def test_the_centres_of_weighted_judges_keep_their_distribution():
+    weights, thetas, n = np.array([1.0, 0.3, 0.3]), np.array([3.0, 2.0]), 20_000
+    data = rm.Rankings(ROWS, partial="subset", judges=JUDGE, sample_weight=weights[JUDGE])
+    prepared, shape = PreparedData(FAMILIES["kendall"], {"": data}), Shape(2)
+    observed, priors = observe_rows(prepared, shape), Priors.of(prepared.family, {"": 3}, shape, None)
+    powers = weights * weights.sum() / (weights**2).sum()
+    table = {
+        (*first, *second): np.prod(
+            (0.7 * judge_likelihoods(first, thetas[0]) + 0.3 * judge_likelihoods(second, thetas[1])) ** powers
+        )
+        for first, second in product(plain.outcomes(3), repeat=2)
+    }
+
+    @jax.jit
+    @jax.vmap
+    def step(seed, centers):
+        mixture = Mixtures(np.log([0.7, 0.3]), (centers,), (thetas[:, None],))
+        return gibbs.regroup(*jax.random.split(key_from(seed)), observed, priors, mixture).centers[0]
+
+    rng, chances = np.random.default_rng(0), np.array(list(table.values()))
+    start = np.array(list(table), np.int32)[rng.choice(len(table), n, p=chances / chances.sum())]
+    moved = np.asarray(step(random_seeds(rng, n), start.reshape(n, 2, 3))).reshape(n, 6)
+    assert plain.follows(moved, table) > 1e-5
+    assert (moved != start).any(axis=1).mean() > 0.3

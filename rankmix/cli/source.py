@@ -28,6 +28,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--layout": _choice("ranks", "orderings", "scores", "long", "transposed", text="What the table holds."),
     "--counts": {"metavar": "NAME", "help": "The column that counts the judges of each row."},
     "--no-counts": {"is_flag": True, "help": "No column counts judges."},
+    "--judges": {"metavar": "NAME", "help": "The column that says who gave each row."},
+    "--no-judges": {"is_flag": True, "help": "Each row has a judge of its own."},
+    "--sample-weight": {"metavar": "NAME", "help": "The column of the judges' survey weights."},
+    "--no-sample-weight": {"is_flag": True, "help": "No column holds survey weights."},
     "--partial": _choice("top", "subset", text="What an unranked item means."),
     "--items": _names("All the items, in order."),
     "--missing": _names("More cell values that mean unranked."),
@@ -44,6 +48,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _PARAMETERS = [flag.partition("/")[0][2:].replace("-", "_") for flag in _OPTIONS]
 _FLAGS = {
     "counts=False": "--no-counts",
+    "judges=False": "--no-judges",
+    "sample_weight=False": "--no-sample-weight",
+    "in judges or sample_weight": "in --judges or --sample-weight",
     "header=True": "--header",
     "header=False": "--no-header",
     "higher_is_better=True": "--higher-is-better",
@@ -61,6 +68,7 @@ def in_flags(message: str) -> str:
     names = "|".join(_PARAMETERS)
     message = re.sub(rf'\b({names})="(\w+)"', r"--\1 \2", message)
     message = re.sub(rf'\b({names})="', r'--\1 "', message)
+    message = message.replace("--sample_weight", "--sample-weight")
     return re.sub(
         r"\b(in|use|it to|or to) (columns|missing|items|counts)(?=[,;.]|$| if)", r"\1 --\2", message
     )
@@ -113,10 +121,12 @@ class Source:
 
 
 def _reading_options(given: dict[str, Any]) -> dict[str, Any]:
-    if given.pop("no_counts"):
-        if given["counts"] is not None:
-            raise click.UsageError("--counts and --no-counts contradict each other")
-        given["counts"] = False
+    for name in ("counts", "judges", "sample_weight"):
+        if given.pop(f"no_{name}"):
+            if given[name] is not None:
+                flag = name.replace("_", "-")
+                raise click.UsageError(f"--{flag} and --no-{flag} contradict each other")
+            given[name] = False
     # One value is a list with commas. Repeating the option lets a name hold a comma.
     for name in ("items", "missing"):
         if len(given[name]) == 1:

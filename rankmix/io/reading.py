@@ -49,6 +49,8 @@ def read(
     columns: str | Iterable[Any] | None = None,
     layout: str | None = None,
     counts: str | bool | None = None,
+    judges: str | bool | None = None,
+    sample_weight: str | bool | None = None,
     partial: str | None = None,
     items: Iterable[Any] | None = None,
     missing: Any = None,
@@ -81,6 +83,10 @@ def read(
         row per item and a column per judge.
     counts : str or False, optional
         The column that says how many judges gave each row, or False for none.
+    judges : str or False, optional
+        The column that says who gave each row, where one person gave several, or False for none.
+    sample_weight : str or False, optional
+        The column of the judges' survey weights, or False for none.
     partial : {"top", "subset"}, optional
         What an unranked item means; see `Rankings`.
     items : list of str, optional

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rankmix.io.evidence.labels import is_called
 from rankmix.io.evidence.numbers import holds_numbers, numeric_columns
+from rankmix.io.evidence.people import named_column, named_columns
 from rankmix.io.notation.headings import ITEM, JUDGE, QUESTION, RANK, SCORE
 from rankmix.io.values.options import Options
 from rankmix.io.values.question import Question
@@ -37,7 +38,7 @@ class _Roles(NamedTuple):
 
 def long_questions(table: Table, among: Sequence[int], options: Options) -> list[Question]:
     """The questions of a table in long form, or none if it is not."""
-    value = _value_column(table, among, options) if len(among) >= 3 else None
+    value = _value_column(table, among, options) if len(among) + bool(options.judges) >= 3 else None
     if value is None:
         return []
     peek = table.take(np.arange(min(len(table), _PEEK_ROWS)))
@@ -47,6 +48,13 @@ def long_questions(table: Table, among: Sequence[int], options: Options) -> list
     called_item = [j for j in others if is_called(table.columns[j], ITEM)]
     called_item.sort(key=lambda j: holds_numbers([peek.columns[j]]))  # Names before numbers.
     contest = [peek.columns[j] for j in others if is_called(table.columns[j], QUESTION)][:1]
+
+    person = named_column(table, options, "judges")
+    if person is not None:
+        # A judge who gives several rankings needs another column to tell them apart.
+        contest.append(peek.columns[person])
+        called_judge = [person, *(j for j in repeating[:_TRIED_COLUMNS] if j not in called_item)]
+        repeating.append(person)
 
     first_columns = (others if len(table) <= _SMALL_TABLE else repeating)[:_TRIED_COLUMNS]
     tried = [
@@ -70,6 +78,7 @@ def long_questions(table: Table, among: Sequence[int], options: Options) -> list
         fitting,
         key=lambda roles: (
             round(roles.repeated_items, 1),
+            person is not None and roles.judge != person,
             round(roles.repeated_values, 1) if holds_ranks else 0,
         ),
     )
@@ -81,7 +90,7 @@ def long_questions(table: Table, among: Sequence[int], options: Options) -> list
         "if not, name the judge, the item and the value in columns."
     )
     doubts = () if called_judge or called_item else (guess,)
-    return by_contest(table, Question(value_name, "long", columns, sure=sure, doubts=doubts))
+    return by_contest(table, Question(value_name, "long", columns, sure=sure, doubts=doubts), options)
 
 
 def _value_column(table: Table, among: Sequence[int], options: Options) -> int | None:
@@ -102,14 +111,17 @@ def _value_column(table: Table, among: Sequence[int], options: Options) -> int |
     return numeric[0] if len(numeric) == 1 else None
 
 
-def by_contest(table: Table, question: Question) -> list[Question]:
+def by_contest(table: Table, question: Question, options: Options) -> list[Question]:
     """Split long form at a column that names the question, or within which each judge's ranks start anew."""
     judge, item, value = (table.columns[j] for j in question.columns)
+    named = named_columns(table, options)
     crowded = None  # Worked out only when it is needed, since it takes the whole table.
     for j, column in enumerate(table.columns):
-        if j in question.columns or not 1 < len(column.labels) <= _MAX_CONTESTS:
+        if j in question.columns or j in named or not 1 < len(column.labels) <= _MAX_CONTESTS:
             continue
         if not is_called(column, QUESTION):
+            if options.judges:  # The rankings that start anew are then one judge's.
+                continue
             if crowded is None:
                 crowded = is_called(value, RANK) and _repeated_share(judge, value) > _CROWDED_RANKS
             if not crowded or not _restarts_ranks(column, judge, item, value):

@@ -10,6 +10,7 @@ from rankmix.io.candidates.known_columns import question_in
 from rankmix.io.candidates.long_columns import by_contest
 from rankmix.io.candidates.recognition import recognised_questions
 from rankmix.io.evidence.labels import labelled_groups
+from rankmix.io.evidence.people import named_columns
 from rankmix.io.values.options import Options
 from rankmix.io.values.question import Question
 from rankmix.io.values.table import Table
@@ -43,7 +44,13 @@ def requested_questions(
     if len(set(columns)) < len(columns) or counts in columns:
         raise DataError("columns and counts name one column twice")
     question = question_in(table, columns, options)
-    return by_contest(table, question) if question.form == "long" else [question]
+    answers = question.columns[1:] if question.form == "long" else question.columns
+    if taken := set(answers).intersection(named_columns(table, options)):
+        raise DataError(
+            "this column holds answers, so it cannot be named in judges or sample_weight too",
+            column=table.columns[min(taken)].name,
+        )
+    return by_contest(table, question, options) if question.form == "long" else [question]
 
 
 @dataclass

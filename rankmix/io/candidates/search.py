@@ -8,6 +8,7 @@ from rankmix.io.candidates.requests import requested_questions
 from rankmix.io.candidates.rewrites import rewritten
 from rankmix.io.candidates.transposed import upright
 from rankmix.io.evidence.counts import count_column
+from rankmix.io.evidence.people import named_columns
 from rankmix.io.values.options import Options
 from rankmix.io.values.question import Candidates
 from rankmix.io.values.table import Table, Workbook
@@ -45,7 +46,8 @@ def _in_table(table: Table, options: Options) -> Candidates:
     table = rewritten(table, options)
 
     counts = count_column(table, options)
-    usable = [j for j, column in enumerate(table.columns) if j != counts and not column.heading.auxiliary]
+    taken = {counts, *named_columns(table, options)}
+    usable = [j for j, column in enumerate(table.columns) if j not in taken and not column.heading.auxiliary]
     if options.columns is not None:
         questions = requested_questions(table, usable, counts, options)
     else:

@@ -10,6 +10,7 @@ from rankmix.data.errors import DataError
 from rankmix.data.text import folded
 from rankmix.io.evidence.labels import is_called
 from rankmix.io.evidence.numbers import first_numbers, holds_numbers
+from rankmix.io.evidence.people import named_columns
 from rankmix.io.evidence.rankings import evidence
 from rankmix.io.notation.headings import JUDGE
 from rankmix.io.values.options import Options
@@ -36,7 +37,8 @@ def upright(table: Table, options: Options) -> tuple[Table, Options]:
     else:
         layout = "ranks" if holds_numbers(table.columns[1:]) else "orderings"
     table = _transposed(table)
-    columns = options.columns or table.names(range(1, len(table.columns)))
+    named = named_columns(table, options)
+    columns = options.columns or table.names(j for j in range(1, len(table.columns)) if j not in named)
     return table, replace(options, layout=layout, columns=columns)
 
 

@@ -37,6 +37,9 @@ def parse(content: Content | pd.DataFrame, options: Options) -> Reading | Table 
     if read_ballots is None:
         return delimited_table(content.data, options)
     options.refuse("a ballot file, which is no table", *_TABLE_OPTIONS, *_FILE_OPTIONS)
+    for name in ("judges", "sample_weight"):
+        if getattr(options, name):
+            options.refuse("a ballot file, which has no column to name", name)
     return read_ballots(content, options)
 
 

@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rankmix.data import cleaning
 from rankmix.data.errors import DataError
+from rankmix.data.judges import check_same_within_judges
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
-from rankmix.io.evidence.counts import count_column, likely_count_column
-from rankmix.io.layouts.checks import check_labels, numbered_as_in
+from rankmix.io.layouts.checks import numbered_as_in
 from rankmix.io.layouts.long_form import find_judges, read_long
 from rankmix.io.layouts.ordering_cells import read_cells
+from rankmix.io.layouts.people import read_people
 from rankmix.io.layouts.places import read_places
 from rankmix.io.layouts.ranks import SCORES_HINT, read_ranks, read_scores
-from rankmix.io.notation import cells
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.answers import Reading
 from rankmix.io.values.options import Options
@@ -45,51 +44,32 @@ def _read_question(choice: Choice, question: Question) -> Reading:
         raise _ranks_or_orderings_error(table, question)
     account = Account()
     if question.form == "long":
-        by_judge, judge_of_row = find_judges(table, question, account)
-        counts, rest = _counts(by_judge, list(range(len(by_judge.columns))), options, account)
+        by_judge, judge_of_row = find_judges(table, question, options, account)
+        people = read_people(by_judge, list(range(len(by_judge.columns))), options, account)
         with numbered_as_in(by_judge):
-            answers = read_long(table, question, judge_of_row, options, counts, account)
+            answers = read_long(table, question, judge_of_row, options, people.counts, account)
     else:
         by_judge = table
         # The columns of the questions that are read beside this one are no covariates.
         used = {j for chosen in choice.questions.values() for j in chosen.columns}
-        counts, rest = _counts(
-            table, [j for j in range(len(table.columns)) if j not in used], options, account
-        )
+        people = read_people(table, [j for j in range(len(table.columns)) if j not in used], options, account)
         if question.form == "unlike ranks":
-            raise _unlike_ranks_error(table, question, options, counts)
+            raise _unlike_ranks_error(table, question, options, people.counts)
         with numbered_as_in(table):
-            answers = _READERS[question.form](table, question, options, counts, account)
+            answers = _READERS[question.form](table, question, options, people.counts, account)
+    if people.judges is not None:
+        with numbered_as_in(by_judge):
+            check_same_within_judges(people.judges, people.counts, people.sample_weight)
     for doubt in question.doubts:
         account.doubt(doubt)
     _doubt_trial_rows(by_judge, account)
-    reading = Reading(answers, counts, by_judge.covariates(rest), choice.account + account)
+    covariates = by_judge.covariates(people.covariates)
+    reading = Reading(
+        answers, people.counts, covariates, choice.account + account, people.judges, people.sample_weight
+    )
     if len(table.empty_records) and len(question.columns) == len(table.columns) and question.form != "long":
         return _with_empty_records(reading, table)
     return reading
-
-
-def _counts(
-    table: Table, rest: list[int], options: Options, account: Account
-) -> tuple[Int[np.ndarray, " rows"], list[int]]:
-    """The counts, and the columns that remain."""
-    j = count_column(table, options)
-    if j is None and options.counts is None:
-        j = likely_count_column(table, rest, account)
-    if j is None:
-        return np.ones(len(table), np.int64), rest
-    column = table.columns[j]
-    numbers = column.numbers.copy()
-    if column.holds_text:
-        for i, text in enumerate(column.texts):
-            number = cells.plain_number(cells.without_thousands_marks(text))
-            numbers[i] = np.nan if number is None else number
-    faults = ~cleaning.are_counts(numbers) & (column.tally > 0)
-    check_labels(
-        table, {j: faults}, "is not a whole number of judges; if this is no count, pass counts=False"
-    )
-    account.note(f"The column {column.name!r} counts the judges of each row.")
-    return cleaning.whole_counts(numbers[column.codes], len(table)), [i for i in rest if i != j]
 
 
 def _ranks_or_orderings_error(table: Table, question: Question) -> DataError:

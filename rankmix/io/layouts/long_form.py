@@ -14,6 +14,7 @@ from rankmix.data.errors import DataError
 from rankmix.data.sparse import SparseRows
 from rankmix.io.ballot_rules import Rules, apply_rules, slots_of_ranks
 from rankmix.io.evidence.labels import is_called
+from rankmix.io.evidence.people import named_column
 from rankmix.io.layouts.checks import check_labels, check_numbers, check_scores, not_ranks
 from rankmix.io.layouts.item_names import has_ballot_words, resolve_items
 from rankmix.io.layouts.ranks import score_sign
@@ -36,17 +37,27 @@ class Judges(NamedTuple):
     of_row: Int[np.ndarray, " rows"]  # The judge of each row of the long table, in order of appearance.
 
 
-def find_judges(table: Table, question: Question, account: Account) -> Judges:
+def find_judges(table: Table, question: Question, options: Options, account: Account) -> Judges:
     judge_column, *answer_columns = question.columns
     of_row = _judge_of_row(table, judge_column, account)
+    person = named_column(table, options, "judges")
+    weight = named_column(table, options, "sample_weight")
+    if person is not None and person != judge_column:
+        # Each person may number their own rankings from 1.
+        of_row, _ = pd.factorize(_judge_of_row(table, person, account) * len(table) + of_row)
     first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(of_row), prepend=-1))
     constant: list[Column] = []
     varying: list[Column] = []
     for j, column in enumerate(table.columns):
         if j in answer_columns:
             continue
-        if j == judge_column or np.array_equal(column.codes[first_rows][of_row], column.codes):
+        if j in (judge_column, person) or np.array_equal(column.codes[first_rows][of_row], column.codes):
             constant.append(column)
+        elif j == weight:
+            row = int((column.codes[first_rows][of_row] != column.codes).argmax())
+            raise table.fault(
+                "the weight varies within one judge, and must be the same in all their rows", row, j
+            )
         elif is_called(column, COUNT):
             raise DataError("the count varies within one judge", column=column.name)
         else:

@@ -55,6 +55,15 @@ MAYBE_COUNT = _any_of(
     r"n|num|number|freq|frequency|weights?|anzahl|effectif"
     r"|(?:(?:n|num|no\.?|number|#)(?: of)? ?)?(?:judges|voters|votes|ballots|respondents|responses|people)"
 )
+_WEIGHT_WORD = r"(?:weight(?:s|ing)?|wts?|wgts?|wght|gewicht(?:ung)?|poids|pond[e\u00e9]ration|ponderador)"
+_WEIGHT_KIND = (
+    r"(?:[psawf]|samp(?:le|ling)?|survey|svy|design|final|fin|fnl|post|pspw?|per|hh|pop|rake|case|ana?)"
+)
+# A body's or a product's weight is none, as its unit or its owner shows.
+WEIGHT = _any_of(
+    r"(?!.*\b(?:kgs?|g|grams?|lbs?|pounds|oz|body|birth|net|gross|class|loss|gain)\b)"
+    rf"(?:(?:\w+ ){{0,2}}{_WEIGHT_KIND}?{_WEIGHT_WORD}(?:\d+|final|ssall|ss)?(?: \w+){{0,2}}|pspwght|ipw)"
+)
 TRAIT = _any_of(
     r"age(?: group)?|sex|gender|female|male|group|class|cluster|segment|condition|treatment|wave|year|grade"
     r"|region|country|ward|precinct|district|education|educ?|income|status|version|session|cohort|site|batch"
@@ -69,6 +78,11 @@ RANK = re.compile(
 )
 SCORE = re.compile(r"(?:\w+ )?(?:score|rating|points|stars|utility|liking)")
 QUESTION = re.compile(r"(?:question|contest|office)(?: ?(?:id|name))?")
+
+# The columns by which `to_csv` keeps what the rows alone do not show.
+WRITTEN_KIND = "rankmix_kind"
+WRITTEN_JUDGE = "rankmix_judge"
+WRITTEN_WEIGHT = "rankmix_weight"
 
 # This one is searched for anywhere in a heading.
 ASKS_FOR_RANKING = re.compile(

@@ -17,6 +17,7 @@ CHOICES = {
     "overvote": ("stop", "skip", "tie", "error"),
 }
 RULES = ("repeated", "skipped", "overvote")
+COLUMN_OPTIONS = ("counts", "judges", "sample_weight")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Options:
     columns: Any = None  # This, `items` and `missing` become tuples of text.
     layout: str | None = None
     counts: Any = None
+    judges: Any = None
+    sample_weight: Any = None
     partial: str | None = None
     items: Any = None
     missing: Any = None
@@ -53,8 +56,12 @@ class Options:
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.columns == ():
             raise ValueError("columns is empty; leave it out to have the ranking found")
-        if self.counts is not False and not isinstance(self.counts, str | None):
-            raise ValueError("counts must name a column, or be False for none")
+        for name in COLUMN_OPTIONS:
+            if getattr(self, name) is not False and not isinstance(getattr(self, name), str | None):
+                raise ValueError(f"{name} must name a column, or be False for none")
+        named = [name for name in COLUMN_OPTIONS if getattr(self, name)]
+        if len({getattr(self, name) for name in named}) < len(named):
+            raise ValueError(f"{' and '.join(named)} must name different columns")
         if self.skip_rows is not None:
             check_whole("skip_rows", self.skip_rows, 0)
         if self.delimiter is not None and (len(self.delimiter.encode()) != 1 or self.delimiter in '"\r\n'):

@@ -70,3 +70,16 @@ def completions(fit, row, partial, component=None):
 def rank_probabilities(table):
     ranks, m = np.array(list(table)), len(next(iter(table)))
     return np.einsum("r,rjp->jp", list(table.values()), ranks[:, :, None] == np.arange(1, m + 1))
+
+
+def paired(n_judges, n_pairs, seed=0, share=0.6):
+    """Judges from two opposed groups, who each compare some random pairs of four items."""
+    rng = np.random.default_rng(seed)
+    judges = np.arange(n_judges).repeat(n_pairs)
+    log_worths = np.where(rng.random(n_judges) < share, 1, -1)[judges, None] * np.array(
+        [0.5, -1.5, 1.5, -0.5]
+    )
+    pairs = rng.random((len(judges), 4)).argsort(1)[:, :2]
+    utilities = np.take_along_axis(log_worths, pairs, 1) + rng.gumbel(size=pairs.shape)
+    outcome = (utilities[:, 0] > utilities[:, 1]).astype(int)
+    return rm.Rankings.from_pairs(*np.array([*"abcd"])[pairs.T], outcome, judges=judges)

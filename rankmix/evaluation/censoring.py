@@ -31,6 +31,7 @@ def censor(data: Any, *, kind: str = "top", keep: ArrayLike, seed: int = 0) -> R
     -------
     Rankings
         Under the two random kinds each judge is censored separately, so a row is repeated by its count.
+        Judges and survey weights are kept; the copies of a labelled judge with a count are numbered.
 
     Examples
     --------
@@ -67,7 +68,7 @@ def _check_censorable(data: Rankings, kind: str) -> None:
 def _first_places(data: Rankings, n_kept: Int[np.ndarray, " rows"]) -> Rankings:
     rows = data.internal_rows
     kept = rows.keep(rows.ranks <= np.repeat(n_kept, rows.lengths))
-    return Rankings.internal_from_rows(kept, data.items, data.counts, "top", data.covariates)
+    return data.internal_with(rows=kept, partial="top", notes=(), kind="rankings")
 
 
 def _random_items(
@@ -75,14 +76,25 @@ def _random_items(
 ) -> Rankings:
     """A row for each judge, with random items at their true places ("gaps") or closed up ("subset")."""
     m = data.n_items
-    if data.n_judges * m > _MAX_ENTRIES:
+    if data.internal_judge_counts.sum() * m > _MAX_ENTRIES:
         raise ValueError(f"{data.n_judges:,} judges are too many to censor one by one; censor a sample")
-    row_of_judge = np.repeat(np.arange(len(data)), data.counts)
-    judges = data[row_of_judge]
-    has_ranking = judges.internal_rows.lengths > 0
-    n_kept = n_kept[row_of_judge][has_ranking]
+    source = np.repeat(np.arange(len(data)), data.counts)
+    copies = data[source].internal_with(counts=np.ones_like(source), judges=_labels_of_copies(data, source))
+    has_ranking = copies.internal_rows.lengths > 0
+    n_kept = n_kept[source][has_ranking]
     is_kept = rng.permuted(np.arange(m) < n_kept[:, None], axis=1)
-    kept = judges.internal_rows.keep(is_kept.ravel())
+    kept = copies.internal_rows.keep(is_kept.ravel())
     if kind == "gaps":
-        return Rankings.internal_from_rows(kept, judges.items, None, "top", judges.covariates)
-    return Rankings.internal_from_rows(close_up(kept), judges.items, None, "subset", judges.covariates)
+        return copies.internal_with(rows=kept, partial="top", kind="rankings")
+    return copies.internal_with(rows=close_up(kept), partial="subset")
+
+
+def _labels_of_copies(data: Rankings, source: Int[np.ndarray, " copies"]) -> np.ndarray | None:
+    """The identical judges behind one label become "label (1)", "label (2)" and so on."""
+    if data.judges is None:
+        return None
+    labels = data.judges[source]
+    if data.counts.max() <= 1:
+        return labels
+    numbers = np.arange(len(source)) - np.searchsorted(source, source) + 1
+    return np.array([f"{label} ({number})" for label, number in zip(labels, numbers, strict=True)], object)

@@ -3,11 +3,12 @@
 Every criterion becomes a score on the scale of a log-likelihood, so that higher is better:
 
     BIC, AIC, ICL, MDL    score = -criterion / 2
-    held-out, LOO         score = the sum over judges of the log-probability of their row when left out
+    held-out, LOO         score = the sum over judges of w times their log-probability when left out
 
-With d[i] the difference between two models in the log-probability of judge i's row,
+where w is a judge's scaled survey weight, or 1. With d the difference between two models in the
+log-probability of all that a judge answered,
 
-    the standard error of their difference in score = sqrt(the sum of (d[i] - mean d)**2)
+    the standard error of their difference in score = sqrt(the sum of w**2 (d - mean d)**2)
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -21,11 +22,12 @@ from scipy.special import softmax
 
 from rankmix.data.display import Block, Displayed, plain
 from rankmix.data.errors import check_choice
-from rankmix.evaluation.choice.comparability import SharedRows, check_comparable, shared_rows
+from rankmix.evaluation.choice.comparability import SharedJudges, check_comparable, shared_judges
 from rankmix.evaluation.choice.criteria import PENALISED, points_per_score
-from rankmix.evaluation.choice.notes import advice_on_k, remarks
+from rankmix.evaluation.choice.notes import advice_on_k, remarks, remarks_on_judges
 from rankmix.inference.diagnostics.arviz_bridge import comparison_table
-from rankmix.inference.diagnostics.loo import stacking_weights, sum_error
+from rankmix.inference.diagnostics.cohorts import Cohorts
+from rankmix.inference.diagnostics.loo import stacking_weights
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.result import MixtureResult
 
@@ -99,14 +101,14 @@ class _Scored(NamedTuple):
     columns: dict[str, Sequence[object]]  # of the table
     score: Float[np.ndarray, " models"]
     penalty: Float[np.ndarray, " models"]  # by how much the score is below the fit to the same judges
-    pointwise: Sequence[Float[np.ndarray, " input_rows"]]  # each result's log-probabilities
+    pointwise: Sequence[Float[np.ndarray, " cohorts"]]  # each result's log-probability of a judge
     has_warnings: list[bool]
 
 
 def compare(
     fits: Iterable[MixtureResult] | Mapping[str, MixtureResult], *, criterion: str | None = None
 ) -> Comparison:
-    """Compare fits, or posteriors, that were made from the same data.
+    """Compare fits, or posteriors, that were made from the same data, with the same judges and weights.
 
     Parameters
     ----------
@@ -136,18 +138,18 @@ def compared(
     results: Sequence[Any],
     criterion: str,
     names: Sequence[str] | None = None,
-    heldout: Sequence[Float[np.ndarray, " input_rows"]] | None = None,
+    heldout: Sequence[Float[np.ndarray, " cohorts"]] | None = None,
     notes: Sequence[str] = (),
     may_grow: bool = True,
 ) -> Comparison:
     """The results ranked, best first.
 
-    `heldout` has each result's mean held-out log-likelihood by input row.
+    `heldout` has each result's mean held-out log-likelihood of a judge of each of the first's cohorts.
     `may_grow` is whether the data could hold more components than the most that were fitted.
     """
-    shared = shared_rows(results)
+    shared = shared_judges(results)
     scored = (
-        _scored_posteriors(results)
+        _scored_posteriors(results, shared)
         if criterion == "loo"
         else _scored_fits(results, criterion, heldout, shared)
     )
@@ -155,7 +157,7 @@ def compared(
     ranked = tuple(results[i] for i in order)
     labels = _labels(results, names)
     ranked_labels = [labels[i] for i in order]
-    scores = _ranked_scores(scored, order, criterion, shared)
+    scores = _ranked_scores(scored, order, criterion, shared.cohorts)
 
     table = _table(results, names, scored).iloc[order].reset_index(drop=True)
     table["delta"] = (scores["elpd"][0] - scores["elpd"]) * points_per_score(criterion)
@@ -163,13 +165,14 @@ def compared(
         table = table.assign(se=scores["se"], delta_se=scores["dse"])
     notes = (
         *remarks(table, ranked_labels, criterion),
+        *remarks_on_judges(table, ranked[0], criterion),
         *advice_on_k(table, ranked[0], criterion, may_grow),
         *notes,
     )
     return Comparison(table, ranked, criterion, notes, tuple(ranked_labels), scores)
 
 
-def _scored_posteriors(posteriors: Sequence["Posterior"]) -> _Scored:
+def _scored_posteriors(posteriors: Sequence["Posterior"], shared: SharedJudges) -> _Scored:
     loos = [posterior.loo() for posterior in posteriors]
     elpd = [loo.elpd for loo in loos]
     effective_parameters = [loo.p for loo in loos]
@@ -177,7 +180,7 @@ def _scored_posteriors(posteriors: Sequence["Posterior"]) -> _Scored:
         columns={"elpd_loo": elpd, "p_loo": effective_parameters},
         score=np.array(elpd),
         penalty=np.array(effective_parameters),
-        pointwise=[loo.pointwise for loo in loos],
+        pointwise=[shared.by_cohort(number, loo.pointwise) for number, loo in enumerate(loos)],
         has_warnings=[bool(own.warnings or loo.warnings) for own, loo in zip(posteriors, loos, strict=True)],
     )
 
@@ -185,38 +188,37 @@ def _scored_posteriors(posteriors: Sequence["Posterior"]) -> _Scored:
 def _scored_fits(
     fits: Sequence[Fit],
     criterion: str,
-    heldout: Sequence[Float[np.ndarray, " input_rows"]] | None,
-    shared: SharedRows,
+    heldout: Sequence[Float[np.ndarray, " cohorts"]] | None,
+    shared: SharedJudges,
 ) -> _Scored:
     columns: dict[str, Sequence[object]] = {
         name: [getattr(fit, name) for fit in fits] for name in _FIT_COLUMNS
     }
     if heldout is None:
-        pointwise: Sequence[np.ndarray] = [fit.row_loglik for fit in fits]
+        pointwise: Sequence[np.ndarray] = [
+            shared.by_cohort(number, fit.row_loglik) for number, fit in enumerate(fits)
+        ]
         score = np.array(columns[criterion]) / -2
     else:
         pointwise = heldout
-        columns["heldout"] = [
-            shared.counts @ log_probs[rows] for log_probs, rows in zip(heldout, shared.examples, strict=True)
-        ]
+        columns["heldout"] = [shared.cohorts.total(log_probs) for log_probs in heldout]
         score = np.array(columns["heldout"])
     penalty = np.array(columns["loglik"]) - score
     return _Scored(columns, score, penalty, pointwise, has_warnings=[bool(fit.warnings) for fit in fits])
 
 
 def _ranked_scores(
-    scored: _Scored, order: Int[np.ndarray, " models"], criterion: str, shared: SharedRows
+    scored: _Scored, order: Int[np.ndarray, " models"], criterion: str, cohorts: Cohorts
 ) -> dict[str, np.ndarray]:
     """The scores with their errors and weights, best first, under ArviZ's names."""
     score = scored.score[order]
-    by_row = [scored.pointwise[i][shared.examples[i]] for i in order]
-    best_by_row = by_row[0]
-    weights = softmax(score) if criterion in PENALISED else stacking_weights(np.array(by_row), shared.counts)
+    pointwise = np.array(scored.pointwise)[order]
+    weights = softmax(score) if criterion in PENALISED else stacking_weights(pointwise, cohorts.counts)
     return {
         "elpd": score,
         "p": scored.penalty[order],
-        "se": np.array([sum_error(log_probs, shared.counts) for log_probs in by_row]),
-        "dse": np.array([sum_error(log_probs - best_by_row, shared.counts) for log_probs in by_row]),
+        "se": np.array([cohorts.total_error(log_probs) for log_probs in pointwise]),
+        "dse": np.array([cohorts.total_error(log_probs - pointwise[0]) for log_probs in pointwise]),
         "weight": weights,
         "warning": np.array(scored.has_warnings)[order],
     }

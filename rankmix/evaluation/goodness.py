@@ -1,10 +1,11 @@
 """rankmix.goodness_of_fit: what was observed beside what the model expects.
 
-Each data set gives a count x of judges in each cell: an item as first choice, a pair of items in one order,
-or a whole ranking. Its statistics are
+Each data set gives a count x of rows, each by its judge's scaled survey weight, in each cell: an item as
+first choice, a pair of items in one order, or a whole ranking. Its statistics are
 
     first choices, pairs    the sum over cells of (x - mean x)**2 / variance of x
     rankings                the deviance, 2 (the sum over the rankings that it holds of x log(x / mean x))
+    judges                  as for one cell, with x the agreement among a judge's rows, if they have several
 
 Means and variances pool the observed data set with the simulated ones, which keeps them exchangeable and
 the test exact. In every array by data set, the observed one comes first.
@@ -27,12 +28,15 @@ from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
 from rankmix.evaluation.replicates import p_values, replicate_count
 from rankmix.inference.bayes.posterior import Posterior
+from rankmix.inference.diagnostics.cohorts import Cohorts
+from rankmix.inference.diagnostics.consistency import consistency
+from rankmix.inference.diagnostics.predictive import Answers, Replicator
 from rankmix.inference.fitting.result import Fit
-from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
+from rankmix.inference.mixture.monte_carlo.simulation import draw_labels
 from rankmix.inference.mixture.parameters import Mixtures, stack, take, thinned
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.progress import progress
-from rankmix.models.family import Family
+from rankmix.models.observed import read_rows
 from rankmix.models.rows import Rows
 
 _SHOWN_RANKINGS = 20
@@ -44,13 +48,14 @@ _MOSTLY_DISTINCT = 0.99  # with more distinct rankings for each judge, the devia
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GoodnessOfFit(Displayed):
-    """Observed counts of judges against their means over data simulated from the model.
+    """Observed counts of rows against their means over data simulated from the model.
 
     Attributes
     ----------
     tests : DataFrame
         A statistic and p-value for ``first_choices``, ``pairs`` and ``rankings``. A small p-value means
-        misfit. That of ``rankings`` is NaN where rankings hardly ever repeat.
+        misfit. That of ``rankings`` is NaN where rankings hardly ever repeat. Where judges give several
+        rows, ``judges`` checks how much those agree with each other, which shows groups that were missed.
     first_choices, pairs, rankings : DataFrame
         ``observed``, ``expected``, the simulated standard deviation ``sd``, and ``residual`` in those units.
         ``rankings`` has the most often observed ones.
@@ -85,18 +90,27 @@ class GoodnessOfFit(Displayed):
 
 
 class _Tally(NamedTuple):
-    """The judges of one data set, counted in each kind of cell."""
+    """The rows of one data set, counted in each kind of cell."""
 
     first_choices: Float[np.ndarray, " items"]
     pairs: Float[np.ndarray, " ordered_pairs"]
     hashes: UInt64[np.ndarray, " distinct"]  # of its distinct rankings, rising
-    repeats: Int[np.ndarray, " distinct"]  # the judges of each
+    repeats: Float[np.ndarray, " distinct"]  # the weight of the rows of each
+    consistency: float
+
+
+class _Design(NamedTuple):
+    """What the observed and the simulated data sets share."""
+
+    partial: str
+    answers: Answers
+    weights: Float[np.ndarray, " answers"]
 
 
 class _RankingCounts(NamedTuple):
     """A sparse table of data sets by distinct rankings, row after row."""
 
-    judges: Int[np.ndarray, " entries"]
+    judges: Float[np.ndarray, " entries"]
     rankings: Int[np.ndarray, " entries"]  # the column of each entry
     starts: Int[np.ndarray, " data_sets+1"]
 
@@ -104,8 +118,9 @@ class _RankingCounts(NamedTuple):
 def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, seed: int = 0) -> Any:
     """Check a fit or a posterior against data simulated from it.
 
-    Each simulated judge leaves out, or ties, what a real one did. The parameters were fitted to the same
-    data and are not refitted, so the p-values err on the large side: a small one is firm evidence.
+    Each simulated judge has the survey weight of a real one, is shown the same items, and leaves out or ties
+    as much, with one component for all their rows. The parameters were fitted to the same data and are not
+    refitted, so the p-values err on the large side: a small one is firm evidence.
 
     Parameters
     ----------
@@ -122,42 +137,46 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
         raise ValueError("goodness_of_fit takes the result of rankmix.fit or rankmix.sample_posterior")
     problem = Problem.of(result.family, result.rankings)
     rng = np.random.default_rng(check_whole("seed", seed, 0))
-    replicates = replicate_count(replicates, problem.n_judges, problem.sizes)
+    judges = result.internal_judges
+    cohorts = Cohorts.of(problem, judges)
+    n_answers = int(cohorts.size @ np.bincount(judges.of_row)[cohorts.example])
+    replicates = replicate_count(replicates, n_answers, problem.sizes)
     if isinstance(result, Fit):
         draws = stack([result.internal_mixture()])
     else:
         draws = thinned(result.internal_draws, replicates)
+    everyone = Answers.of(judges, cohorts.example[cohorts.of_person()])
     checks = []
-    for number, (question, data) in enumerate(zip(problem.questions, result.rankings.values(), strict=True)):
-        answer_of_judge = question.index[problem.judges()]
-        rows = question.rows.take(answer_of_judge[answer_of_judge >= 0])
-        simulated = _simulated_ranks(result.family, draws, number, rows, replicates, rng)
-        checks.append(_check_against(rows, data.items, simulated, replicates))
+    for number, data in enumerate(result.rankings.values()):
+        rows = read_rows(result.family, data)
+        answers = everyone.keep(rows.sparse.lengths[everyone.input_row] > 0)
+        weights = judges.weights[judges.of_row[answers.input_row]]
+        design = _Design("subset" if rows.subset else "top", answers, weights)
+        replicator = Replicator(result, number, answers)
+        simulated = _simulated_rows(replicator, design, draws, replicates, rng)
+        checks.append(_check_against(replicator.rows, data.items, design, simulated, replicates))
     return result.internal_by_question(checks)
 
 
-def _simulated_ranks(
-    family: Family, draws: Mixtures, question: int, rows: Rows, replicates: int, rng: np.random.Generator
-) -> Iterator[Int[np.ndarray, "judges items"]]:
-    """Data sets from each of the draws in turn, in which each judge hides what their row does."""
-    censor = Censor(rows)
+def _simulated_rows(
+    replicator: Replicator, design: _Design, draws: Mixtures, replicates: int, rng: np.random.Generator
+) -> Iterator[SparseRows]:
+    """Data sets from each of the draws in turn."""
     for replicate in range(replicates):
         mixture = take(draws, replicate % len(draws.log_weights))
-        labels = draw_labels(mixture.log_weights, len(rows), rng)
-        ranks = draw_rankings(family, labels, mixture.centers[question], mixture.values[question], rng)
-        yield ranks if family.weak_orders else censor.apply(ranks)
+        labels = draw_labels(mixture.log_weights, design.answers.n_people, rng)
+        yield Rankings(replicator.draw(mixture, labels, rng), partial=design.partial).internal_rows
 
 
 def _check_against(
-    rows: Rows, items: tuple[str, ...], simulated: Iterator[Int[np.ndarray, "judges items"]], replicates: int
+    rows: Rows, items: tuple[str, ...], design: _Design, simulated: Iterator[SparseRows], replicates: int
 ) -> GoodnessOfFit:
-    """Compare a row for each judge with simulated tables of the same judges."""
-    partial = "subset" if rows.subset else "top"
-    observed = _tally(rows.sparse, partial)
+    """Compare the observed answers with simulated ones of the same judges."""
+    observed = _tally(rows.sparse, design)
     tallies = [observed]
     with progress("simulating", replicates, "data set") as bar:
-        for ranks in simulated:
-            tallies.append(_tally(Rankings(ranks, partial=partial).internal_rows, partial))
+        for lists in simulated:
+            tallies.append(_tally(lists, design))
             bar.update()
     first_choices = np.array([tally.first_choices for tally in tallies])
     pairs = np.array([tally.pairs for tally in tallies])
@@ -165,8 +184,10 @@ def _check_against(
     tests = {
         "first_choices": _test(_squared_residuals(first_choices)),
         "pairs": _test(_squared_residuals(pairs)),
-        "rankings": (np.nan, np.nan) if _hardly_repeat(rankings, observed) else _test(_deviances(rankings)),
+        "rankings": (np.nan, np.nan) if _hardly_repeat(rankings, len(rows)) else _test(_deviances(rankings)),
     }
+    if design.answers.are_several_each:
+        tests["judges"] = _test(_squared_residuals(np.array([[tally.consistency] for tally in tallies])))
     ahead, behind = np.nonzero(~np.eye(len(items), dtype=bool))
     names = np.array(items, object)
     return GoodnessOfFit(
@@ -181,14 +202,17 @@ def _check_against(
 # Counts.
 
 
-def _tally(lists: SparseRows, partial: str) -> _Tally:
-    hashes, examples, repeats = np.unique(lists.hashes(1), return_index=True, return_counts=True)
+def _tally(lists: SparseRows, design: _Design) -> _Tally:
+    partial, answers, weights = design
+    hashes, examples, inverse = np.unique(lists.hashes(1), return_index=True, return_inverse=True)
+    repeats = np.bincount(inverse, weights)
     distinct = lists.take(examples)
     # Items that tie for first share the judge.
     first_shares = np.repeat(repeats, distinct.lengths) * (distinct.ranks == 1) / distinct.block_sizes()
     first_choices = np.bincount(distinct.items, first_shares, lists.n_items)
-    ahead, _ = pair_counts(distinct, repeats.astype(float), partial)
-    return _Tally(first_choices, ahead[~np.eye(len(ahead), dtype=bool)], hashes, repeats)
+    ahead, _ = pair_counts(distinct, repeats, partial)
+    agreement = consistency(lists, partial, answers.person, weights) if answers.are_several_each else 0.0
+    return _Tally(first_choices, ahead[~np.eye(len(ahead), dtype=bool)], hashes, repeats, agreement)
 
 
 def _ranking_counts(tallies: Sequence[_Tally]) -> _RankingCounts:
@@ -212,10 +236,11 @@ def _deviances(counts: _RankingCounts) -> Float[np.ndarray, " data_sets"]:
     return np.add.reduceat(2 * counts.judges * np.log(counts.judges / means[counts.rankings]), starts)
 
 
-def _hardly_repeat(counts: _RankingCounts, observed: _Tally) -> bool:
+def _hardly_repeat(counts: _RankingCounts, n_rows: int) -> bool:
     """Whether no observed ranking repeats, and almost no simulated one."""
     n_distinct = counts.rankings.max() + 1
-    return n_distinct > _MOSTLY_DISTINCT * counts.judges.sum() and observed.repeats.max() == 1
+    n_data_sets = len(counts.starts) - 1
+    return n_distinct > _MOSTLY_DISTINCT * n_rows * n_data_sets and counts.starts[1] == n_rows
 
 
 def _test(statistics: Float[np.ndarray, " data_sets"]) -> tuple[float, float]:
@@ -243,7 +268,7 @@ def _table_of_common_rankings(
     counts: _RankingCounts, observed: _Tally, rows: Rows, items: tuple[str, ...]
 ) -> pd.DataFrame:
     common = np.argsort(-observed.repeats, kind="stable")[:_SHOWN_RANKINGS]
-    table = sparse.csr_array((counts.judges.astype(float), counts.rankings, counts.starts))
+    table = sparse.csr_array((counts.judges, counts.rankings, counts.starts))
     columns = counts.rankings[common]  # the observed entries come first
     _, examples = np.unique(rows.sparse.hashes(1), return_index=True)
     texts = [ordering_text(row, items) for row in rows.take(examples[common]).dense()]

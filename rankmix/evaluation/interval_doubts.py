@@ -28,12 +28,16 @@ def doubts_of_fit(fit: Fit, fitter: Fitter, table: pd.DataFrame) -> list[str]:
             "are few judges for so many items. The intervals allow for the bias that resamples show, and "
             "may still miss; rankmix.sample_posterior allows for all of it."
         )
-    if fit.weights.min() * fit.n_judges < _FEW_JUDGES:
+    if fit.weights.min() * fit.n_effective < _FEW_JUDGES:
         doubts.append(
             f"A component has fewer than {_FEW_JUDGES} judges, which is too few to resample, so its "
             "intervals may be too narrow."
         )
-    if np.average(1 - fit.membership.max(1), weights=fit.internal_judge_counts) > _UNSURE_SHARE:
+    judges = fit.internal_judges
+    if (
+        np.average(1 - fit.membership[judges.first_row].max(1), weights=judges.weighted_counts)
+        > _UNSURE_SHARE
+    ):
         doubts.append(
             "The components overlap so much that other optima may fit as well, and the intervals may be too "
             "narrow; restarts=True and rankmix.sample_posterior look further."

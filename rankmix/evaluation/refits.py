@@ -1,4 +1,4 @@
-"""A fitted mixture fitted again, to judges drawn with replacement."""
+"""A fitted mixture fitted again, to judges drawn with replacement, each with their rows and their weight."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Int
 
 from rankmix.evaluation.intervals import open_places
+from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.convergence import converge, kept_finite
 from rankmix.inference.em.search import search
@@ -43,6 +44,7 @@ class _Fitted(NamedTuple):
 @dataclass(frozen=True)
 class Refitter:
     fitter: Fitter
+    cohorts: Cohorts
     shape: Shape
     estimate: Mixtures
     membership: np.ndarray  # (components, rows)
@@ -56,9 +58,9 @@ class Refitter:
             return [self._refit(np.random.default_rng([self.seed, number])) for number in numbers]
 
     def _refit(self, rng: np.random.Generator) -> Refit:
-        original = self.fitter.problem
-        counts = rng.multinomial(original.n_judges, original.counts / original.counts.sum())
-        problem = self.penalty.first(original.with_counts(counts), self.shape)
+        cohorts = self.cohorts
+        counts = cohorts.by_row(rng.multinomial(cohorts.n_people, cohorts.size / cohorts.n_people))
+        problem = self.penalty.first(self.fitter.problem.with_counts(counts), self.shape)
         fitted = self._by_em(problem, rng) if self.method == "em" else self._by_sem(problem, rng)
         order = matching(self.membership * counts, fitted.judges, self.shape.k)
         mixture = relabelled(fitted.mixture, order)

@@ -21,6 +21,7 @@ from rankmix.evaluation.intervals import ROUNDING, Interval, share_interval, spa
 from rankmix.evaluation.refits import Refit, Refitter, possible_places
 from rankmix.evaluation.tasks import check_executor, run_tasks
 from rankmix.inference.diagnostics.arviz_export import parameter_variables, suffixes
+from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.center_draws import likely_centers
@@ -82,8 +83,9 @@ def bootstrap(
 ) -> Bootstrap:
     """Refit to judges drawn with replacement, for intervals on weights, parameters and centres.
 
-    Refits take the fit's `penalty`. An interval spans the percentiles of the refits and their reflection
-    about the estimate. That of a rank also spans the places that the data leave open.
+    A judge is drawn with all their rows and with their survey weight. Refits take the fit's `penalty`. An
+    interval spans the percentiles of the refits and their reflection about the estimate. That of a rank
+    also spans the places that the data leave open.
 
     Parameters
     ----------
@@ -103,8 +105,14 @@ def bootstrap(
     level = checked_level(level)
     replicates = check_whole("replicates", replicates, 2)
     fitter = Fitter(fit.family, fit.rankings)
+    cohorts = Cohorts.of(fitter.problem, fit.internal_judges)
+    if cohorts.n_people == 1 and fit.internal_judges.give_several_rows:
+        raise ValueError(
+            "bootstrap resamples judges, and one gave all the rows; to resample the rows, leave out judges"
+        )
     refitter = Refitter(
         fitter,
+        cohorts,
         shape=fit.internal_shape,
         estimate=fit.internal_mixture(),
         membership=fit.membership[fitter.problem.examples()].T,

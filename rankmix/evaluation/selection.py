@@ -19,7 +19,7 @@ from rankmix.inference.fitting.options import Options
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.parameters import Shape, checked_shape
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty
-from rankmix.inference.mixture.problem import as_questions
+from rankmix.inference.mixture.problem import as_questions, judges_of
 from rankmix.models.family import Family
 from rankmix.models.registry import FAMILIES, resolve_family
 from rankmix.planning.search import fits_side_by_side
@@ -56,6 +56,7 @@ def select(
     tol: float | None = None,
     burn_in: int | None = None,
     penalty: str | float = "auto",
+    same_ranking: bool = False,
 ) -> Comparison:
     """Fit each model with each number of components, and rank the fits.
 
@@ -70,10 +71,10 @@ def select(
         ``"heldout"`` is the cross-validated log-likelihood. BIC, AIC and ICL charge nothing for a centre,
         and so find groups in noise unless the judges far outnumber the items.
     folds : int, optional
-        The parts into which ``"heldout"`` divides the judges (5).
+        The parts into which ``"heldout"`` divides the judges (5), each with all their rows.
     executor : concurrent.futures.Executor, optional
         Runs the fits in place of this process's threads, with the same results.
-    seed, method, shared_spread, noise, starts, max_iter, tol, burn_in, penalty
+    seed, method, shared_spread, noise, starts, max_iter, tol, burn_in, penalty, same_ranking
         As for `rankmix.fit`. Each fit is the one that it gives, unless a start from the fit of the next
         smaller k does better. So the log-likelihood never falls as k grows.
     """
@@ -82,7 +83,7 @@ def select(
     if folds is not None and criterion != "heldout":
         raise ValueError('folds applies only to criterion="heldout"')
     options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
-    tables = as_questions(data)
+    tables = as_questions(data, same_ranking)
     asked = _distinct_shapes(k, shared_spread, noise)
     candidates = _usable_candidates(models, tables, asked, method)
     for fitter in candidates.fitters:
@@ -131,7 +132,8 @@ def select_posteriors(
     from rankmix.inference.bayes.sampling import sample_posterior
 
     asked = [checked_shape(n_components, shared_spread, noise) for n_components in k]
-    fitters, shapes, notes = _usable_candidates(models, as_questions(data), asked, "auto")
+    tables = as_questions(data, options.get("same_ranking", False))
+    fitters, shapes, notes = _usable_candidates(models, tables, asked, "auto")
     options |= {"shared_spread": shared_spread, "noise": noise}
     posteriors = [
         sample_posterior(data, model=fitter.family, k=shape.k, **options)
@@ -204,6 +206,7 @@ def _within_rows(candidates: _Candidates, n_rows: int, holder: str) -> _Candidat
     too_many = [str(shape.k) for shape in candidates.shapes if shape.k > n_rows]
     if not too_many:
         return candidates
-    note = f"Left out: k = {', '.join(too_many)}, because {holder} only {counted(n_rows, 'distinct row')}."
+    unit = "distinct judge" if judges_of(candidates.fitters[0].data).give_several_rows else "distinct row"
+    note = f"Left out: k = {', '.join(too_many)}, because {holder} only {counted(n_rows, unit)}."
     shapes = [shape for shape in candidates.shapes if shape.k <= n_rows]
     return _Candidates(candidates.fitters, shapes, [*candidates.notes, note])

@@ -6,17 +6,40 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
-from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.diagnostics.cohorts import Cohorts
+from rankmix.inference.mixture.problem import Problem, judges_of
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.models.family import Family
 
+_WEIGHT_TOLERANCE = 1e-9  # scaled weights that differ by a smaller share differ only by rounding
 
-class SharedRows(NamedTuple):
-    """The distinct rows of data that several results may hold in different orders."""
 
-    counts: Float[np.ndarray, " rows"]  # of judges
-    examples: list[Int[np.ndarray, " rows"]]  # for each result, an input row that equals each row
+class SharedJudges(NamedTuple):
+    """The judges of data that several results may hold in different orders."""
+
+    cohorts: Cohorts
+    of_row: list[Int[np.ndarray, " input_rows"]]  # for each result, the judge of each of its rows
+    examples: list[Int[np.ndarray, " cohorts"]]  # for each result, one of its judges from each cohort
+
+    def by_cohort(
+        self, result: int, by_row: Float[np.ndarray, " input_rows"]
+    ) -> Float[np.ndarray, " cohorts"]:
+        """One result's log probabilities, summed over the rows of a judge."""
+        return np.bincount(self.of_row[result], by_row)[self.examples[result]]
+
+
+class _Sample(NamedTuple):
+    problem: Problem
+    judges: Judges
+    cohorts: Cohorts
+
+    @classmethod
+    def of(cls, family: Family, tables: Mapping[str, Rankings]) -> "_Sample":
+        problem = Problem.of(family, tables)
+        judges = judges_of(tables)
+        return cls(problem, judges, Cohorts.of(problem, judges))
 
 
 def check_comparable(families: Sequence[Family], data: Mapping[str, Rankings]) -> None:
@@ -31,45 +54,76 @@ def check_comparable(families: Sequence[Family], data: Mapping[str, Rankings]) -
 def is_strict(data: Mapping[str, Rankings]) -> bool:
     """Whether every row that ranks anything ranks everything, without ties."""
     return not any(
-        ((table.internal_rows.tied | table.internal_rows.short) & (table.counts > 0)).any()
+        ((table.internal_rows.tied | table.internal_rows.short) & (table.internal_weights > 0)).any()
         for table in data.values()
     )
 
 
-def shared_rows(results: Sequence[MixtureResult]) -> SharedRows:
-    """The rows that all the results were made from. Results from different data are refused."""
+def shared_judges(results: Sequence[MixtureResult]) -> SharedJudges:
+    """The judges that all the results were made from. Results from different data are refused."""
     first, *others = results
-    reference = Problem.of(first.family, first.rankings)
-    examples = [reference.examples()]
+    reference = _Sample.of(first.family, first.rankings)
+    samples = [reference]
     for result in others:
-        problem = reference if result.rankings is first.rankings else _aligned_problem(result, first)
-        if problem is None or not (problem is reference or _have_same_rows(reference, problem)):
-            raise ValueError(
-                "these results were made from different data, so their likelihoods are not comparable"
-            )
-        examples.append(problem.examples())
-    return SharedRows(reference.counts, examples)
+        if result.rankings is first.rankings:
+            samples.append(reference)
+            continue
+        if result.same_ranking != first.same_ranking:
+            raise _not_comparable("with and without same_ranking, which changes what a judge's outcome is")
+        tables = _aligned_tables(result, first)
+        sample = _Sample.of(first.family, tables)
+        if not _have_same_judges(reference, sample):
+            raise _not_comparable(_difference(first.family, first.rankings, tables))
+        samples.append(sample)
+    of_row = [sample.judges.of_row for sample in samples]
+    return SharedJudges(reference.cohorts, of_row, [sample.cohorts.example for sample in samples])
 
 
-def _aligned_problem(result: MixtureResult, reference: MixtureResult) -> Problem | None:
-    """A result's data in the reference's order of questions and items, or None if the items differ."""
+def _not_comparable(how: str) -> ValueError:
+    return ValueError(f"these results were made {how}, so their likelihoods are not comparable")
+
+
+def _aligned_tables(result: MixtureResult, reference: MixtureResult) -> dict[str, Rankings]:
+    """A result's data in the reference's order of questions and items."""
     # Questions are matched by name where they can be, and otherwise by position.
     names = reference.rankings if set(reference.rankings) == set(result.rankings) else result.rankings
     tables = [result.rankings[name] for name in names]
     reference_items = [sorted(table.items) for table in reference.rankings.values()]
     if [sorted(table.items) for table in tables] != reference_items:
-        return None
-    aligned = {
+        raise _not_comparable("from different data")
+    return {
         name: table.internal_aligned(reference_table.items)
         for (name, reference_table), table in zip(reference.rankings.items(), tables, strict=True)
     }
-    return Problem.of(reference.family, aligned)
 
 
-def _have_same_rows(first: Problem, second: Problem) -> bool:
-    return np.array_equal(first.counts, second.counts) and all(
-        ours.rows.subset == theirs.rows.subset
-        and ours.rows.sparse.equals(theirs.rows.sparse)
-        and np.array_equal(ours.index, theirs.index)
-        for ours, theirs in zip(first.questions, second.questions, strict=True)
+def _have_same_judges(first: _Sample, second: _Sample) -> bool:
+    """Whether they gave the same answers and have the same weights, whatever their labels."""
+    return (
+        np.array_equal(first.cohorts.row, second.cohorts.row)
+        and np.array_equal(first.cohorts.size, second.cohorts.size)
+        and np.allclose(first.cohorts.weight, second.cohorts.weight, rtol=_WEIGHT_TOLERANCE, atol=0)
+        and all(
+            ours.rows.subset == theirs.rows.subset
+            and ours.rows.sparse.equals(theirs.rows.sparse)
+            and not (ours.given != theirs.given).nnz
+            for ours, theirs in zip(first.problem.questions, second.problem.questions, strict=True)
+        )
     )
+
+
+def _difference(family: Family, first: Mapping[str, Rankings], second: Mapping[str, Rankings]) -> str:
+    """What sets two data sets apart: the first option without which they would be the same."""
+
+    def agree_without(**parts: object) -> bool:
+        ours, theirs = (
+            _Sample.of(family, {name: table.internal_with(**parts) for name, table in tables.items()})
+            for tables in (first, second)
+        )
+        return _have_same_judges(ours, theirs)
+
+    if agree_without(sample_weight=None):
+        return "from different data: the same answers under a different sample_weight"
+    if agree_without(sample_weight=None, judges=None, same_ranking=False):
+        return "from different data: the same rows, divided differently among judges"
+    return "from different data"

@@ -1,17 +1,25 @@
 """The notes under a comparison. Its table and labels come best first."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
+from rankmix.data.rankings import Rankings
 from rankmix.evaluation.choice.criteria import PENALISED, points_per_score
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
-from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.problem import Problem, judges_of
 from rankmix.inference.mixture.result import MixtureResult
 
 _CLEAR_ERRORS = 2  # a gap of fewer standard errors may be chance
 _LEAST_CLEAR_GAP = 2  # in log-likelihood: a smaller gap is not called clear, whatever its error
 # In judges. A group of one is an outlier, and a criterion that pays for it would pay for the next.
 _SMALLEST_GROUP = 1.5
+
+ONE_PAIR_EACH = (
+    "Each judge compares only one pair, which cannot identify groups: a k above 1 only bends the pairs' "
+    "overall odds. If people compared several, say who gave each with the option judges."
+)
 
 
 def remarks(table: pd.DataFrame, labels: list[str], criterion: str) -> list[str]:
@@ -50,8 +58,47 @@ def _remarks_on_fits(table: pd.DataFrame, labels: list[str], criterion: str) -> 
     return notes
 
 
+def remarks_on_judges(table: pd.DataFrame, best: MixtureResult, criterion: str) -> list[str]:
+    """What the judges' weights, or the want of their labels, mean for the table."""
+    notes = []
+    if table["k"].max() > 1 and has_one_pair_each(best.rankings):
+        notes.append(ONE_PAIR_EACH)
+    elif table["k"].max() > 1 and _has_unlabelled_choices(best):
+        notes.append(
+            "Each choice is taken to come from a judge of its own, and one choice shows little of a group. "
+            "If people answered several, say who gave each with the option judges."
+        )
+    judges = best.internal_judges
+    if (judges.weights[judges.weighted_counts > 0] != 1).any():
+        what = "The criteria count" if criterion in PENALISED else "The scores add up"
+        notes.append(
+            f"{what} the judges by their survey weights, which are scaled to the effective sample size of "
+            f"{best.n_effective:,.1f}."
+        )
+    return notes
+
+
+def has_one_pair_each(tables: Mapping[str, Rankings]) -> bool:
+    """Whether no judge compares more than two items, in all their rows of all the questions."""
+    judges = judges_of(tables)
+    n_compared = np.zeros(len(judges.counts))
+    for table in tables.values():
+        lengths = table.internal_rows.lengths
+        if table.partial == "top":  # which sets the ranked items against all the others
+            lengths = table.n_items * (lengths > 0)
+        n_compared += np.bincount(judges.of_row, lengths)
+    return bool(n_compared[judges.weighted_counts > 0].max(initial=0) <= 2)
+
+
+def _has_unlabelled_choices(result: MixtureResult) -> bool:
+    first, *others = result.rankings.values()
+    return first.kind == "choices" and not others and not result.internal_judges.give_several_rows
+
+
 def advice_on_k(table: pd.DataFrame, best: MixtureResult, criterion: str, may_grow: bool) -> list[str]:
     """Whether the data may hold more groups than the best fit has."""
+    if has_one_pair_each(best.rankings):
+        return []
     same_model = table[table["model"] == table["model"][0]]
     if criterion == "mdl" and _preferred_k(same_model, "bic") > best.k and _has_short_rows(best):
         return [
@@ -66,7 +113,7 @@ def advice_on_k(table: pd.DataFrame, best: MixtureResult, criterion: str, may_gr
             f"{criterion.upper()} prefers the largest k that was tried, but it charges nothing for a centre, "
             f"and is probably overfitting: MDL prefers k = {by_mdl}."
         ]
-    if not may_grow or best.weights[: best.k].min() * best.n_judges < _SMALLEST_GROUP:
+    if not may_grow or best.weights[: best.k].min() * best.n_effective < _SMALLEST_GROUP:
         return []
     return [f"The best k is the largest that was tried, so more than {best.k} components may fit better."]
 

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
+from scipy.special import logsumexp
 
 # A group's variables by name, as xarray takes them: the names of the axes, and the array.
 Variables: TypeAlias = dict[str, tuple[tuple[str, ...], np.ndarray]]
@@ -54,24 +55,32 @@ def from_groups(
 
 
 def pointwise_loo(
-    log_likelihood: Float[np.ndarray, "chains draws rows"], efficiency: float
-) -> tuple[Float[np.ndarray, " rows"], Float[np.ndarray, " rows"]]:
-    """PSIS-LOO of each row, with its Pareto k."""
-    varies = np.ptp(log_likelihood, axis=(0, 1)) > _ROUNDING
-    if not varies.all():  # ArviZ 1.x refuses a constant, which needs no smoothing
-        scores = log_likelihood[0, 0].copy()
-        pareto_k = np.zeros(len(varies))
-        if varies.any():
-            scores[varies], pareto_k[varies] = pointwise_loo(log_likelihood[..., varies], efficiency)
-        return scores, pareto_k
-    groups: dict[str, Variables] = {
-        "posterior": {"draw_number": (SAMPLE, np.zeros(log_likelihood.shape[:2]))},
-        "log_likelihood": {"ranks": ((*SAMPLE, "row"), log_likelihood)},
-    }
+    log_likelihood: Float[np.ndarray, "chains draws judges"],
+    efficiency: float,
+    weights: Float[np.ndarray, " judges"] | float = 1.0,
+) -> tuple[Float[np.ndarray, " judges"], Float[np.ndarray, " judges"]]:
+    """PSIS-LOO of each judge, with its Pareto k. `weights` are the powers of their likelihoods."""
+    by_judge = log_likelihood.reshape(-1, log_likelihood.shape[-1]).T
+    log_ratios = -np.reshape(weights, (-1, 1)) * by_judge
+    pareto_k = np.zeros(len(by_judge))
+    varies = np.ptp(log_ratios, axis=1) > _ROUNDING  # ArviZ 1.x refuses a constant, which needs no smoothing
+    if varies.any():
+        log_ratios[varies], pareto_k[varies] = _smoothed(log_ratios[varies], efficiency)
+    return logsumexp(log_ratios + by_judge, axis=1) - logsumexp(log_ratios, axis=1), pareto_k
+
+
+def _smoothed(
+    log_ratios: Float[np.ndarray, "judges draws"], efficiency: float
+) -> tuple[Float[np.ndarray, "judges draws"], Float[np.ndarray, " judges"]]:
+    """Importance ratios with a Pareto tail in place of their largest, and the shape k of each tail."""
+    is_legacy = _is_legacy()
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the caller weighs the Pareto shapes by the counts, and warns
-        loo = arviz().loo(from_groups(groups, {}), pointwise=True, reff=efficiency)
-    return np.asarray(loo.loo_i if _is_legacy() else loo.elpd_i), np.asarray(loo.pareto_k)
+        warnings.simplefilter("ignore")  # the caller counts the judges with a heavy tail, and warns
+        if is_legacy:
+            return arviz().psislw(log_ratios, efficiency)
+        from arviz_stats.base import array_stats
+
+        return array_stats.psislw(-log_ratios, efficiency)  # which takes the log-likelihood
 
 
 def comparison_table(names: list[str], columns: dict[str, Any], criterion: str) -> pd.DataFrame:

@@ -1,10 +1,11 @@
 """Fits and posteriors as the groups that ArviZ expects.
 
-ArviZ has no frequency weights, so the groups that it sums over have an entry for each judge, and only
-the memberships have one for each row.
+ArviZ has no weights, so identical judges each have their own entry, and only the memberships have one for
+each input row. The log-likelihood is by `judge`, times any scaled survey weight. Ranks are by `judge` too,
+or by `answer` where a judge gave several rows.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -13,7 +14,7 @@ from jaxtyping import Float, Int
 from rankmix.data.errors import warn
 from rankmix.inference.diagnostics.arviz_bridge import SAMPLE, Variables, from_groups
 from rankmix.inference.diagnostics.pointwise import score_draws
-from rankmix.inference.diagnostics.predictive import replicate_judges
+from rankmix.inference.diagnostics.predictive import Answers, replicate_judges
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.parameters import Mixtures, thinned
 from rankmix.inference.mixture.problem import Problem
@@ -28,14 +29,46 @@ _MEMBERSHIP_AXES = (*SAMPLE, "row", "component")
 _LOGLIK_AXES = (*SAMPLE, "judge")
 
 
-def fit_to_arviz(fit: MixtureResult, runs: Mixtures | None, row_loglik: Float[np.ndarray, " rows"]) -> Any:
+class _People(NamedTuple):
+    """The judges one by one, without those who have no answer or no weight."""
+
+    judge: Int[np.ndarray, " people"]  # as `Judges` numbers them
+    first_row: Int[np.ndarray, " people"]
+    weights: Float[np.ndarray, " people"]
+    answers: Answers
+
+    @classmethod
+    def of(cls, result: MixtureResult) -> "_People":
+        judges = result.internal_judges
+        counts = judges.counts * (judges.weights > 0)
+        n_answers = int(counts[judges.of_row].sum())
+        n_items = sum(result.internal_sizes)
+        if n_answers * n_items > _MAX_OBSERVED_CELLS:
+            raise ValueError(
+                f"{n_answers:,} {'rows' if judges.give_several_rows else 'judges'} of {n_items:,} items are "
+                "too many for ArviZ's dense arrays; use the result's own arrays"
+            )
+        judge = np.repeat(np.arange(len(counts)), counts)
+        return cls(judge, judges.first_row[judge], judges.weights[judge], Answers.of(judges, judge))
+
+    @property
+    def answer_axis(self) -> str:
+        return "answer" if self.answers.are_several_each else "judge"
+
+
+def fit_to_arviz(
+    fit: MixtureResult, runs: Mixtures | None, judge_loglik: Float[np.ndarray, " judges"]
+) -> Any:
     """The (run, iteration) mixtures as chains or, if there are none, the estimate as one draw."""
     draws = jax.tree.map(lambda leaf: leaf[None, None], fit.internal_mixture()) if runs is None else runs
     posterior = parameter_variables(fit, np.exp(draws.log_weights), fit.internal_components(draws))
     if runs is None:
         posterior["membership"] = (_MEMBERSHIP_AXES, fit.membership[None, None])
-    log_likelihood: Variables = {"ranks": (_LOGLIK_AXES, row_loglik[None, None, _input_row_of_judge(fit)])}
-    return _with_data(fit, {"posterior": posterior, "log_likelihood": log_likelihood})
+    people = _People.of(fit)
+    log_likelihood: Variables = {
+        "ranks": (_LOGLIK_AXES, people.weights * judge_loglik[None, None, people.judge])
+    }
+    return _with_data(fit, people, {"posterior": posterior, "log_likelihood": log_likelihood})
 
 
 def posterior_to_arviz(
@@ -54,7 +87,8 @@ def posterior_to_arviz(
         "sample_stats": {name: (SAMPLE, values) for name, values in stats.items()},
     }
     problem = Problem.of(result.family, result.rankings, every_row=True)
-    row_of_judge = problem.places[_input_row_of_judge(result)]
+    people = _People.of(result)
+    row_of_judge = problem.places[people.first_row]
     n_chains, n_draws, _ = draws.log_weights.shape
 
     pointwise, membership = _settled_options(result, problem, n_chains * n_draws, pointwise, membership)
@@ -65,18 +99,18 @@ def posterior_to_arviz(
             if membership:
                 membership_blocks.append(block.membership[..., problem.places].swapaxes(1, 2))
             if pointwise:
-                loglik_blocks.append(block.loglik[:, row_of_judge])
+                loglik_blocks.append(people.weights * block.loglik[:, row_of_judge])
     if membership:
         groups["posterior"]["membership"] = (_MEMBERSHIP_AXES, _by_chain(membership_blocks, n_chains))
     if pointwise:
         groups["log_likelihood"] = {"ranks": (_LOGLIK_AXES, _by_chain(loglik_blocks, n_chains))}
 
-    replicates = replicate_judges(problem, draws, row_of_judge, seed)
+    replicates = replicate_judges(result, draws, people.answers, seed)
     groups["posterior_predictive"] = {
-        "ranks" + suffix: ((*SAMPLE, "judge", "item" + suffix), ranks)
+        "ranks" + suffix: ((*SAMPLE, people.answer_axis, "item" + suffix), ranks)
         for suffix, ranks in zip(suffixes(result), replicates.ranks, strict=True)
     }
-    return _with_data(result, groups, replicates.draw_numbers)
+    return _with_data(result, people, groups, replicates.draw_numbers)
 
 
 def _settled_options(
@@ -130,34 +164,34 @@ def parameter_variables(
     return variables
 
 
-def _input_row_of_judge(result: MixtureResult) -> Int[np.ndarray, " judges"]:
-    n_items = sum(result.internal_sizes)
-    if result.n_judges * n_items > _MAX_OBSERVED_CELLS:
-        raise ValueError(
-            f"{result.n_judges:,} judges of {n_items:,} items are too many for ArviZ's dense arrays; "
-            "use the result's own arrays"
-        )
-    return np.repeat(np.arange(len(result.membership)), result.internal_judge_counts)
-
-
 def _with_data(
     result: MixtureResult,
+    people: _People,
     groups: dict[str, Variables],
     predicted_draws: Int[np.ndarray, " draws"] | None = None,
 ) -> Any:
     """ArviZ's object for these groups, with the data and the coordinates added."""
-    row_of_judge = _input_row_of_judge(result)
     coords = {}
     observed: Variables = {}
     for suffix, data in zip(suffixes(result), result.rankings.values(), strict=True):
         coords["item" + suffix] = list(data.items)
-        ranks = read_rows(result.family, data).dense()[row_of_judge]
-        observed["ranks" + suffix] = (("judge", "item" + suffix), ranks)
+        ranks = read_rows(result.family, data).take(people.answers.input_row).dense()
+        observed["ranks" + suffix] = ((people.answer_axis, "item" + suffix), ranks)
     constant: Variables = {
         "membership": (("row", "component"), result.membership),
         "counts": (("row",), result.internal_judge_counts),
-        "row_of_judge": (("judge",), row_of_judge),
+        "row_of_judge": (("judge",), people.first_row),
     }
+    if people.answers.are_several_each:
+        constant["judge_of_answer"] = (("answer",), people.answers.person)
+        constant["row_of_answer"] = (("answer",), people.answers.input_row)
+    if (people.weights != 1).any():
+        constant["sample_weight"] = (("judge",), people.weights)
+        warn(
+            "ArviZ has no sample_weight, so each judge's log-likelihood is multiplied by their weight. "
+            "Its standard errors are then too large, and its predictive checks unweighted; a posterior's "
+            ".loo(), rankmix.compare and rankmix.goodness_of_fit allow for the weights"
+        )
     return from_groups(
         {**groups, "observed_data": observed, "constant_data": constant}, coords, predicted_draws
     )

@@ -1,10 +1,10 @@
 """Leave-one-judge-out cross-validation from a posterior's draws, and the stacking of models by such scores.
 
-    elpd = sum_i  n[i] log p(y[i] | all judges but one of row i)
-    p    = sum_i  n[i] log p(y[i] | all judges)  -  elpd
+    elpd = sum_i  w[i] log p(y[i] | all judges but i)
+    p    = sum_i  w[i] log p(y[i] | all judges)  -  elpd
 
-where the distinct row y[i] has n[i] judges. Leaving one judge out reweights each draw by 1 / P(y[i] | draw),
-and ArviZ smooths those weights by fitting a Pareto tail (PSIS).
+where y[i] is all that judge i answered, and w[i] their scaled survey weight, or 1. Leaving the judge out
+reweights each draw by P(y[i] | draw)**-w[i], and ArviZ smooths those ratios by fitting a Pareto tail (PSIS).
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from jaxtyping import Float
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import warn
 from rankmix.inference.diagnostics.arviz_bridge import pointwise_loo
+from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.diagnostics.pointwise import score_draws, simulate_loglik
 from rankmix.inference.mixture.parameters import Mixtures, thinned
 from rankmix.inference.mixture.problem import Problem
@@ -41,7 +42,8 @@ class LeaveOneOut(Displayed):
     p : float
         The effective number of parameters.
     pointwise, pareto_k : array (rows,)
-        For one judge of each input row; NaN for a row without judges.
+        For one judge of each input row, without their count or weight; NaN for a row without judges. A
+        judge's rows have equal parts of `pointwise`, which add up to the judge's, and the same `pareto_k`.
     n_draws : int
         The draws used, which are thinned where the data are large.
     warnings : tuple of str
@@ -66,26 +68,28 @@ class LeaveOneOut(Displayed):
 def leave_one_out(result: MixtureResult, draws: Mixtures, ess: float) -> LeaveOneOut:
     """PSIS-LOO from a result's (chain, draw) mixtures, whose effective sample size is about `ess`."""
     problem = Problem.of(result.family, result.rankings)
-    counts = problem.counts
+    judges = result.internal_judges
+    cohorts = Cohorts.of(problem, judges)
     loglik, notes = _loglik_at_draws(problem, draws)
-    pointwise, pareto_k = _smoothed_scores(loglik, ess)
+    pointwise, pareto_k = _smoothed_scores(loglik, cohorts, ess)
 
-    is_unreliable = (pareto_k > _RELIABLE_PARETO_K) & (np.ptp(loglik, axis=0) > _FLAT_LOGLIK)
-    if n_unreliable := counts @ is_unreliable:
+    sway = cohorts.weight * np.ptp(loglik, axis=0)[cohorts.row]
+    is_unreliable = (pareto_k > _RELIABLE_PARETO_K) & (sway > _FLAT_LOGLIK)
+    if n_unreliable := cohorts.size @ is_unreliable:
         notes.append(
-            f"{n_unreliable:.0f} of {problem.n_judges:,} judges sway the posterior so much (Pareto k above "
+            f"{n_unreliable} of {cohorts.n_people:,} judges sway the posterior so much (Pareto k above "
             f"{_RELIABLE_PARETO_K}) that elpd may be too high."
         )
     for note in notes:
         warn(f"{result.internal_name}, k = {result.k}: {note}")
 
-    # An input row that was left out has the place -1, and so takes the NaN.
+    n_rows_of_judge = np.bincount(judges.of_row)[judges.of_row]
     return LeaveOneOut(
-        elpd=float(counts @ pointwise),
-        se=sum_error(pointwise, counts),
-        p=float(counts @ (_log_mean_likelihood(loglik) - pointwise)),
-        pointwise=np.append(pointwise, np.nan)[problem.places],
-        pareto_k=np.append(pareto_k, np.nan)[problem.places],
+        elpd=cohorts.total(pointwise),
+        se=cohorts.total_error(pointwise),
+        p=cohorts.total(_log_mean_likelihood(loglik)[cohorts.row] - pointwise),
+        pointwise=cohorts.by_input_row(pointwise, judges) / n_rows_of_judge,
+        pareto_k=cohorts.by_input_row(pareto_k, judges),
         n_draws=len(loglik),
         warnings=tuple(notes),
     )
@@ -109,12 +113,17 @@ def _loglik_at_draws(problem: Problem, draws: Mixtures) -> tuple[Float[np.ndarra
 
 
 def _smoothed_scores(
-    loglik: Float[np.ndarray, "draws rows"], ess: float
-) -> tuple[Float[np.ndarray, " rows"], Float[np.ndarray, " rows"]]:
-    """Each row's leave-one-out log probability, and the Pareto k of its weights."""
+    loglik: Float[np.ndarray, "draws rows"], cohorts: Cohorts, ess: float
+) -> tuple[Float[np.ndarray, " cohorts"], Float[np.ndarray, " cohorts"]]:
+    """The leave-one-out log probability of a judge of each cohort, and the Pareto k of its ratios."""
     efficiency = float(np.clip(ess / len(loglik), _LEAST_EFFICIENCY, 1))
-    chunks = np.array_split(loglik, loglik.size // _SMOOTHED_CELLS + 1, axis=1)
-    scores, pareto_k = zip(*(pointwise_loo(chunk[None], efficiency) for chunk in chunks), strict=True)
+    n_cohorts = len(cohorts.row)
+    chunks = np.array_split(np.arange(n_cohorts), len(loglik) * n_cohorts // _SMOOTHED_CELLS + 1)
+    smoothed = [
+        pointwise_loo(loglik[None, :, cohorts.row[chunk]], efficiency, cohorts.weight[chunk])
+        for chunk in chunks
+    ]
+    scores, pareto_k = zip(*smoothed, strict=True)
     return np.concatenate(scores), np.concatenate(pareto_k)
 
 
@@ -123,12 +132,6 @@ def _log_mean_likelihood(loglik: Float[np.ndarray, "draws rows"]) -> Float[np.nd
     peaks = loglik.max(0)
     means = [np.exp(by_draw - peak).mean() for by_draw, peak in zip(loglik.T, peaks, strict=True)]
     return peaks + np.log(means)
-
-
-def sum_error(values: Float[np.ndarray, " rows"], counts: Float[np.ndarray, " rows"]) -> float:
-    """The standard error of the sum over judges."""
-    mean = counts @ values / counts.sum()
-    return float(np.sqrt(counts @ (values - mean) ** 2))
 
 
 def stacking_weights(

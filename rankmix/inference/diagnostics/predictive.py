@@ -1,46 +1,97 @@
-"""Rankings from the posterior predictive: new judges, who leave out what the real ones did."""
+"""Answers simulated from a mixture: new judges, who are asked what the real ones were.
+
+A new judge keeps one component over all their rows. Each row shows the same items, and leaves out or ties
+as much, as the real one. Under `same_ranking` all of a judge's rows are read from one ranking.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Bool, Int
 
+from rankmix.data.judges import Judges
 from rankmix.inference.mixture.completion.method import rank_dtype
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
 from rankmix.inference.mixture.parameters import Mixtures, take
-from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.result import MixtureResult
+from rankmix.models.observed import read_rows
+from rankmix.models.rows import Rows
 from rankmix.planning import diagnostics as planner
+
+
+class Answers(NamedTuple):
+    """The rows of some people, person after person. Identical judges each have their own."""
+
+    input_row: Int[np.ndarray, " answers"]
+    person: Int[np.ndarray, " answers"]  # numbered from 0, without gaps
+
+    @classmethod
+    def of(cls, judges: Judges, judge_of_person: Int[np.ndarray, " people"]) -> "Answers":
+        rows_by_judge = np.argsort(judges.of_row, kind="stable")
+        n_rows = np.bincount(judges.of_row)
+        person = np.repeat(np.arange(len(judge_of_person)), n_rows[judge_of_person])
+        place_in_person = np.arange(len(person)) - np.searchsorted(person, person)
+        start_of_judge = np.cumsum(n_rows) - n_rows
+        return cls(rows_by_judge[start_of_judge[judge_of_person[person]] + place_in_person], person)
+
+    def keep(self, is_kept: Bool[np.ndarray, " answers"]) -> "Answers":
+        return Answers(self.input_row[is_kept], np.unique(self.person[is_kept], return_inverse=True)[1])
+
+    @property
+    def n_people(self) -> int:
+        return int(self.person[-1]) + 1
+
+    @property
+    def are_several_each(self) -> bool:
+        return self.n_people < len(self.person)
+
+
+class Replicator:
+    """Draws the answers to one question anew."""
+
+    def __init__(self, result: MixtureResult, question: int, answers: Answers) -> None:
+        data = list(result.rankings.values())[question]
+        self.rows: Rows = read_rows(result.family, data).take(answers.input_row)
+        self._family = result.family
+        self._same_ranking = result.same_ranking
+        self._question = question
+        self._person = answers.person
+        self._censor = Censor(self.rows)
+
+    def draw(
+        self, mixture: Mixtures, labels: Int[np.ndarray, " people"], rng: np.random.Generator
+    ) -> Int[np.ndarray, "answers items"]:
+        """From the component that `labels` gives each person."""
+        components = mixture.centers[self._question], mixture.values[self._question]
+        if self._same_ranking:
+            ranks = draw_rankings(self._family, labels, *components, rng)[self._person]
+        else:
+            ranks = draw_rankings(self._family, labels[self._person], *components, rng)
+        if self._family.weak_orders:  # any answer is a whole outcome, so only a blank one hides anything
+            return ranks * (self.rows.sparse.lengths > 0)[:, None]
+        return self._censor.apply(ranks)
 
 
 class Replicates(NamedTuple):
     draw_numbers: Int[np.ndarray, " draws"]  # the same in every chain
-    ranks: list[Int[np.ndarray, "chains draws judges items"]]  # by question
+    ranks: list[Int[np.ndarray, "chains draws answers items"]]  # by question
 
 
-def replicate_judges(
-    problem: Problem, draws: Mixtures, row_of_judge: Int[np.ndarray, " judges"], seed: int
-) -> Replicates:
+def replicate_judges(result: MixtureResult, draws: Mixtures, answers: Answers, seed: int) -> Replicates:
     """A new set of judges at evenly spaced draws of each chain."""
-    family = problem.family
     rng = np.random.default_rng(seed)
+    sizes = result.internal_sizes
     n_chains, n_draws, _ = draws.log_weights.shape
-    n_judges = len(row_of_judge)
-    n_kept = planner.replicated_draws(family.internal_workload, problem.sizes, n_judges, n_chains, n_draws)
+    n_answers = len(answers.person)
+    n_kept = planner.replicated_draws(result.family.internal_workload, sizes, n_answers, n_chains, n_draws)
     draw_numbers = np.unique(np.linspace(0, n_draws - 1, n_kept).astype(int))
 
     leading = (n_chains, len(draw_numbers))
-    tables = [np.zeros((*leading, n_judges, m), rank_dtype(m)) for m in problem.sizes]
-    censors = [Censor(question.by_row().take(row_of_judge)) for question in problem.questions]
+    tables = [np.zeros((*leading, n_answers, m), rank_dtype(m)) for m in sizes]
+    replicators = [Replicator(result, question, answers) for question in range(len(sizes))]
     for chain, place in np.ndindex(leading):
         mixture = take(draws, (chain, draw_numbers[place]))
-        labels = draw_labels(mixture.log_weights, n_judges, rng)
-        for table, censor, centers, values in zip(
-            tables, censors, mixture.centers, mixture.values, strict=True
-        ):
-            ranks = draw_rankings(family, labels, centers, values, rng)
-            if family.weak_orders:  # any answer is a whole outcome, so only a blank one hides anything
-                answered = censor.rows.sparse.lengths > 0
-                table[chain, place] = ranks * answered[:, None]
-            else:
-                table[chain, place] = censor.apply(ranks)
+        labels = draw_labels(mixture.log_weights, answers.n_people, rng)
+        for table, replicator in zip(tables, replicators, strict=True):
+            table[chain, place] = replicator.draw(mixture, labels, rng)
     return Replicates(draw_numbers, tables)

@@ -141,7 +141,7 @@ class Fit(MixtureResult):
         """
         from rankmix.inference.diagnostics.arviz_export import fit_to_arviz  # fitting needs none of it
 
-        return fit_to_arviz(self, self.internal_runs(), self.row_loglik)
+        return fit_to_arviz(self, self.internal_runs(), self.internal_judge_loglik)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures in plain Python types, ready for JSON. Memberships are in `to_frame`."""

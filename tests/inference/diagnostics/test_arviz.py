@@ -1,5 +1,6 @@
 """These run under both ArviZ 0.23 and 1.x."""
 
+from dataclasses import replace
 from functools import cache
 
 import matplotlib
@@ -9,7 +10,7 @@ import pytest
 import rankmix as rm
 from rankmix.inference.diagnostics.arviz_bridge import arviz, pointwise_loo
 from tests import mixtures
-from tests.mixtures import planted
+from tests.mixtures import paired, planted
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 matplotlib.use("Agg")
@@ -97,3 +98,61 @@ def test_the_weights_of_a_comparison_are_those_of_stacking():
     theirs = az.compare({model: post.to_arviz() for model, post in posts.items()})["weight"].astype(float)
     assert theirs.min() > 0.05  # where the weights of the summed scores are 0 and 1
     np.testing.assert_allclose(rm.compare(posts).to_arviz()["weight"], theirs, atol=0.02)
+
+
+@cache
+def weighted_posterior():
+    """Of 40 judges with five pairs each, in mixed order. The first judge has no weight."""
+    data = paired(40, 5)[np.random.default_rng(0).permutation(200)]
+    weights = np.append(0, np.resize([1, 1, 5], 39))[data.judges]
+    data = rm.Rankings(data.ranks, partial="subset", judges=data.judges, sample_weight=weights)
+    return rm.sample_posterior(data, model="plackett_luce", chains=2, draws=300, warmup=150)
+
+
+def likelihood_by_judge(post):
+    """The (draws, judges) probability of each judge's pairs."""
+    data, worth = post.data, post.draws["worth"].reshape(-1, 4)
+    winner, loser = worth[:, (data.ranks == 1).argmax(1)], worth[:, (data.ranks == 2).argmax(1)]
+    return np.exp(np.log(winner / (winner + loser)) @ np.eye(40)[data.judges])
+
+
+def test_loo_leaves_out_a_whole_judge_with_their_weight():
+    post = weighted_posterior()
+    likelihood = likelihood_by_judge(post)[:, 1:]
+    weights = np.resize([1, 1, 5], 39) * 91 / 351
+    ratios = likelihood**-weights
+    expected = np.log((ratios * likelihood).sum(0) / ratios.sum(0))
+    loo = post.loo()
+    by_judge = np.bincount(post.data.judges, loo.pointwise)
+    assert np.isnan(by_judge[0])
+    np.testing.assert_allclose(by_judge[1:], expected, atol=0.03)  # the smoothing moves a few ratios
+    assert loo.elpd == pytest.approx(weights @ by_judge[1:])
+    deviations = by_judge[1:] - loo.elpd / weights.sum()
+    assert loo.se == pytest.approx(np.sqrt(weights**2 @ deviations**2))
+    assert rm.compare([post]).table["se"][0] == pytest.approx(loo.se)
+
+
+def test_arviz_gets_the_likelihood_by_judge_and_the_ranks_by_answer(tmp_path):
+    post = weighted_posterior()
+    with pytest.warns(rm.RankmixWarning, match="no sample_weight"):
+        exported = post.to_arviz()
+    constant = exported.constant_data
+    judges = post.data.judges[constant["row_of_judge"]]
+    assert sorted(judges) == list(range(1, 40))
+    np.testing.assert_allclose(
+        exported.log_likelihood["ranks"].values.reshape(-1, 39),
+        constant["sample_weight"].values * np.log(likelihood_by_judge(post)[:, judges]),
+    )
+    rows = constant["row_of_answer"].values
+    np.testing.assert_array_equal(post.data.judges[rows], judges[constant["judge_of_answer"]])
+    np.testing.assert_array_equal(exported.observed_data["ranks"], post.data.ranks[rows])
+    assert ((exported.posterior_predictive["ranks"].values > 0) == (post.data.ranks[rows] > 0)).all()
+    exported.to_netcdf(str(tmp_path / "judges.nc"))
+
+    unweighted = replace(post, rankings={"ranking": post.data.internal_with(sample_weight=None)})
+    theirs = az.loo(unweighted.to_arviz())
+    assert unweighted.loo().elpd == pytest.approx(
+        theirs.elpd if hasattr(theirs, "elpd") else theirs.elpd_loo, abs=0.02
+    )
+    fit = rm.fit(post.data, model="plackett_luce")
+    assert float(fit.to_arviz().log_likelihood["ranks"].sum()) == pytest.approx(fit.loglik)

@@ -101,6 +101,10 @@ class SparseRows:
         entries += np.arange(indptr[-1])
         return SparseRows(indptr, self.items[entries], self.ranks[entries], self.n_items)
 
+    def with_blank(self) -> SparseRows:
+        """These rows, and then one without entries."""
+        return SparseRows(np.append(self.indptr, self.indptr[-1]), self.items, self.ranks, self.n_items)
+
     def keep(self, entries: Bool[np.ndarray, " entries"]) -> SparseRows:
         """Drop the entries whose flag is false."""
         indptr = np.concatenate([[0], np.cumsum(entries)])[self.indptr]

@@ -22,6 +22,7 @@ class Kinds(NamedTuple):
     gapped: bool = False  # a place is free above a stated one
     tied: bool = False
     short: bool = False  # some item is unranked
+    partial_order: bool = False  # the rows are tables of pairs; see `partial_orders/`
 
     @property
     def complete(self) -> bool:
@@ -87,6 +88,15 @@ class Rows:
 
     def take(self, index: np.ndarray) -> "Rows":
         return Rows(self.sparse.take(index), self.subset)
+
+    def with_blank(self) -> "Rows":
+        """These rows, and then one that ranks nothing."""
+        return Rows(self.sparse.with_blank(), self.subset)
+
+    @property
+    def content(self) -> SparseRows:
+        """What is equal in rows that state the same."""
+        return self.sparse
 
     def dense(self) -> Int[np.ndarray, "rows items"]:
         return self.sparse.dense(np.int32)

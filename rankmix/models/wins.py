@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from rankmix.data.measures.pairs import sides_of_unranked
+from rankmix.models.partial_orders.orders import PartialOrders
 from rankmix.models.rows import Rows
 
 _SAMPLED_ROWS = (1000, 50_000)
@@ -64,6 +65,8 @@ def without_finite_worth(rows: Rows, judged: np.ndarray) -> np.ndarray:
 
 def _beats(rows: Rows) -> sparse.csr_array:
     """A graph on the items with the same chains of wins as the rows have."""
+    if isinstance(rows, PartialOrders):
+        return rows.beats()
     lists, m = rows.sparse, rows.m
     opens = lists.opens_block()
     owner = lists.row_of_entry()

@@ -21,6 +21,15 @@ def draws_judge_by_judge(n_judges: int, n_rows: int) -> bool:
     return n_judges <= _JUDGES_PER_MULTINOMIAL * n_rows + _FEW_JUDGES
 
 
+# Partial orders. An iteration scores them dozens of times, or else completes each of them once.
+
+_EXACT_ORDERS_COST = 5e5  # a run of the default length then takes about a minute
+
+
+def scores_orders_exactly(scoring: float) -> bool:
+    return scoring <= _EXACT_ORDERS_COST
+
+
 # Blocks of iterations, each of which is one call of the compiled sampler.
 
 _BLOCK_COST = 2e8  # progress shows, and Ctrl-C is heard, only between blocks

@@ -25,6 +25,38 @@ def uses_subset_tables(m: int, n_components: int) -> bool:
     return n_components * m**3 * 2**m <= _SUBSET_BUDGET
 
 
+# The down-sets of partial orders. A cell is one set, next item and component.
+
+_DOWN_SET_BUDGET = 6e10
+_PER_DOWN_SET_CELL = 15
+_GRAPH_COMPONENTS = 2  # building a graph costs as much as so many more components
+_MAX_ORDER_CELLS = 5e7  # an order cannot be divided, so this bounds the memory
+_ORDER_CHUNK_CELLS = 4e6
+
+
+def walkable_orders(
+    n_sets: Float[np.ndarray, " rows"], m: int, n_components: int
+) -> Bool[np.ndarray, " rows"]:
+    """The orders with the fewest down-sets, as many as are affordable."""
+    each_set = _PER_DOWN_SET_CELL * m * (n_components + _GRAPH_COMPONENTS)
+    return _cheapest(n_sets * each_set, _DOWN_SET_BUDGET) & (n_sets * m * n_components <= _MAX_ORDER_CELLS)
+
+
+def chunk_of_orders(
+    n_sets: Float[np.ndarray, " rows"], m: int, n_components: int
+) -> Float[np.ndarray, " rows"]:
+    """A number for each order, which orders that are completed together share."""
+    return (np.cumsum(n_sets) - n_sets) * m * n_components // _ORDER_CHUNK_CELLS
+
+
+def _cheapest(costs: Float[np.ndarray, " rows"], budget: float) -> Bool[np.ndarray, " rows"]:
+    """The cheapest rows, as many as the budget allows."""
+    cheapest_first = np.argsort(costs, kind="stable")
+    affordable = np.zeros(len(costs), bool)
+    affordable[cheapest_first] = np.cumsum(costs[cheapest_first]) <= budget
+    return affordable
+
+
 # Every completion of a row, listed and scored.
 
 _ENUMERATION_BUDGET = 2e10
@@ -57,12 +89,7 @@ def enumerable_rows(
     n_completions = np.exp(np.minimum(log_completions, _MAX_LOG_COMPLETIONS))
     each_score = _PER_LOOKUP if _table_fits(m, n_components) else workload.row(m)
     each_completion = _PER_LISTED_RANK * m + n_components * each_score
-
-    cheapest_first = np.argsort(n_completions, kind="stable")
-    affordable = np.zeros(len(n_completions), bool)
-    affordable[cheapest_first] = (
-        np.cumsum(n_completions[cheapest_first]) * each_completion <= _ENUMERATION_BUDGET
-    )
+    affordable = _cheapest(n_completions * each_completion, _ENUMERATION_BUDGET)
     fits_in_memory = n_completions * max(m, n_components) <= _CHUNKS_PER_ROW * _CHUNK_CELLS
     return affordable & fits_in_memory
 

@@ -82,6 +82,22 @@ def long_search_cost(scoring: float) -> float:
     return _LONG_SEARCH_SCORINGS * scoring
 
 
+# Partial orders, by the recursion over their down-sets. A branch is a set with a next item, or padding.
+
+_PER_BRANCH = 15.0
+_PER_DISTINCT_STEP = 6.0
+_PER_PIECE_CELL = 6.0
+
+
+def down_set_cost(n_branches: int, n_distinct_steps: int) -> float:
+    return _PER_BRANCH * n_branches + _PER_DISTINCT_STEP * n_distinct_steps
+
+
+def piece_cost(n_branches: int, n_cells: int, m: int) -> float:
+    """A cell is a set with one item of its piece."""
+    return _PER_BRANCH * n_branches + _PER_PIECE_CELL * n_cells + _PER_WORTH * m
+
+
 # Tables of pair signs, in which scoring is one matrix product.
 
 _PER_TABLE_ROW = 10

@@ -93,6 +93,12 @@ def _check_memory(problem: Problem, shape: Shape, n_chains: int, n_draws: int) -
         raise ValueError(f"the draws would pass the limit of {_MAX_DRAWN_CELLS:,.0f} numbers; keep fewer")
 
 
+def _samples_exactly(problem: Problem) -> bool:
+    """Whether the chains use the exact likelihood, and not completed rankings. The posterior is the same."""
+    has_orders = any(question.rows.kinds.partial_order for question in problem.questions)
+    return prefers_exact(problem) and (not has_orders or planner.scores_orders_exactly(exact_cost(problem)))
+
+
 @dataclass
 class _Run:
     """A chain under way."""
@@ -117,7 +123,7 @@ class _Sampler:
         if problem.is_weighted and shape.size > 1 and any(prior is not None for prior in priors.centers):
             raise ValueError("a mixture takes sample_weight or a prior on its centres, but not both")
         workload = problem.family.internal_workload
-        if prefers_exact(problem):
+        if _samples_exactly(problem):
             self.observed = observe_rows(prepared, shape)
             blocks = planner.exact_blocks(workload, exact_cost(problem), len(problem), shape.size)
         else:

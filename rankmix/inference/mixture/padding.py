@@ -24,7 +24,7 @@ def padded_route(
     """
     route = cheapest_route(family, rows)
     assert route is not None  # callers ask only where an exact likelihood is in reach
-    if not is_worth_padding(route.cost):
+    if rows.kinds.partial_order or not is_worth_padding(route.cost):
         return route, rows
     kind = (rows.m, rows.subset)
     alike = [other for other in (*questions, *siblings) if len(other) and (other.m, other.subset) == kind]

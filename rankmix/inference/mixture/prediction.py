@@ -20,6 +20,7 @@ from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluat
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.problem import Problem, as_questions, has_same_ranking, judges_of
 from rankmix.models.family import Family
+from rankmix.models.partial_orders.reading import draw_notes
 
 MAX_RESULT_CELLS = 5e8  # bounds the memory of an array that is returned to the user
 
@@ -91,6 +92,9 @@ def matched_tables(fitted: dict[str, Rankings], new: Any) -> dict[str, Rankings]
         original = fitted[str(name)]
         given[str(name)] = as_rankings(table, original.items, stated_partial(original))
     given = as_questions(given, has_same_ranking(fitted))
+    for table in given.values():
+        for note in draw_notes(table):
+            warn(note)
     first = next(iter(given.values()))
     return {
         name: given[name] if name in given else _unanswered(original.items, first)

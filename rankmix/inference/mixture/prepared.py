@@ -10,6 +10,7 @@ from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import Scorer, build_scorers
 from rankmix.models.family import Family
 from rankmix.models.observed import cautions
+from rankmix.models.partial_orders.reading import draw_notes
 
 
 class PreparedData:
@@ -39,5 +40,6 @@ class PreparedData:
             own = cautions(self.family, rows, counts, data.items)
             if self.family.has_center:
                 own = [*own, *unranked_notes(rows.sparse, rows.subset, data.items)]
+            own = [*own, *draw_notes(data)]
             texts += [f"Question {name}: {text}" if len(self.data) > 1 else text for text in own]
         return texts

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from rankmix.inference.mixture.parameters import Bounds, Shape
 from rankmix.inference.mixture.question import Question, tally
 from rankmix.models.family import Family
 from rankmix.models.observed import read_rows
+from rankmix.models.partial_orders.reading import read_as_one_ranking
 from rankmix.models.rows import Rows
 
 SOLE_QUESTION = "ranking"
@@ -46,10 +47,9 @@ class Problem:
 
         Those without a count, a weight or an answer are left out, unless `every_row`.
         """
-        if has_same_ranking(data):
-            raise NotImplementedError("same_ranking=True has no likelihood yet")
         judges = judges_of(data)
-        unmerged = [_Unmerged.of(read_rows(family, table)) for table in data.values()]
+        read = partial(read_as_one_ranking, judges=judges) if has_same_ranking(data) else read_rows
+        unmerged = [_Unmerged.of(read(family, table)) for table in data.values()]
         profiles = np.stack([question.profiles(judges) for question in unmerged])
         keys = profiles if strata is None else np.vstack([profiles, strata])
         merged_row = (
@@ -128,7 +128,7 @@ class _Unmerged(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows) -> "_Unmerged":
-        first, inverse = rows.sparse.distinct()
+        first, inverse = rows.content.distinct()
         is_answer = rows.sparse.lengths[first] > 0
         return cls(rows, first[is_answer], np.where(is_answer, np.cumsum(is_answer) - 1, -1)[inverse])
 

@@ -15,7 +15,6 @@ from jax import Array
 from jaxtyping import Bool, Float, Int
 from scipy import sparse
 
-from rankmix.data.sparse import SparseRows
 from rankmix.kernels.axes import AnyArray
 from rankmix.models.rows import Rows
 
@@ -120,11 +119,7 @@ class Question:
 
     def by_row(self) -> Rows:
         """The only answer of each problem row, blank where there is none."""
-        lists = self.rows.sparse
-        with_blank = SparseRows(
-            np.append(lists.indptr, lists.indptr[-1]), lists.items, lists.ranks, lists.n_items
-        )
-        return Rows(with_blank.take(self.index % len(with_blank)), self.rows.subset)
+        return self.rows.with_blank().take(self.index % (len(self.rows) + 1))
 
     def take(self, chosen: np.ndarray) -> "Question":
         given = self.given[chosen]

@@ -21,6 +21,9 @@ from rankmix.models.likelihoods.places import place_route
 from rankmix.models.likelihoods.rowwise import ExpandedLikelihood, RowLikelihood
 from rankmix.models.likelihoods.weak_orders import weak_order_route
 from rankmix.models.observed import reads_lists
+from rankmix.models.partial_orders.likelihoods import all_set_route, down_set_route
+from rankmix.models.partial_orders.orders import PartialOrders
+from rankmix.models.partial_orders.pieces import piece_route
 from rankmix.models.protocols import SumsCompletions
 from rankmix.models.rows import Kinds, Rows
 from rankmix.planning import likelihoods as planner
@@ -35,6 +38,8 @@ def cheapest_route(family: Family, rows: Rows) -> Route | None:
 
 
 def all_routes(family: Family, rows: Rows) -> list[Route]:
+    if isinstance(rows, PartialOrders):
+        return _order_routes(family, rows)
     if family.weak_orders:
         return _found(weak_order_route(family, rows))
     if family.has_presentation and rows.m > subsets.MAX_ITEMS:
@@ -55,6 +60,16 @@ def all_routes(family: Family, rows: Rows) -> list[Route]:
         _top_list_expansion_route(family, rows),
         choice_set_route(family, rows),
     )
+
+
+def _order_routes(family: Family, orders: PartialOrders) -> list[Route]:
+    """By a recursion where the family has steps, and otherwise by listing the linear extensions."""
+    if pieces := piece_route(family, orders):
+        return [pieces]
+    if family.has_presentation and orders.m > subsets.MAX_ITEMS:
+        return []
+    recursions = _found(down_set_route(family, orders), all_set_route(family, orders))
+    return recursions or _found(_expansion_route(family, orders))
 
 
 def _found(*routes: Route | None) -> list[Route]:
@@ -85,7 +100,7 @@ def _recursion_route(family: Family, rows: Rows) -> Route | None:
 def _expansion_route(family: Family, rows: Rows) -> Route | None:
     """Rows expand into strict lists where those have a closed form, and otherwise into whole rankings."""
     m = rows.m
-    whole = not reads_lists(family, Kinds(subset=rows.subset, short=True), m)
+    whole = rows.kinds.partial_order or not reads_lists(family, Kinds(subset=rows.subset, short=True), m)
     n_terms = _completion_counts(rows, whole).sum()
     length = m if whole or rows.kinds.gapped else rows.longest
     if n_terms * length > _MAX_EXPANDED_CELLS:

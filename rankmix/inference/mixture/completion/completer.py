@@ -1,15 +1,19 @@
 """The choice of a method of completion for each row of one question."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from rankmix.data.errors import warn
+from rankmix.inference.mixture.completion.by_down_sets import ByDownSets
 from rankmix.inference.mixture.completion.by_subsets import BySubsets
 from rankmix.inference.mixture.completion.enumerated import Enumerated
 from rankmix.inference.mixture.completion.method import Known, Method
 from rankmix.inference.mixture.completion.simulated import Simulated
 from rankmix.models.bases.stepwise import StepwiseFamily
 from rankmix.models.family import Family
+from rankmix.models.partial_orders.orders import PartialOrders
 from rankmix.models.rows import Rows
 from rankmix.planning import completion as planner
 
@@ -45,6 +49,39 @@ def _assign_methods(
     ]
 
 
+def _assign_order_methods(
+    family: Family, orders: PartialOrders, n_components: int
+) -> list[tuple[type[Method], Bool[np.ndarray, " rows"]]]:
+    """The same for partial orders, none of which is empty."""
+    if isinstance(family, StepwiseFamily):
+        by_down_sets = planner.walkable_orders(orders.n_down_sets(), orders.m, n_components)
+        return [(ByDownSets, by_down_sets), (Simulated, ~by_down_sets)]
+    log_completions = orders.log_completion_counts()
+    enumerated = planner.enumerable_rows(family.internal_workload, log_completions, orders.m, n_components)
+    return [(Enumerated, enumerated), (Simulated, ~enumerated)]
+
+
+def _parts(
+    family: Family, rows: Rows, n_components: int
+) -> Iterator[tuple[type[Method], Int[np.ndarray, " members"], Rows]]:
+    """Each method that is needed, with the numbers of its rows, and those rows."""
+    if not isinstance(rows, PartialOrders):
+        groups = [(np.arange(len(rows)), rows, _assign_methods(family, rows, n_components))]
+    else:
+        # An order that states nothing is a blank row like any other.
+        stated = np.flatnonzero(rows.sparse.lengths > 0)
+        empty = np.flatnonzero(rows.sparse.lengths == 0)
+        orders = rows.take(stated)
+        blanks = Rows(rows.sparse.take(empty))
+        groups = [(empty, blanks, _assign_methods(family, blanks, n_components))]
+        if len(stated):
+            groups.append((stated, orders, _assign_order_methods(family, orders, n_components)))
+    for numbers, own_rows, methods in groups:
+        for method_class, is_member in methods:
+            if is_member.any():
+                yield method_class, numbers[is_member], own_rows.take(np.flatnonzero(is_member))
+
+
 class Completer:
     """Answers as a `Method` does, for rows of any kinds, and warns where an answer is not exact."""
 
@@ -60,13 +97,9 @@ class Completer:
         self.n_rows = len(rows)
         self.m = rows.m
         self.parts: list[tuple[Int[np.ndarray, " members"], Method]] = []
-        for method_class, is_member in _assign_methods(family, rows, len(centers)):
-            members = np.flatnonzero(is_member)
-            if len(members):
-                method = method_class(
-                    family, rows.take(members), centers, values, responsibilities[members], log_probs[members]
-                )
-                self.parts.append((members, method))
+        for method_class, members, own in _parts(family, rows, len(centers)):
+            method = method_class(family, own, centers, values, responsibilities[members], log_probs[members])
+            self.parts.append((members, method))
 
     def best(self) -> Int[np.ndarray, "rows items"]:
         ranks = np.zeros((self.n_rows, self.m), np.int32)

@@ -8,7 +8,7 @@ then treats each question alone.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import jax
 import numpy as np
@@ -23,11 +23,13 @@ from rankmix.inference.mixture.completion.completer import Completer
 from rankmix.inference.mixture.completion.method import choose_rows
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.prediction import MAX_RESULT_CELLS, check_cells, score_rows
-from rankmix.inference.mixture.problem import Problem, judges_of
+from rankmix.inference.mixture.problem import Problem, has_same_ranking, judges_of
 from rankmix.models.family import Family
 
 _LOG_ONE = 1e-6  # with room for rounding
 _LEAST_RESPONSIBILITY = 1e-300  # leaves a choice at a draw under which a row is all but impossible
+
+_Index: TypeAlias = np.ndarray | slice
 
 
 class _Conditioned(NamedTuple):
@@ -93,7 +95,10 @@ class Imputer:
         else:
             rows = problem.places
             people = self._judges.of_row
-            _warn_of_shared_completions(problem, counts)
+            _warn_of_shared_completions(problem, counts, self._completed_rows(people)[0])
+        own, completion_of_row = self._completed_rows(people)
+        rows = rows[own]
+        people = people[own]
 
         n_choices = self.n_components if self.component is None else 1
         labels = _draw_labels(
@@ -102,7 +107,14 @@ class Imputer:
         rows = np.tile(rows, n_draws)
         with jax.enable_x64(True):
             by_question = [completer.draw(rows, labels, rng) for completer in completers]
-        return [ranks.reshape(n_draws, n_completed, -1) for ranks in by_question]
+        return [ranks.reshape(n_draws, len(people), -1)[:, completion_of_row] for ranks in by_question]
+
+    def _completed_rows(self, people: Int[np.ndarray, " rows"]) -> tuple[_Index, _Index]:
+        """The rows that get a completion of their own, and which of those each row shows."""
+        if not has_same_ranking(self.tables):
+            return slice(None), slice(None)
+        _, first_rows, person_of_row = np.unique(people, return_index=True, return_inverse=True)
+        return first_rows, person_of_row
 
     @property
     def _counts(self) -> Int[np.ndarray, " rows"]:
@@ -128,7 +140,7 @@ class Imputer:
 
         allowed = self._allowed_components()
         responsibilities = softmax(log_joint[:, allowed], axis=1)
-        if self._judges.give_several_rows:
+        if self._judges.give_several_rows and not has_same_ranking(self.tables):
             # Each row is completed by itself, with the responsibilities that all its judge's rows give.
             judge_places = problem.places
             apart = {name: table.internal_with(judges=None) for name, table in self.tables.items()}
@@ -185,8 +197,13 @@ def _draw_labels(
     return np.concatenate(labels)
 
 
-def _warn_of_shared_completions(problem: Problem, counts: Int[np.ndarray, " input_rows"]) -> None:
-    shared = (counts > 1) & ~_is_settled(problem)[problem.places]
+def _warn_of_shared_completions(
+    problem: Problem, counts: Int[np.ndarray, " input_rows"], own: _Index
+) -> None:
+    counts = counts[own]
+    if counts.max() <= 1:
+        return
+    shared = (counts > 1) & ~_is_settled(problem)[problem.places[own]]
     if shared.any():
         warn(
             f"the {counts[shared].sum():,} judges of {counted(shared.sum(), 'incomplete row')} share one "

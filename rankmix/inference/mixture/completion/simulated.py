@@ -25,7 +25,6 @@ from rankmix.inference.progress import progress
 from rankmix.inference.threads import map_threads
 from rankmix.kernels.arrays import log_sum, map_rows, ranks_of
 from rankmix.kernels.axes import Key, Ranks, Scalar
-from rankmix.kernels.constraints import complete_by
 from rankmix.kernels.randomness import key_from, random_seeds
 from rankmix.models.limits import MANY_ITEMS
 from rankmix.models.parameters import Params
@@ -264,7 +263,7 @@ def _climb(
 
     def climb_row(inputs: tuple[Ranks, Float[Array, "guides items"], Float[Array, " components"]]) -> Ranks:
         row, row_guides, row_log_factors = inputs
-        starts = jax.vmap(lambda guide: complete_by(ranks_of(guide), row, answers.kinds.subset))(row_guides)
+        starts = jax.vmap(lambda guide: answers.following(ranks_of(guide), row))(row_guides)
         if not climbs:
             return starts[0]
 

@@ -6,6 +6,7 @@ A few listed items have few orders, so hits are plentiful however many items the
 weights over whole rankings then vary wildly. One set of draws serves every row.
 """
 
+from math import ceil, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from jaxtyping import Bool, Float, Int
 
 from rankmix.inference.mixture.monte_carlo.scores import Scores, ScoringTask
 from rankmix.inference.mixture.monte_carlo.simulation import draw_rankings
+from rankmix.models.partial_orders.orders import PartialOrders
 from rankmix.models.rows import Rows
 from rankmix.planning.simulation import BATCH_DRAWS, agreeing_batches
 
@@ -33,10 +35,14 @@ class _StatedPairs(NamedTuple):
 def affordable_batches(task: ScoringTask) -> int:
     """The batches of draws that the planner allows, or 0 if this way does not suit."""
     rows = task.rows
-    if not rows.subset or rows.longest > _LONGEST_ROW:
+    # A partial order counts as the list that states as many pairs.
+    longest = (
+        ceil(sqrt(2 * rows.relations.lengths.max())) if isinstance(rows, PartialOrders) else rows.longest
+    )
+    if not rows.subset or longest > _LONGEST_ROW:
         return 0
     return agreeing_batches(
-        task.family.internal_workload, task.budget, len(rows), rows.longest, rows.m, len(task.centers)
+        task.family.internal_workload, task.budget, len(rows), longest, rows.m, len(task.centers)
     )
 
 
@@ -75,10 +81,15 @@ def _hits_by_batch(task: ScoringTask, n_batches: int) -> Int[np.ndarray, "batche
 
 
 def _stated_pairs(rows: Rows) -> _StatedPairs:
-    items, places = rows.listing()
-    first, second = np.triu_indices(items.shape[1], 1)
-    is_stated = places[:, first] < places[:, second]
-    codes = (items[:, first].astype(np.int64) * rows.m + items[:, second])[is_stated]
+    if isinstance(rows, PartialOrders):
+        leaders, followers = rows.relations.padded()
+        is_stated = leaders != followers
+    else:
+        items, places = rows.listing()
+        first, second = np.triu_indices(items.shape[1], 1)
+        leaders, followers = items[:, first], items[:, second]
+        is_stated = places[:, first] < places[:, second]
+    codes = (leaders.astype(np.int64) * rows.m + followers)[is_stated]
     distinct_codes, pair_of_code = np.unique(codes, return_inverse=True)
     of_row = np.full(is_stated.shape, len(distinct_codes))
     of_row[is_stated] = pair_of_code

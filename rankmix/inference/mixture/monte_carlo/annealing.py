@@ -6,6 +6,7 @@ let x[t + 1] follow from x[t] by a Metropolis step whose target is P ** b[t + 1]
     w = N (the product over t < T of P(x[t]) ** (b[t + 1] - b[t]))
 
 has the mean P(row) for any number T of steps, and varies less the more there are.
+A partial order has no quick uniform draw, so there x[0] comes from a proposal q, and 1 / q(x[0]) replaces N.
 """
 
 from functools import partial
@@ -18,7 +19,6 @@ from jaxtyping import Float, Int, UInt32
 from rankmix.inference.mixture.monte_carlo.answers import STEP_UNIFORMS, Answers, ScoredLatent
 from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.kernels.randomness import key_from
-from rankmix.models.latents import uniform_latent
 from rankmix.models.parameters import Params
 
 _SCHEDULE_EXPONENT = 1.5  # b[t] = (t / T) ** 1.5, so the powers lie closest together near the uniform start
@@ -52,6 +52,6 @@ def _anneal(
         log_weight = particle.log_weight + (next_power - power) * particle.state.log_prob
         return _Particle(state, log_weight)
 
-    latent, log_count = uniform_latent(answers.family, jax.random.fold_in(key, n_steps), row, answers.kinds)
+    latent, log_count = answers.propose_flat(jax.random.fold_in(key, n_steps), row)
     start = _Particle(answers.scored(latent, center, params), log_count)
     return lax.fori_loop(0, n_steps, advance, start).log_weight

@@ -15,16 +15,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Bool, Float, Int, Shaped
 
 from rankmix.kernels.arrays import map_rows
 from rankmix.kernels.axes import AnyArray, Flag, Key, Ranks, Scalar
-from rankmix.kernels.constraints import is_completion, place_labels
+from rankmix.kernels.constraints import complete_by, is_completion, place_labels
 from rankmix.kernels.moves import apply_move, random_move, random_swap_within
+from rankmix.kernels.partial_orders.extensions import extend_by, moved_extension
 from rankmix.models.family import Family
-from rankmix.models.latents import blank_latent, log_joint, propose, proposes_exactly
+from rankmix.models.latents import blank_latent, log_joint, propose, proposes_exactly, uniform_latent
 from rankmix.models.likelihoods.base import STATIC
 from rankmix.models.parameters import Params
+from rankmix.models.partial_orders.proposals import flat_latent, propose_extension
 from rankmix.models.protocols import Latent, Proposal
 from rankmix.models.rows import Kinds
 from rankmix.planning import simulation as planner
@@ -50,7 +52,8 @@ class Answers:
 
     family: Family = field(metadata=STATIC)
     kinds: Kinds = field(metadata=STATIC)
-    rows: Int[AnyArray, "rows items"]  # where there is no answer, some other row stands in
+    # Rank vectors or, for partial orders, tables of pairs. Where there is no answer, another row stands in.
+    rows: Shaped[AnyArray, "rows items ..."]
     given: Bool[AnyArray, " rows"]  # whether each row is an answer; None where no step asks
     judge: Int[AnyArray, " rows"] | None = None  # who gave each row, in order; None where each gave one
 
@@ -82,7 +85,24 @@ class Answers:
     # Independent draws.
 
     def propose(self, key: Key, row: Ranks, center: Ranks, params: Params) -> Proposal:
-        return propose(self.family, key, row, self.kinds, center, params, blank_latent(self.family, self.m))
+        return self._proposal(key, row, center, params, blank_latent(self.family, self.m))
+
+    def _proposal(self, key: Key, row: Ranks, center: Ranks, params: Params, replay: Latent) -> Proposal:
+        if self.kinds.partial_order:
+            return propose_extension(self.family, key, row, center, params, replay)
+        return propose(self.family, key, row, self.kinds, center, params, replay)
+
+    def propose_flat(self, key: Key, row: Ranks) -> tuple[Latent, Scalar]:
+        """A state drawn without regard to the model, and log(1 / q): their number, if q is uniform."""
+        if self.kinds.partial_order:
+            return flat_latent(self.family, key, row)
+        return uniform_latent(self.family, key, row, self.kinds)
+
+    def following(self, priority: Ranks, row: Ranks) -> Ranks:
+        """A completion that follows the strict ranking `priority` where the row leaves a choice."""
+        if self.kinds.partial_order:
+            return extend_by(priority, row)
+        return complete_by(priority, row, self.kinds.subset)
 
     def propose_all(self, key: Key, centers: Int[AnyArray, "components items"], params: Params) -> Proposal:
         """A proposal for each component and row."""
@@ -114,7 +134,7 @@ class Answers:
         self, key: Key, row: Ranks, latent: Latent, fresh: Proposal, center: Ranks, params: Params
     ) -> Proposal:
         """Take the fresh proposal or keep the state. Either comes with its importance weight."""
-        current = propose(self.family, key, row, self.kinds, center, params, latent)
+        current = self._proposal(key, row, center, params, latent)
         uniform = jax.random.uniform(jax.random.fold_in(key, 1))
         is_accepted = jnp.log(uniform) < fresh.log_weight - current.log_weight
         return either(is_accepted, fresh, current)
@@ -165,6 +185,8 @@ class Answers:
     def _moved_ranks(self, uniforms: Float[Array, " uniforms"], row: Ranks, ranks: Ranks) -> Ranks:
         if not self.ranks_unknown:
             return ranks
+        if self.kinds.partial_order:
+            return moved_extension(uniforms, row, ranks)
         if self.kinds.subset:
             candidate = apply_move(ranks, random_move(uniforms, self.m))
             return jnp.where(is_completion(candidate, row, True), candidate, ranks)

@@ -23,6 +23,7 @@ from rankmix.inference.mixture.monte_carlo.simulation import draw_rankings
 from rankmix.inference.mixture.question import Question
 from rankmix.kernels.placement import climb_places
 from rankmix.models.family import Family
+from rankmix.models.partial_orders.orders import PartialOrders
 from rankmix.models.rows import Rows
 from rankmix.planning import simulation as planner
 
@@ -149,6 +150,8 @@ def _stated_places(rows: Rows) -> sparse.csr_array:
 
 def _stated_pairs(rows: Rows) -> sparse.csr_array:
     """The (rows, m * m) weight that each row gives to each item being ahead of each other."""
+    if isinstance(rows, PartialOrders):
+        return _pairs_of_orders(rows)
     lists = rows.sparse
     thinning = planner.answer_thinning((lists.lengths**2 / 2).sum())  # a sample of the answers is enough
     weights = []
@@ -161,10 +164,22 @@ def _stated_pairs(rows: Rows) -> sparse.csr_array:
         items = lists.items[entries]
         ranks = lists.ranks[entries]
         first, second = np.triu_indices(length, 1)
-        # The pairs of one list overlap. This is their independent share, by the variance of Kendall's tau.
-        share = 9 / (2 * length + 5)
-        weights.append((share * (ranks[:, first] < ranks[:, second])).ravel())
+        weights.append((_independent_share(length) * (ranks[:, first] < ranks[:, second])).ravel())
         owners.append(np.repeat(members, len(first)))
         pairs.append((items[:, first] * rows.m + items[:, second]).ravel())
     cells = (np.concatenate(owners), np.concatenate(pairs))
     return sparse.csr_array((np.concatenate(weights), cells), (len(lists), rows.m * rows.m))
+
+
+def _pairs_of_orders(orders: PartialOrders) -> sparse.csr_array:
+    """A pair counts as if from a list of as many items as its two are compared with."""
+    owner, ahead, behind = orders.pairs
+    standings = orders.standings
+    lengths = 1 + standings.n_above + standings.n_below
+    shares = _independent_share((lengths[standings.of_ahead] + lengths[standings.of_behind]) / 2)
+    return sparse.csr_array((shares, (owner, ahead * orders.m + behind)), (len(orders), orders.m**2))
+
+
+def _independent_share(length: int | np.ndarray) -> float | np.ndarray:
+    """The pairs of one list overlap. This much of each is new, by the variance of Kendall's tau."""
+    return 9 / (2 * length + 5)

@@ -7,6 +7,7 @@ instead comes from EM on the composite likelihood C of `composite.py`, which com
     M step:  p[j] from the judges that r gives to j, plus one; then level[j]; then centre[j]
 """
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.question import Question
 from rankmix.models.family import Family
+from rankmix.models.partial_orders.orders import PartialOrders
 from rankmix.planning.simulation import affords_composite
 
 # Longer rows state about half of the places, or of the pairs, and are completed well enough.
@@ -32,6 +34,8 @@ def hides_much(question: Question, family: Family) -> bool:
     rows = question.rows
     if family.weak_orders or rows.kinds.complete:
         return False
+    if isinstance(rows, PartialOrders):
+        return bool(rows.relations.lengths.mean() < comb(rows.m, 2) * _SHORT_SUBSET**2)
     short_share = _SHORT_SUBSET if rows.subset else _SHORT_TOP
     return bool(rows.sparse.lengths.mean() < short_share * rows.m)
 

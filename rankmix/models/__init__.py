@@ -10,6 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rankmix.models.conformance import check_family as check_family
     from rankmix.models.distributions.base import FamilyDistribution as FamilyDistribution
+    from rankmix.models.distributions.comparisons import BradleyTerry as BradleyTerry
+    from rankmix.models.distributions.comparisons import Davidson as Davidson
+    from rankmix.models.distributions.comparisons import MaxDiff as MaxDiff
     from rankmix.models.distributions.isr import ISR as ISR
     from rankmix.models.distributions.mallows import Mallows as Mallows
     from rankmix.models.distributions.partial import Partial as Partial
@@ -24,6 +27,8 @@ if "numpyro" in sys.modules:  # perhaps as ArviZ leaves it, which this import re
     import_module("rankmix.models.distributions")
 
 _HOMES = {
+    "BradleyTerry": "distributions.comparisons",
+    "Davidson": "distributions.comparisons",
     "DistanceFamily": "families.custom",
     "Family": "family",
     "FamilyDistribution": "distributions.base",
@@ -31,6 +36,7 @@ _HOMES = {
     "LatentCenters": "latent_centers",
     "Mallows": "distributions.mallows",
     "MallowsBradleyTerry": "distributions.worths",
+    "MaxDiff": "distributions.comparisons",
     "Parameter": "parameters",
     "Partial": "distributions.partial",
     "PlackettLuce": "distributions.worths",

@@ -6,6 +6,8 @@ Only the parameters and the weight are needed. The normaliser and the sampler en
 overrides them. What only some families can do is in `protocols.py`.
 """
 
+from collections.abc import Iterable
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,6 +15,7 @@ from jax import Array
 from jaxtyping import Float, Int
 from scipy.special import gammaln
 
+from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import choose, log_sum
 from rankmix.kernels.axes import Key, Ranks, Scalar
 from rankmix.kernels.permutations import all_rankings, log_weak_order_count
@@ -76,6 +79,11 @@ class Family:
     has_presentation = False  # see `protocols.HasPresentation`
     internal_has_shares = False  # whether the reported parameters sum to 1
     internal_regularizer: Regularizer | None = None
+    internal_completes_rows = True  # whether a row is part of a whole ranking, to be simulated or imputed
+
+    def internal_for(self, tables: Iterable[Rankings]) -> "Family":
+        """The family to fit to these data, where they decide which parameters it has."""
+        return self
 
     @property
     def internal_workload(self) -> workloads.Workload:
@@ -122,6 +130,15 @@ def check_size(family: Family, m: int) -> None:
         raise ValueError(
             f"the {family.name} model is exact for up to {family.max_items} items, "
             f"and there are {m}; {advice}"
+        )
+
+
+def check_completes_rows(family: Family, what: str, advice: str) -> None:
+    """Refuse `what` needs a whole ranking behind each row."""
+    if not family.internal_completes_rows:
+        raise ValueError(
+            f"the {family.name} model describes answers about the items shown, and no ranking of all the "
+            f"items behind them, so {what} has no meaning for it; {advice}"
         )
 
 

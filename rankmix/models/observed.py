@@ -6,17 +6,19 @@ P(row) = the sum of P(ranks) over the rankings that agree with the row
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from rankmix.data.errors import DataError
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
+from rankmix.data.text import counted
 from rankmix.kernels import subsets
 from rankmix.kernels.arrays import log_sum
 from rankmix.kernels.axes import Ranks, Scalar
 from rankmix.kernels.constraints import is_completion
 from rankmix.kernels.permutations import all_rankings
-from rankmix.models.family import Family, check_size, overrides
+from rankmix.models.comparisons.family import OUTCOME, UNKNOWN_ORDER, ComparisonFamily
+from rankmix.models.family import Family, check_completes_rows, check_size, overrides
 from rankmix.models.limits import ENUMERATED_ITEMS
 from rankmix.models.parameters import Params
 from rankmix.models.protocols import GivesCautions, ScoresLists, SumsCompletions
@@ -26,6 +28,10 @@ from rankmix.models.rows import Kinds, Listing, Rows
 def read_rows(family: Family, data: Rankings) -> Rows:
     """The rows in the simplest form that means the same to this family."""
     check_size(family, data.n_items)
+    if isinstance(family, ComparisonFamily):
+        if data.internal_plain.same_ranking:
+            check_completes_rows(family, "same_ranking=True", "use plackett_luce or kendall")
+        return family.read(data)
     rows = data.internal_rows
     if family.weak_orders:
         return Rows(_as_weak_orders(family, rows, data.partial))
@@ -53,12 +59,53 @@ def _as_weak_orders(family: Family, rows: SparseRows, partial: str) -> SparseRow
             f"this row {kind}, and the {family.name} model takes only complete, tied and top-k rows; "
             "kendall, cayley, isr, plackett_luce and the other models take it"
         )
+        if partial == "subset":
+            cause += ". For draws there are davidson and bradley_terry, and for best and worst maxdiff"
         raise DataError(cause, row=int(refused.argmax()) + 1)
     if not rows.short.any():
         return rows
     ranks = rows.dense(np.int32)
     last_place = (rows.lengths + 1) * rows.short
     return Rankings(np.where(ranks > 0, ranks, last_place[:, None])).internal_rows
+
+
+def likelihood_of(family: Family, data: Rankings) -> str:
+    """What the family's likelihood of these data is of. Two are comparable exactly where this agrees."""
+    rows = data.internal_rows
+    is_counted = data.internal_weights > 0
+    if family.weak_orders and (rows.short & is_counted).any():
+        return "unranked items as tied for last"
+    return _meaning_of_ties(family) if (rows.tied & is_counted).any() else "orders without ties"
+
+
+def _meaning_of_ties(family: Family) -> str:
+    if isinstance(family, ComparisonFamily):
+        return family.ties
+    return OUTCOME if family.weak_orders else UNKNOWN_ORDER
+
+
+def impossible_rows(family: Family, data: Rankings) -> Bool[np.ndarray, " rows"]:
+    """The rows that have probability 0 whatever the parameters: draws of a size that was not fitted."""
+    return family.impossible_rows(data) if isinstance(family, ComparisonFamily) else np.zeros(len(data), bool)
+
+
+def ignored_draw_notes(family: Family, data: Rankings) -> list[str]:
+    """A draw is a comparison in which all the items tie. Taken as an unknown order, it has probability 1."""
+    rows = data.internal_rows
+    are_comparisons = data.partial == "subset" or data.n_items == 2
+    if data.kind == "choices" or not are_comparisons or _meaning_of_ties(family) != UNKNOWN_ORDER:
+        return []
+    if data.kind == "pairs" and data.internal_plain.same_ranking:  # which has its own warning
+        return []
+    is_draw = rows.tied & ~rows.any_in_row(rows.ranks > 1) & (data.internal_weights > 0)
+    n_draws = int(data.counts @ is_draw)
+    if not n_draws:
+        return []
+    return [
+        f"The {family.name} model learns nothing from the {counted(n_draws, 'draw')} in these data, because "
+        "it takes a tie for an unknown order. bradley_terry counts a draw as half a win for each side, and "
+        "davidson models draws."
+    ]
 
 
 def reads_lists(family: Family, kinds: Kinds, m: int) -> bool:

@@ -5,17 +5,19 @@ They work in NumPy, on arrays with any leading axes.
 """
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from rankmix.models.rows import Rows
-from rankmix.models.wins import without_finite_worth
+from rankmix.models.wins import has_cycle_of_wins, without_finite_worth
 
 # One disagreement in e**12 comparisons: a fit stops beyond this only where it has seen none at all.
 UNBOUNDED_THETA = 12.0
 # The judges whom a component may hold only by rounding, and who therefore hold none of its worths back.
 _NEGLIGIBLE_JUDGES = 0.05
+_RUNAWAY_LOG_DELTA = 3.0  # equal items then draw nine times in ten
 
 
 class Regularizer(NamedTuple):
@@ -28,6 +30,9 @@ class Regularizer(NamedTuple):
     unbounded: Callable[[Rows, np.ndarray, np.ndarray], np.ndarray]
     automatic: bool  # whether penalty="auto" uses it in every fit, and not only in those that must predict
     meaning: str  # what a penalty of {strength} amounts to
+    n_spared: int = 0  # the last flat values, which only a fit that must predict ever penalizes
+    # Which of those run to an edge that is a fair estimate, but would make some unseen row impossible.
+    vanishing: Callable[[Rows, np.ndarray], np.ndarray] | None = None
 
 
 def _ghost_shares(strengths: np.ndarray) -> np.ndarray:
@@ -106,3 +111,49 @@ OF_SPREADS = Regularizer(
     automatic=False,
     meaning="{strength:g} more of distance from the centre",
 )
+
+
+@cache
+def of_worths_and_draws(tie_sizes: tuple[int, ...]) -> Regularizer:
+    """For log worths followed by a log delta for each size of draw. The ghost plays only with the worths.
+
+    A delta's own penalty is `strength` draws and as many other outcomes.
+    """
+    if not tie_sizes:
+        return OF_WORTHS
+    worths = np.s_[..., : -len(tie_sizes)]
+    deltas = np.s_[..., -len(tie_sizes) :]
+
+    def log_penalty(values: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+        of_draws = strengths[deltas] * (values[deltas] - 2 * np.logaddexp(0, values[deltas]))
+        return _ghost_games(values[worths], strengths[worths]) + of_draws.sum(-1)
+
+    def slope(values: np.ndarray, strengths: np.ndarray, matrix: bool) -> tuple[np.ndarray, np.ndarray]:
+        pull, stiffness = _ghost_slope(values[worths], strengths[worths], matrix)
+        tilt = np.tanh(values[deltas] / 2)
+        gradient = np.concatenate([pull, -strengths[deltas] * tilt], axis=-1)
+        diagonal = np.zeros_like(values)
+        diagonal[deltas] = strengths[deltas] * (1 - tilt**2) / 2
+        if not matrix:
+            diagonal[worths] = stiffness
+            return gradient, diagonal
+        curvature = diagonal[..., None] * np.eye(values.shape[-1])
+        curvature[..., : -len(tie_sizes), : -len(tie_sizes)] = stiffness
+        return gradient, curvature
+
+    def unbounded(rows: Rows, judges: np.ndarray, values: np.ndarray) -> np.ndarray:
+        is_unbounded = np.zeros(len(values), bool)
+        is_unbounded[worths] = _unbounded_worths(rows, judges, values[worths])
+        # Without an upset, worths can also run off together with delta, which the draws then do not stop.
+        has_run = (
+            values[deltas].max() > _RUNAWAY_LOG_DELTA and np.ptp(values[worths]) > 2 * _RUNAWAY_LOG_DELTA
+        )
+        held = held_rows(judges) if has_run else ()
+        if len(held) and not has_cycle_of_wins(rows, np.asarray(held)):
+            is_unbounded[worths] = True
+        return is_unbounded
+
+    def vanishing(rows: Rows, judges: np.ndarray) -> np.ndarray:
+        return ~np.isin(tie_sizes, rows.sparse.take(held_rows(judges)).block_sizes())
+
+    return Regularizer(log_penalty, slope, unbounded, True, OF_WORTHS.meaning, len(tie_sizes), vanishing)

@@ -1,7 +1,7 @@
 """Observed rows as the families see them, and the enumeration of their completions."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations, permutations
 from typing import NamedTuple
@@ -54,6 +54,7 @@ class Rows:
 
     sparse: SparseRows
     subset: bool = False
+    draws: bool = field(default=False, kw_only=True)  # whether a tie is evidence that its items are alike
 
     @classmethod
     def of_orders(cls, orders: Int[np.ndarray, "rows listed"], m: int, subset: bool = False) -> "Rows":
@@ -87,7 +88,7 @@ class Rows:
         )
 
     def take(self, index: np.ndarray) -> "Rows":
-        return Rows(self.sparse.take(index), self.subset)
+        return replace(self, sparse=self.sparse.take(index))
 
     def with_blank(self) -> "Rows":
         """These rows, and then one that ranks nothing."""

@@ -22,7 +22,7 @@ def slope(
     """`objective` is the log-likelihood of the weighted rows."""
     family = likelihood.family
     takes_hessian = family.internal_workload.takes_hessian(likelihood.cost, likelihood.m)
-    if isinstance(family, ApproximatesCurvature) and not takes_hessian:
+    if isinstance(family, ApproximatesCurvature) and (likelihood.has_own_hessian or not takes_hessian):
         return family.approximate_slope(objective, values, likelihood, weights)
     if len(values) == 1:
         return _slope_in_one_value(objective, values)

@@ -1,8 +1,10 @@
 """The graph of who beats whom, which decides whether worths have a maximum-likelihood estimate.
 
-They have one exactly where every item beats every other through some chain (Ford, 1957).
+They have one exactly where every item beats every other through some chain (Ford, 1957). Under a model of
+draws, a draw is a link both ways.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +65,14 @@ def without_finite_worth(rows: Rows, judged: np.ndarray) -> np.ndarray:
     return ~core if is_majority else np.ones(rows.m, bool)
 
 
+def has_cycle_of_wins(rows: Rows, judged: np.ndarray) -> bool:
+    """Whether some chain of outright wins in the rows numbered `judged` leads back to its start."""
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    graph = _beats(replace(rows.take(judged), draws=False))
+    return connected_components(graph, connection="strong")[0] < rows.m
+
+
 def _beats(rows: Rows) -> sparse.csr_array:
     """A graph on the items with the same chains of wins as the rows have."""
     if isinstance(rows, PartialOrders):
@@ -74,6 +84,11 @@ def _beats(rows: Rows) -> sparse.csr_array:
     members = sparse.csr_array((np.ones(len(block), bool), (block, lists.items)), (block[-1] + 1, m))
     followed = np.flatnonzero(np.diff(owner[opens]) == 0)
     graph = members[followed].T @ members[followed + 1]
+    if rows.draws:  # each item of a draw is linked both ways with the one listed before it
+        later = np.flatnonzero(~opens)
+        ends = (lists.items[later - 1], lists.items[later])
+        drawn = sparse.csr_array((np.ones(len(later), bool), ends), (m, m))
+        graph = graph + drawn + drawn.T
     if rows.subset or not rows.kinds.short:
         return graph
     # An item that leads the unranked beats all but those listed with it in each such row.

@@ -248,6 +248,37 @@ def choice_set_cost(n: int, n_choices: int, m: int) -> float:
     return n * _PER_SHARED_CHOICE * n_choices + _PER_SET * 2**m
 
 
+# Comparisons among the items shown.
+
+_PER_PAIR = 12.0
+_PER_COMPARISON_ROW = 20.0
+_PER_COMPARISON_CELL = 8.0
+_PAIR_CURVATURE_ITEMS = 200  # past this, a Newton step by the whole matrix costs more than it saves
+
+
+def pair_cost(n: int, m: int) -> float:
+    return _PER_PAIR * n + _PER_WORTH * m
+
+
+def tables_pair_curvature(m: int) -> bool:
+    return m <= _PAIR_CURVATURE_ITEMS
+
+
+def pair_slope_cost(scoring: float, m: int) -> float:
+    return GRADIENT_SCORINGS * scoring + tables_pair_curvature(m) * _PER_HESSIAN_ENTRY * m**2
+
+
+def comparison_cost(n: int, n_cells: float, m: int) -> float:
+    return _PER_COMPARISON_ROW * n + _PER_COMPARISON_CELL * float(n_cells) + _PER_WORTH * m
+
+
+def tied_choice_cost(n_entries: int, n_blocks_by_size: dict[int, int], m: int) -> float:
+    """Each block of tied items with others behind it takes a recursion over its subsets."""
+    n_steps = sum(float(n) * size * 2 ** (size - 1) for size, n in n_blocks_by_size.items())
+    n_tied = sum(float(n) * size for size, n in n_blocks_by_size.items())
+    return _PER_CHOICE * (float(n_entries) + n_steps) + _PER_COMPARISON_CELL * n_tied + _PER_WORTH * m
+
+
 # Rows looked up in a table of polynomials in exp(-theta).
 
 _PER_CLASS = 8

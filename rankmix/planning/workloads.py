@@ -153,3 +153,12 @@ class Choices(Workload):
 
     def takes_hessian(self, scoring: float, m: int) -> bool:
         return scoring * m <= self._HESSIAN_COST and m <= self._HESSIAN_ITEMS
+
+
+class Comparisons(Choices):
+    """Choices among the items shown, which have no ranking to simulate."""
+
+    _HESSIAN_COST = 1e6
+
+    def search_handicap(self, m: int) -> float:
+        return 0.0

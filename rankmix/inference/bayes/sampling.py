@@ -71,7 +71,8 @@ def sample_posterior(
     check_whole("warmup", warmup, 0)
     check_whole("seed", seed, 0)
     shape = checked_shape(k, shared_spread, noise)
-    prepared = PreparedData(resolve_family(model), as_questions(data, same_ranking))
+    tables = as_questions(data, same_ranking)
+    prepared = PreparedData(resolve_family(model, tables), tables)
     check_problem(prepared.problem, list(prepared.data), shape)
     _check_memory(prepared.problem, shape, chains, draws)
 

@@ -22,7 +22,7 @@ from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem, as_questions, check_problem, judges_of
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.threads import one_blas_thread
-from rankmix.models.family import Family
+from rankmix.models.family import Family, check_completes_rows
 from rankmix.models.observed import fitted_cautions
 from rankmix.models.registry import resolve_family
 from rankmix.planning.methods import allows_exact
@@ -52,7 +52,9 @@ def fit(
         A dict holds several questions put to the same judges, independent within a component.
     model : str or Family
         ``kendall``, ``cayley``, ``kemeny``, ``hamming``, ``footrule``, ``spearman``, ``ulam``,
-        ``generalized_kendall``, ``isr``, ``mbt``, ``plackett_luce``, or a family of your own.
+        ``generalized_kendall``, ``isr``, ``mbt``, ``plackett_luce``; for pairs and choices also
+        ``bradley_terry``, ``davidson`` and ``maxdiff``; or a family of your own. ``"auto"`` takes the one
+        that suits the kind of data.
     k : int
         The number of components.
     method : {"auto", "em", "sem"}
@@ -87,7 +89,8 @@ def fit(
     -26823.3
     """
     options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
-    fitter = Fitter(resolve_family(model), as_questions(data, same_ranking))
+    tables = as_questions(data, same_ranking)
+    fitter = Fitter(resolve_family(model, tables), tables)
     result = fitter.fit(checked_shape(k, shared_spread, noise), options)
     for message in result.warnings:
         warn(message)
@@ -108,6 +111,7 @@ class Fitter(PreparedData):
                 'too many items or completions; use method="sem" or "auto"'
             )
         if method == "sem":
+            check_completes_rows(self.family, 'method="sem"', "EM fits it exactly at any size")
             check_simulable(self.problem)
         return method
 

@@ -1,5 +1,6 @@
 """The components of a mixture for one question, as users see them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -66,7 +67,11 @@ class Components(Displayed):
             if values.ndim <= 1:
                 continue
             entries = values.reshape(len(values), -1).T
-            labels = self.items if len(entries) == len(self.items) else range(1, len(entries) + 1)
+            labels: Sequence[Any] = (
+                self.items if len(entries) == len(self.items) else range(1, len(entries) + 1)
+            )
+            if name == "delta" and "worth" in self.params:
+                labels = [f"draw of {size}" for size in range(2, len(entries) + 2)]
             table = pd.DataFrame(entries, index=pd.Index(list(labels), name=name))
             if len(entries) > 2 * _SHOWN_ITEMS:
                 blocks.append(f"The {_SHOWN_ITEMS} largest of {len(entries):,} values of {name}:")

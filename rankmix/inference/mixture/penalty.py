@@ -62,6 +62,9 @@ class PenaltyRule:
         fitted = np.arange(shape.size)[:, None] < shape.k  # the noise has no parameters
         each = self.setting / shape.k if shape.shared_spread else self.setting  # one spread has one penalty
         strengths = tuple(each * fitted * np.ones_like(values) for values in starts)
+        if (regularizer := problem.family.internal_regularizer) is not None:
+            for part in strengths:
+                part[:, part.shape[1] - regularizer.n_spared :] = 0
         return replace(problem, penalty=strengths if self.setting else None)
 
     def widened(
@@ -81,6 +84,10 @@ class PenaltyRule:
             judges = question.gather(expected_counts)
             for component in range(shape.k):
                 unbounded = regularizer.unbounded(question.rows, judges[component], part[component])
+                if self.predicting and regularizer.vanishing is not None:
+                    unbounded[-regularizer.n_spared :] = regularizer.vanishing(
+                        question.rows, judges[component]
+                    )
                 strengths[component, unbounded] = AUTO_STRENGTH
         return None if all(map(np.array_equal, before, after)) else replace(problem, penalty=after)
 
@@ -113,7 +120,7 @@ def penalty_notes(problem: Problem, data: Mapping[str, Rankings], order: np.ndar
         return []
     notes = []
     for (name, table), strengths in zip(data.items(), problem.penalty, strict=True):
-        penalized = strengths[order] > 0
+        penalized = strengths[order, : strengths.shape[1] - regularizer.n_spared] > 0
         if not penalized.any():
             continue
         what = "the spread" if problem.family.has_center else some_names(table.items, penalized.any(0))

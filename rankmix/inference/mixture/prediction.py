@@ -20,6 +20,7 @@ from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluat
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.problem import Problem, as_questions, has_same_ranking, judges_of
 from rankmix.models.family import Family
+from rankmix.models.observed import impossible_rows
 from rankmix.models.partial_orders.reading import draw_notes
 
 MAX_RESULT_CELLS = 5e8  # bounds the memory of an array that is returned to the user
@@ -37,9 +38,14 @@ def predict_rows(
     problem = Problem.of(family, tables, every_row=True)
     evaluation = score_rows(problem, mixture)
     membership = evaluation.membership.reshape(len(problem), -1, n_components).sum(1)
-    return Prediction(
-        membership[problem.places], row_log_probs(problem, mixture, evaluation, judges_of(tables))
-    )
+    log_probs = row_log_probs(problem, mixture, evaluation, judges_of(tables))
+    is_impossible = np.any([impossible_rows(family, table) for table in tables.values()], axis=0)
+    if is_impossible.any():
+        warn(
+            f"the fitted data have no draw of the size in row {is_impossible.argmax() + 1:,}, so the model "
+            f"gives it probability 0; there are {is_impossible.sum():,} such rows in all"
+        )
+    return Prediction(membership[problem.places], np.where(is_impossible, -np.inf, log_probs))
 
 
 def row_log_probs(

@@ -9,15 +9,15 @@ from rankmix.inference.mixture.parameters import Shape
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import Scorer, build_scorers
 from rankmix.models.family import Family
-from rankmix.models.observed import cautions
+from rankmix.models.observed import cautions, ignored_draw_notes
 from rankmix.models.partial_orders.reading import draw_notes
 
 
 class PreparedData:
     def __init__(self, family: Family, data: dict[str, Rankings]) -> None:
-        self.family = family
+        self.family = family.internal_for(data.values())
         self.data = data
-        self.problem = Problem.of(family, data)
+        self.problem = Problem.of(self.family, data)
         self._scorers: list[Scorer | None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -37,7 +37,7 @@ class PreparedData:
         for (name, data), question in zip(self.data.items(), self.problem.questions, strict=True):
             rows = question.rows
             counts = question.gather(self.problem.counts[None])[0]
-            own = cautions(self.family, rows, counts, data.items)
+            own = [*ignored_draw_notes(self.family, data), *cautions(self.family, rows, counts, data.items)]
             if self.family.has_center:
                 own = [*own, *unranked_notes(rows.sparse, rows.subset, data.items)]
             own = [*own, *draw_notes(data)]

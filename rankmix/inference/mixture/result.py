@@ -17,7 +17,7 @@ from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
 from rankmix.inference.mixture.problem import SOLE_QUESTION, has_same_ranking, judges_of
 from rankmix.inference.result import Result
-from rankmix.models.family import Family
+from rankmix.models.family import Family, check_completes_rows
 
 _Value = TypeVar("_Value")
 
@@ -32,6 +32,10 @@ class MixtureResult(Result):
     weights: Float[np.ndarray, " components"]
     membership: Float[np.ndarray, "rows components"]
     warnings: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        # A file holds only the family's name, so what the data decided of it is found again.
+        object.__setattr__(self, "family", self.family.internal_for(self.rankings.values()))
 
     # What a subclass gives.
 
@@ -150,6 +154,7 @@ class MixtureResult(Result):
         return self.internal_by_question(imputer.draw(check_whole("draws", draws), per_judge, rng))
 
     def _imputer(self, data: Any, component: int | None) -> Imputer:
+        check_completes_rows(self.family, "imputing ranks", "plackett_luce imputes them from the same rows")
         return Imputer(
             family=self.family,
             mixture=self.internal_mixture(),

@@ -28,7 +28,7 @@ _RANGE_IN_DEVIATIONS = 3  # from the best item's log worth to the worst's
 
 
 @dataclass(frozen=True)
-class _Worths(Parametrization):
+class Worths(Parametrization):
     """Users see worths that sum to 1, since only their ratios matter."""
 
     typical_range: float
@@ -70,12 +70,12 @@ class WorthFamily(GivesCautions, ABC):
         return {"log_worth": Parameter(-_MAX_LOG_WORTH, _MAX_LOG_WORTH, 0.0, shape=(m,), uniform=0.0)}
 
     def internal_parametrization(self, m: int) -> Parametrization:
-        return _Worths(self.parameters(m), m, self.log_worth_range(m))
+        return Worths(self.parameters(m), m, self.log_worth_range(m))
 
     def modal_ranking(
         self, centers: Int[np.ndarray, "*batch items"], values: Float[np.ndarray, "*batch items"]
     ) -> Int[np.ndarray, "*batch items"]:
-        ordering = np.argsort(-values, axis=-1, kind="stable")
+        ordering = np.argsort(-values[..., : centers.shape[-1]], axis=-1, kind="stable")
         return np.argsort(ordering, axis=-1).astype(np.int32) + 1
 
     def fitted_cautions(self, values: Float[np.ndarray, "components items"]) -> list[str]:

@@ -16,6 +16,7 @@ from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import log_sum
 from rankmix.kernels.axes import Flag, Ranks, Scalar
 from rankmix.models.distributions.base import RankingDistribution, broadcast_rows, validates_on_request
+from rankmix.models.distributions.comparisons import ComparisonDistribution
 from rankmix.models.distributions.stacking import innermost, restacked
 from rankmix.models.distributions.supports import partial_rows
 from rankmix.models.family import Family
@@ -145,6 +146,8 @@ class Partial(Distribution):
         if isinstance(base, ExpandedDistribution):
             log_prob = Partial(base.base_dist, self.partial)._summed(value)
             return jnp.broadcast_to(log_prob, jnp.broadcast_shapes(log_prob.shape, base.batch_shape))
+        if isinstance(base, ComparisonDistribution):
+            return base.internal_log_prob_partial(value, self.partial)
         rows, subset, as_list = self._method(base.family, base.internal_checked(value))
         return base.internal_settle(_log_prob(base.family, subset, as_list, *base.internal_parts(), rows))
 

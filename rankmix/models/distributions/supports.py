@@ -46,6 +46,16 @@ class _PartialRows(_RankVectors):
         return (is_rank | ordered.__array_namespace__().isnan(ordered)).all(-1)
 
 
+class _SubsetOrders(_RankVectors):
+    """Weak orders of some of the items, with 0 for the others."""
+
+    def _check(self, ordered: Any, previous: Any) -> Any:
+        places = np.arange(1, ordered.shape[-1] + 1) - (ordered == 0).sum(-1, keepdims=True)
+        is_placed = (ordered == places) | ((ordered == previous) & (places > 1))
+        return ((ordered == 0) | (is_placed & (ordered > 0))).all(-1)
+
+
 rank_vectors = _RankVectors()
 weak_orders = _WeakOrders()
+subset_orders = _SubsetOrders()
 partial_rows = _PartialRows()

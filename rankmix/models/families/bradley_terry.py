@@ -1,60 +1,62 @@
-"""The Mallows-Bradley-Terry model (Bradley and Terry, 1952; Mallows, 1957).
+"""The Bradley-Terry model of pairs (Zermelo, 1929; Bradley and Terry, 1952).
 
-A judge compares every pair, and prefers a to b with probability worth[a] / (worth[a] + worth[b]). Given that
-the verdicts form a ranking, the denominators cancel, and the item at rank r has won m - r times:
+    p = P(a beats b) = worth[a] / (worth[a] + worth[b])
 
-    P(ranks) = (the product over items of worth**(m - rank)) / Z
-
-So an item gains (m - rank) log worth from its place, and Z is the permanent of those gains. `PlacewiseFamily`
-computes it by the subset recursion, with exact draws and the probabilities of partial rows.
+A draw counts as half a win for each side, and so adds (log p + log(1 - p)) / 2. That is not the probability
+of a draw, so a likelihood with draws cannot be compared with another model's. Without draws the model is
+Plackett and Luce's.
 """
-
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
-from jax import lax
+from jax import Array
+from jaxtyping import Bool, Int
 
-from rankmix.kernels import subsets
-from rankmix.kernels.axes import Ranks, Scalar
-from rankmix.models.bases.placewise import PlacewiseFamily
-from rankmix.models.bases.worths import WorthFamily
-from rankmix.models.likelihoods.base import Likelihood, Weights
-from rankmix.models.likelihoods.places import Gain
-from rankmix.models.parameters import Params, Values
-from rankmix.models.protocols import ApproximatesCurvature, Slope
-from rankmix.planning import workloads
-
-_TYPICAL_GAIN = 6  # a log worth is multiplied by up to m wins, so its typical range is this over m + 1
+from rankmix.data.rankings import Rankings
+from rankmix.kernels.arrays import ranks_of
+from rankmix.kernels.axes import Key, Scalar
+from rankmix.models.comparisons.arithmetic import Arithmetic
+from rankmix.models.comparisons.family import HALF_WINS, ComparisonFamily, Odds, with_unranked_tied
+from rankmix.models.parameters import Params
+from rankmix.models.rows import Listing, Rows
 
 
-class BradleyTerryFamily(PlacewiseFamily, WorthFamily, ApproximatesCurvature):
-    name = "mbt"
-    max_items = subsets.MAX_ITEMS
-    internal_workload = workloads.Permanent()
+class BradleyTerryFamily(ComparisonFamily):
+    name = "bradley_terry"
+    ties = HALF_WINS
 
-    def log_worth_range(self, m: int) -> float:
-        return _TYPICAL_GAIN / (m + 1)
+    def read(self, data: Rankings) -> Rows:
+        rows = data.internal_rows
+        is_top = data.partial == "top"
+        if is_top and data.n_items == 2:
+            rows = with_unranked_tied(rows)
+        others = (
+            "maxdiff takes choices" if data.kind == "choices" else "davidson takes longer rows with draws"
+        )
+        self.refuse(
+            (rows.lengths > 0) & (rows.lengths != 2),
+            "this row is not a pair, and the bradley_terry model takes only pairs; "
+            f"{others}, and plackett_luce takes any row",
+        )
+        self.refuse(
+            rows.short & is_top,
+            'under partial="top" this row puts two items ahead of the rest, and the bradley_terry model '
+            'takes only pairs; pass partial="subset" if it is one, or use plackett_luce or davidson',
+        )
+        return Rows(rows, subset=bool(rows.short.any()), draws=True)
 
-    def gain(self, params: Params, m: int) -> Gain:
-        # Centring both factors changes no probability, and keeps the sums small.
-        log_worths = params["log_worth"] - params["log_worth"].mean()
-        wins = (m - 1) / 2 - jnp.arange(m)
-        return jnp.outer(log_worths, wins)
+    def odds(self, row: Listing, params: Params, arithmetic: Arithmetic) -> Odds:
+        first, second = params["log_worth"][row.items[:2]]
+        is_draw = row.places[0] == row.places[1]
+        odds = (jnp.where(is_draw, (first + second) / 2, first), jnp.logaddexp(first, second))
+        return Odds(*(jnp.where(row.places[0] > 0, part, 0) for part in odds))  # a blank row says nothing
 
-    def log_normalizer(self, center: Ranks, params: Params) -> Scalar:
-        return params["rest"][0]
+    def log_prob_shown(self, row: Listing, params: Params) -> Scalar:
+        n_shown = (row.places > 0).sum()
+        return jnp.where((n_shown == 2) | (n_shown == 0), super().log_prob_shown(row, params), -jnp.inf)
 
-    def approximate_slope(
-        self, objective: Callable[[Values], Scalar], values: Values, likelihood: Likelihood, weights: Weights
-    ) -> Slope:
-        """In this exponential family the curvature is the covariance of the ranks, which draws estimate."""
-        m = len(values)
-        params = self.bind(lax.stop_gradient(values), m)
-        identity = jnp.arange(1, m + 1)
-        keys = jax.random.split(jax.random.key(0), workloads.CURVATURE_DRAWS)
-        draws = jax.vmap(lambda key: self.sample(key, identity, params))(keys)
-        covariance = jnp.cov(draws.astype(float).T)
-        ridge = np.eye(m) / workloads.CURVATURE_DRAWS  # for an item whose rank no draw varies
-        return Slope(jax.grad(objective)(values), weights.sum() * (covariance + ridge))
+    def sample_answer(
+        self, key: Key, is_shown: Bool[Array, " items"], params: Params
+    ) -> Int[Array, " items"]:
+        utilities = params["log_worth"] + jax.random.gumbel(key, is_shown.shape)
+        return ranks_of(jnp.where(is_shown, -utilities, jnp.inf)) * is_shown

@@ -83,6 +83,15 @@ class Likelihood:
     def objective(self, center: Ranks, params: Params, summary: Summary) -> Scalar:
         return summary @ self.log_prob(center, params)
 
+    def curvature(self, params: Params, weights: Weights) -> Float[Array, "values ..."]:
+        """The negative Hessian in the flat values, or a diagonal that stands in for it. Few have one."""
+        raise NotImplementedError
+
+    @property
+    def has_own_hessian(self) -> bool:
+        """Whether `curvature` is exact wherever the items are few."""
+        return False
+
     # Its centre.
 
     def best_center(self, center: Ranks, params: Params, summary: Summary, thorough: Flag) -> Ranks:

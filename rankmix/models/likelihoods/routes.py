@@ -8,6 +8,9 @@ from jaxtyping import Float
 from scipy.special import gammaln
 
 from rankmix.kernels import subsets
+from rankmix.models.comparisons.lists import comparison_list_route
+from rankmix.models.comparisons.pairs import comparison_pair_route
+from rankmix.models.comparisons.tied_choices import tied_choice_route
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import Likelihood, Route
 from rankmix.models.likelihoods.choice_sets import choice_set_route
@@ -40,6 +43,8 @@ def cheapest_route(family: Family, rows: Rows) -> Route | None:
 def all_routes(family: Family, rows: Rows) -> list[Route]:
     if isinstance(rows, PartialOrders):
         return _order_routes(family, rows)
+    if of_comparisons := comparison_pair_route(family, rows) or comparison_list_route(family, rows):
+        return [of_comparisons]
     if family.weak_orders:
         return _found(weak_order_route(family, rows))
     if family.has_presentation and rows.m > subsets.MAX_ITEMS:
@@ -59,6 +64,7 @@ def all_routes(family: Family, rows: Rows) -> list[Route]:
         top_list_route(family, rows),
         _top_list_expansion_route(family, rows),
         choice_set_route(family, rows),
+        tied_choice_route(family, rows),
     )
 
 

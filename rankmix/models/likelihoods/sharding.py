@@ -68,6 +68,10 @@ class ShardedLikelihood(Likelihood):
         parts = jax.vmap(type(self.shards).tally)(self.shards, weights.reshape(self._devices, -1))
         return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), parts)
 
+    def curvature(self, params: Params, weights: Weights) -> Array:
+        by_device = weights.reshape(self._devices, -1)
+        return jax.vmap(lambda shard, own: shard.curvature(params, own))(self.shards, by_device).sum(0)
+
     def objective(self, *arguments: Any) -> Array:
         return self._outline.objective(*arguments) if self.summarizes else super().objective(*arguments)
 

@@ -92,7 +92,10 @@ def affordable_scorer(problem: Problem, question: Question, n_components: int) -
     if not len(rows):
         return None
     route = cheapest_route(problem.family, rows)
-    if route is None or not planner.affords_exact(route.cost, n_components, len(rows), rows.m, rows.subset):
+    if route is None:
+        return None
+    is_affordable = planner.affords_exact(route.cost, n_components, len(rows), rows.m, rows.subset)
+    if problem.family.internal_completes_rows and not is_affordable:
         return None
     return build_scorers(Problem(problem.family, (question,), problem.counts, problem.places))[0]
 

@@ -1,0 +1,81 @@
+"""Published estimates and log-likelihoods of real comparisons, at the default options."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rankmix as rm
+
+
+@pytest.fixture
+def table(shared):
+    return lambda name: pd.read_csv(shared / "data" / "comparisons" / f"{name}.csv")
+
+
+def log_worths(fit, against):
+    values = pd.Series(np.log(fit.params["worth"][0]), fit.items)
+    return values - values[against]
+
+
+def from_tallies(a, b, a_wins, b_wins, draws):
+    outcomes = np.repeat([1, 0, 0.5], len(a))
+    counts = np.concatenate([a_wins, b_wins, draws])
+    return rm.Rankings.from_pairs(np.tile(a, 3), np.tile(b, 3), outcomes, counts=counts)
+
+
+def test_pudding(table):
+    rows = table("pudding")
+    fit = rm.fit(from_tallies(rows.i, rows.j, rows.w_ij, rows.w_ji, rows.t_ij), model="auto")
+    assert (fit.model, fit.n_parameters, fit.warnings) == ("davidson", 6, ())
+    # The published fit stops early.
+    assert list(log_worths(fit, "1")) == pytest.approx([0, 0.2202, 0.1530, 0.1753, 0.1339, 0.3771], abs=3e-4)
+    assert np.log(fit.params["delta"].item()) == pytest.approx(-0.2919, abs=3e-4)
+    assert -2 * fit.loglik == pytest.approx(1619.4, abs=0.05)
+
+
+def test_german_parties(table):
+    rows = table("german_parties2009")
+    fit = rm.fit(rm.Rankings.from_pairs(rows.item_a, rows.item_b, rows.outcome > 0), model="auto")
+    assert fit.model == "bradley_terry"
+    found = log_worths(fit, "FDP")[["Gruene", "SPD", "Linke"]]
+    assert list(found) == pytest.approx([1.1858, 0.8131, -0.6161], abs=5e-5)
+    assert fit.loglik == pytest.approx(-1716.807, abs=5e-4)
+
+
+@pytest.mark.parametrize(("model", "loss"), [("bradley_terry", 0.6554), ("davidson", 1.0100)])
+def test_arena(table, model, loss):
+    rows = table("arena_20240814")
+    fit = rm.fit(from_tallies(rows.model_a, rows.model_b, rows.a_wins, rows.b_wins, rows.ties), model=model)
+    assert fit.converged and fit.n_judges == 1_374_996
+    assert -fit.loglik / fit.n_judges == pytest.approx(loss, abs=5e-5)
+
+
+def test_llmfao(table):
+    rows = table("llmfao")
+    outcomes = rows.winner.map({"left": 1, "right": 0, "tie": 0.5})
+    fit = rm.fit(rm.Rankings.from_pairs(rows.left, rows.right, outcomes), model="bradley_terry")
+    found = pd.Series(fit.params["worth"][0], fit.items)[["GPT 4", "Platypus-2 Instruct (70B)", "command"]]
+    assert list(found) == pytest.approx([0.04121787, 0.02923318, 0.02885206], abs=5e-9)
+
+
+@pytest.mark.parametrize("model", ["plackett_luce", "davidson"])
+def test_nascar(table, model):
+    rows = table("nascar").query("driver_id <= 83").sort_values(["race", "place"])
+    races = rows.groupby("race").driver.agg(list)
+    fit = rm.fit(rm.Rankings.from_orderings(races, partial="subset"), model=model)
+    found = log_worths(fit, rows.driver[rows.driver_id == 1].iloc[0])
+    assert list(found[["PJ Jones", "Scott Pruett", "Mark Martin"]]) == pytest.approx(
+        [4.15, 3.62, 2.08], abs=5e-3
+    )
+    assert fit.loglik == pytest.approx(-4191.097, abs=5e-4)
+    assert fit.n_parameters == 82
+
+
+def test_maxdiff_issues(table):
+    rows = table("issues_maxdiff").sort_values(["id", "block", "value"])
+    shown = rows.groupby(["id", "block"]).issue.agg(list)
+    fit = rm.fit(rm.Rankings.from_choices(shown, shown.str[-1], shown.str[0]), model="auto")
+    assert fit.model == "maxdiff"
+    found = log_worths(fit, "abortion")[["healthcare", "biasmedia"]]
+    assert list(found) == pytest.approx([1.1718, -1.1248], abs=5e-5)
+    assert fit.loglik == pytest.approx(-10284.83, abs=5e-3)

@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 
 
 def chosen_covariates(data: "Rankings", names: str | None, categorical: str | None) -> "pd.DataFrame":
-    """The columns in a comma-separated list, or else all but those that identify a row."""
-    from rankmix.data.covariates import covariate_table, identifiers
+    """The columns in a comma-separated list, or else all but the weights and those that identify a judge."""
+    from rankmix.data.covariates import covariate_table, identifiers, without_roles
     from rankmix.data.errors import warn
 
     if data.covariates is None or data.covariates.empty:
@@ -21,9 +21,22 @@ def chosen_covariates(data: "Rankings", names: str | None, categorical: str | No
     table = table.astype(dict.fromkeys(_named(table, categorical), "category"))
     if names is not None:
         return table[_named(table, names)]
-    if unique := identifiers(table):
+    table = without_roles(table, data.judges, data.sample_weight)
+    if table.empty:
+        raise click.UsageError("the data have no covariates: no columns beside the judges and their weights")
+    if unique := identifiers(table, data.internal_judges):
         warn(f"left out {', '.join(unique)}, in which most rows have a value of their own")
     return table.drop(columns=unique)
+
+
+def with_judges(table: "pd.DataFrame", data: "Rankings") -> "pd.DataFrame":
+    """A table whose last rows are those of the data, with any judges and survey weights of theirs."""
+    import pandas as pd
+
+    rows = table.index[-len(data) :]
+    roles = {"judge": data.judges, "sample_weight": data.sample_weight}
+    columns = {name: pd.Series(values, rows, object) for name, values in roles.items() if values is not None}
+    return table.assign(**columns)
 
 
 def _named(table: "pd.DataFrame", text: str | None) -> list[str]:

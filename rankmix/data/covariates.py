@@ -9,6 +9,7 @@ from scipy import sparse
 
 from rankmix.data.errors import DataError
 from rankmix.data.frames import as_table
+from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 
 MISSING = "(missing)"
@@ -111,15 +112,35 @@ def _covariate(name: str, column: pd.Series) -> Covariate:
         raise DataError("a covariate's cells must be numbers, dates or labels", column=name) from None
 
 
-def identifiers(table: pd.DataFrame) -> list[str]:
-    """The text columns in which most rows have a value of their own, such as names or free comments."""
+def identifiers(table: pd.DataFrame, judges: Judges | None = None) -> list[str]:
+    """The text columns in which most rows, or judges, have a value of their own, such as a name."""
     names = []
     for name, column in table.items():
         if column.dtype.kind in "OU":
             covariate = _covariate(str(name), column)
-            if covariate.kind == "category" and len(covariate.levels) > max(_MANY_LEVELS, column.count() / 2):
+            if covariate.kind != "category" or len(covariate.levels) <= _MANY_LEVELS:
+                continue
+            if judges is not None and not varies_within_judge(pd.factorize(column)[0], judges).any():
+                column = column.iloc[judges.first_row]
+            if len(covariate.levels) > column.count() / 2:
                 names.append(covariate.name)
     return names
+
+
+def varies_within_judge(values: np.ndarray, judges: Judges) -> np.ndarray:
+    """Whether each row's value differs from that of its judge's first row."""
+    return values != values[judges.first_row][judges.of_row]
+
+
+def without_roles(table: pd.DataFrame, *roles: np.ndarray | None) -> pd.DataFrame:
+    """The table without its copies of columns with another role: the judges' labels, or their weights."""
+    copies = [
+        name
+        for name, column in table.items()
+        for role in roles
+        if role is not None and not column.hasnans and np.array_equal(column.to_numpy(), role)
+    ]
+    return table.drop(columns=copies)
 
 
 def indicator_columns(covariate: Covariate, values: np.ndarray) -> dict[str, np.ndarray]:

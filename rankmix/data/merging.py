@@ -19,6 +19,7 @@ class MergedRows(NamedTuple):
     weights: Float[np.ndarray, " distinct"]  # counts times survey weights, all positive
     partial: str
     places: Int[np.ndarray, " rows"]  # each input row's place in `rows`, or -1 where no judge ranks anything
+    kind: str = "rankings"
 
 
 def merge_rows(data: Rankings, k: int = 1) -> MergedRows:
@@ -31,4 +32,4 @@ def merge_rows(data: Rankings, k: int = 1) -> MergedRows:
     if k > kept.sum():
         raise ValueError(f"k = {k} is more than the {kept.sum()} distinct rankings in the data")
     places = np.where(kept, np.cumsum(kept) - 1, -1)[inverse]
-    return MergedRows(data.internal_rows.take(first[kept]), weights[kept], data.partial, places)
+    return MergedRows(data.internal_rows.take(first[kept]), weights[kept], data.partial, places, data.kind)

@@ -26,6 +26,16 @@ def counted(number: float, noun: str) -> str:
     return f"{number:,.0f} {noun}{plural}"
 
 
+def judges_text(n_judges: int, n_answers: int | None, n_effective: float | None) -> str:
+    """The judges, with their answers and their effective number where those differ from theirs."""
+    text = f"{n_judges:,} judges"
+    if n_answers not in (None, n_judges):
+        text += f" with {n_answers:,} answers"
+    if n_effective not in (None, n_judges):
+        text += f" (weighted; {n_effective:,.1f} in effect)"
+    return text
+
+
 def some_names(items: Sequence[str], chosen: Bool[np.ndarray, " items"]) -> str:
     """The first few of the items that a mask chooses, and how many more there are."""
     names = [items[j] for j in np.flatnonzero(chosen).tolist()]

@@ -13,10 +13,10 @@ from jaxtyping import Float, Int
 
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import check_whole
-from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import as_rankings
 from rankmix.evaluation.metrics import partition_coefficient, partition_entropy
 from rankmix.inference.cca.fit import CCA, cca
+from rankmix.inference.merged_judges import merge_judges
 from rankmix.inference.result import Result
 
 LEAST_ELBOW_POINTS = 3  # two ends, and a point between them
@@ -81,17 +81,21 @@ def select_cca(
             f"and there are {len(values)}"
         )
     data = as_rankings(data)
-    merge_rows(data, values[-1])  # Refuse too large a k before any work.
+    merge_judges(data, values[-1])  # Refuse too large a k before any work.
     fits = tuple(
         cca(data, k=k, ties=ties, adjust_sizes=adjust_sizes, starts=starts, seed=seed) for k in values
     )
-    judges = data.internal_judge_counts
+    judges = data.internal_judges
+    memberships = [fit.membership[judges.first_row] for fit in fits]
+    weights = judges.weighted_counts
     table = pd.DataFrame(
         {
             "k": values,
             "loss": [fit.loss for fit in fits],
-            "partition_coefficient": [partition_coefficient(fit.membership, counts=judges) for fit in fits],
-            "partition_entropy": [partition_entropy(fit.membership, counts=judges) for fit in fits],
+            "partition_coefficient": [
+                partition_coefficient(each, sample_weight=weights) for each in memberships
+            ],
+            "partition_entropy": [partition_entropy(each, sample_weight=weights) for each in memberships],
             "homogeneity": [fit.overall_homogeneity for fit in fits],
         }
     )

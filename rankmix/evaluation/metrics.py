@@ -1,7 +1,8 @@
 """Validity indices: how crisp a clustering is, and how close it comes to a known one.
 
 A partition is either labels, one for each row, or a (rows, clusters) array of memberships whose rows sum
-to 1. ``counts`` give the same result as repeated rows.
+to 1. ``counts`` give the same result as repeated rows, and ``sample_weight`` holds survey weights. Each row
+is a judge: where judges gave several rows, pass one row of each.
 
 In the equations, u[i, k] and v[i, k] are the memberships of judge i in cluster k under two partitions, and
 means are over judges. The indices on pairs of judges (i, j) start from the degrees to which each partition
@@ -27,6 +28,7 @@ from scipy.special import entr
 
 from rankmix.data.cleaning import whole_counts
 from rankmix.data.frames import as_table
+from rankmix.data.judges import Judges, checked_weights
 from rankmix.data.measures.distance import distance
 from rankmix.data.rankings import as_rankings, has_item_names
 
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
     _Labels: TypeAlias = Int[np.ndarray, " rows"]
     _Memberships: TypeAlias = Float[np.ndarray, "rows clusters"]
     _Partition: TypeAlias = _Labels | _Memberships
-    _Judges: TypeAlias = Float[np.ndarray, " rows"]  # how many each row stands for
+    _Judges: TypeAlias = Float[np.ndarray, " rows"]  # how many each row stands for, weighted
 
 __all__ = [
     "brier_score",
@@ -52,6 +54,7 @@ __all__ = [
 
 _CHUNK_CELLS = 500_000  # the pairs of rows held in memory at once
 _SUM_TOLERANCE = 1e-4  # lets rounded memberships pass as summing to 1
+_ROUNDING = 1e-13  # under survey weights, a smaller share of the pairs is what rounding leaves of none
 
 
 class _TwoPartitions(NamedTuple):
@@ -89,7 +92,9 @@ def center_recovery(true: Any, found: Any) -> float:
     return float(agreement[matching].mean())
 
 
-def fuzzy_rand(a: Any, b: Any, *, counts: ArrayLike | None = None) -> float:
+def fuzzy_rand(
+    a: Any, b: Any, *, counts: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+) -> float:
     """The Rand index of Hüllermeier and others for fuzzy partitions, from 0 to 1.
 
         index = 1 - the mean over pairs of |p - q|
@@ -98,11 +103,13 @@ def fuzzy_rand(a: Any, b: Any, *, counts: ArrayLike | None = None) -> float:
     is 1 minus the mean difference between the partitions in that degree. On labels it is Rand's index.
     Memory is bounded; time grows with the square of the number of distinct rows of memberships.
     """
-    both, only_first, only_second, neither = _pair_counts(a, b, counts)
+    both, only_first, only_second, neither = _pair_counts(a, b, counts, sample_weight)
     return float((both + neither) / (both + only_first + only_second + neither))
 
 
-def fuzzy_adjusted_rand(a: Any, b: Any, *, counts: ArrayLike | None = None) -> float:
+def fuzzy_adjusted_rand(
+    a: Any, b: Any, *, counts: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+) -> float:
     """Hubert and Arabie's adjusted Rand index on the fuzzy pair counts of `fuzzy_rand`.
 
         index = 2 (a d - b c) / ((a + b) (b + d) + (a + c) (c + d))
@@ -110,21 +117,23 @@ def fuzzy_adjusted_rand(a: Any, b: Any, *, counts: ArrayLike | None = None) -> f
     where a pairs are together in both partitions, b and c in only one, and d in neither.
     It is 1 for equal partitions. On labels it is the usual index, near 0 for unrelated ones.
     """
-    both, only_first, only_second, neither = _pair_counts(a, b, counts)
+    both, only_first, only_second, neither = _pair_counts(a, b, counts, sample_weight)
     if only_first + only_second == 0:
         return 1.0
     scale = (both + only_first) * (only_first + neither) + (both + only_second) * (only_second + neither)
     return float(2 * (both * neither - only_first * only_second) / scale)
 
 
-def brier_score(true: Any, membership: Any, *, counts: ArrayLike | None = None) -> float:
+def brier_score(
+    true: Any, membership: Any, *, counts: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+) -> float:
     """Half the mean squared difference between true and found memberships, from 0 (best) to 1.
 
         score = the mean of (the sum over k of (u[i, k] - v[i, k])**2) / 2
 
     Clusters are matched so as to make the score least. One without a partner is compared with zeros.
     """
-    first, second, judges = _two_partitions(true, membership, counts)
+    first, second, judges = _two_partitions(true, membership, counts, sample_weight)
     first = _as_memberships(first)
     second = _as_memberships(second)
     # Of (u - v)**2 = u**2 + v**2 - 2 u v, only the last term depends on the matching.
@@ -134,7 +143,9 @@ def brier_score(true: Any, membership: Any, *, counts: ArrayLike | None = None) 
     return max(0.0, float((squares / 2 - matched_overlap) / judges.sum()))
 
 
-def information_loss(true: Any, found: Any, *, counts: ArrayLike | None = None) -> float:
+def information_loss(
+    true: Any, found: Any, *, counts: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+) -> float:
     """Kamishima and Akaho's ratio of information loss between two sets of labels, from 0 (best) to 1.
 
         loss = H(together in true | together in found) / H(together in true)
@@ -146,7 +157,9 @@ def information_loss(true: Any, found: Any, *, counts: ArrayLike | None = None) 
     found = as_table(found)
     if np.ndim(true) != 1 or np.ndim(found) != 1:
         raise ValueError("the information loss takes labels, one for each row, and not memberships")
-    joint = np.reshape(_pair_counts(true, found, counts), (2, 2))  # true by found: together, apart
+    joint = np.reshape(
+        _pair_counts(true, found, counts, sample_weight), (2, 2)
+    )  # true by found: together, apart
     joint /= joint.sum()
     true_margin = joint.sum(axis=1)
     if not true_margin.all():
@@ -156,22 +169,26 @@ def information_loss(true: Any, found: Any, *, counts: ArrayLike | None = None) 
     return float(np.clip(conditional_entropy / entropy, 0, 1))
 
 
-def partition_coefficient(membership: Any, *, counts: ArrayLike | None = None) -> float:
+def partition_coefficient(
+    membership: Any, *, counts: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+) -> float:
     """Bezdek's mean sum of squared memberships: 1 for a crisp partition, and 1 / k for a flat one.
 
     coefficient = the mean of (the sum over k of u[i, k]**2)
     """
     shares = _as_memberships(checked_partition(membership))
-    return float(np.average((shares**2).sum(axis=1), weights=_judges(counts, len(shares))))
+    return float(np.average((shares**2).sum(axis=1), weights=_judges(counts, sample_weight, len(shares))))
 
 
-def partition_entropy(membership: Any, *, counts: ArrayLike | None = None) -> float:
+def partition_entropy(
+    membership: Any, *, counts: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+) -> float:
     """Bezdek's mean entropy of the memberships: 0 for a crisp partition, and log k for a flat one.
 
     entropy = the mean of (the sum over k of -u[i, k] log u[i, k])
     """
     shares = _as_memberships(checked_partition(membership))
-    return float(np.average(entr(shares).sum(axis=1), weights=_judges(counts, len(shares))))
+    return float(np.average(entr(shares).sum(axis=1), weights=_judges(counts, sample_weight, len(shares))))
 
 
 def tucker_congruence(a: Any, b: Any) -> float:
@@ -231,33 +248,43 @@ def _as_memberships(partition: _Partition) -> _Memberships:
     return (partition[:, None] == np.arange(partition.max() + 1)).astype(float)
 
 
-def _judges(counts: ArrayLike | None, n_rows: int) -> _Judges:
-    judges = whole_counts(counts, n_rows).astype(float)
-    if not judges.any():
+def _judges(counts: ArrayLike | None, sample_weight: ArrayLike | None, n_rows: int) -> _Judges:
+    """Counts times survey weights, which add up to the effective size, as their squares do too."""
+    whole = whole_counts(counts, n_rows)
+    if not whole.any():
         raise ValueError("every count is 0")
+    judges = Judges.of(None, whole, checked_weights(sample_weight, n_rows), whole > 0).weighted_counts
+    if not judges.any():
+        raise ValueError("every row has a count or a sample_weight of 0")
     return judges
 
 
-def _two_partitions(a: Any, b: Any, counts: ArrayLike | None) -> _TwoPartitions:
+def _two_partitions(
+    a: Any, b: Any, counts: ArrayLike | None, sample_weight: ArrayLike | None
+) -> _TwoPartitions:
     first = checked_partition(a)
     second = checked_partition(b)
     if len(first) != len(second):
         raise ValueError(f"one partition has {len(first)} rows, and the other {len(second)}")
-    return _TwoPartitions(first, second, _judges(counts, len(first)))
+    return _TwoPartitions(first, second, _judges(counts, sample_weight, len(first)))
 
 
 # Pairs of judges.
 
 
-def _pair_counts(a: Any, b: Any, counts: ArrayLike | None) -> _PairCounts:
-    partitions = _two_partitions(a, b, counts)
+def _pair_counts(a: Any, b: Any, counts: ArrayLike | None, sample_weight: ArrayLike | None) -> _PairCounts:
+    """A pair weighs the product of its judges' weights."""
+    partitions = _two_partitions(a, b, counts, sample_weight)
     n_judges = partitions.judges.sum()
-    if n_judges < 2:
+    if n_judges <= 1:
         raise ValueError("comparing partitions takes at least 2 judges")
     distinct = _merged(partitions)
     is_crisp = distinct.first.ndim == distinct.second.ndim == 1
     pairs = _crisp_pair_counts(distinct, n_judges) if is_crisp else _fuzzy_pair_counts(distinct)
-    return pairs._replace(both=pairs.both - n_judges)  # A judge makes no pair with themselves.
+    pairs = pairs._replace(both=pairs.both - n_judges)  # A judge makes no pair with themselves.
+    if sample_weight is None:
+        return pairs
+    return _PairCounts(*(count if count > _ROUNDING * n_judges**2 else 0.0 for count in pairs))
 
 
 def _merged(partitions: _TwoPartitions) -> _TwoPartitions:

@@ -9,6 +9,8 @@ and a number x as strongly as the correlation ratio eta, the root of a share of 
     eta**2 = (the sum over clusters of size (their mean x - mean x)**2) / the sum of (x - mean x)**2
 
 The F test is stated on that share, which without an association is Beta((k - 1) / 2, (n - k) / 2).
+
+Under survey weights, n is the effective sample size. A judge with several rows counts once, in equal parts.
 """
 
 from __future__ import annotations
@@ -21,16 +23,18 @@ import pandas as pd
 from scipy import stats
 
 from rankmix.data.cleaning import whole_counts
-from rankmix.data.covariates import Covariate, check_rows, covariate_table, identifiers, learn
+from rankmix.data.covariates import Covariate, check_rows, covariate_table, identifiers, learn, without_roles
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import DataError, warn
 from rankmix.data.frames import as_table
+from rankmix.data.judges import Judges, check_same_within_judges, checked_labels, checked_weights
 from rankmix.data.rankings import Rankings
 from rankmix.evaluation.metrics import checked_partition
+from rankmix.inference.clustering import Clustering
 from rankmix.inference.result import Result
 
 if TYPE_CHECKING:
-    from jaxtyping import Float
+    from jaxtyping import Bool, Float, Int
     from numpy.typing import ArrayLike
 
 # Cochran's rule for when a chi-squared test can be trusted: no expected count is tiny, and few are small.
@@ -47,7 +51,9 @@ class Profile(Result):
     ----------
     clusters : tuple of str
     sizes : (k,)
-        The number of judges in each cluster.
+        The number of judges in each cluster, weighted by survey weights that average 1.
+    n_effective : float or None
+        The judges that the tests count, where survey weights differ.
     table, association : DataFrame
     """
 
@@ -61,6 +67,7 @@ class Profile(Result):
         np.ndarray, "lines clusters+1"
     ]  # shares or means, in each cluster and then among all judges
     effects: Float[np.ndarray, "covariates 2"]  # the strength of the association, and its p-value
+    n_effective: float | None = None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -107,17 +114,29 @@ class Profile(Result):
     def to_dict(self) -> dict[str, Any]:
         """The figures in plain Python types, ready for JSON."""
         tables = {"table": self.table.reset_index(), "association": self.association.reset_index()}
-        return plain({"clusters": self.clusters, "sizes": self.sizes, **tables})
+        return plain(
+            {"clusters": self.clusters, "sizes": self.sizes, "n_effective": self.n_effective, **tables}
+        )
 
     def _blocks(self) -> list[Block]:
         sizes = ", ".join(
             f"{size:,.0f} in {name}" for name, size in zip(self.clusters, self.sizes, strict=True)
         )
+        weighted = "" if self.n_effective is None else f" (weighted; {self.n_effective:,.1f} in effect)"
         return [
-            f"Profile of {self.sizes.sum():,.0f} judges by cluster: {sizes}.",
+            f"Profile of {self.sizes.sum():,.0f} judges{weighted} by cluster: {sizes}.",
             self.table,
             self.association,
         ]
+
+
+class _Who(NamedTuple):
+    """Who gave each row."""
+
+    counts: Int[np.ndarray, " rows"]
+    labels: np.ndarray | None
+    sample_weight: Float[np.ndarray, " rows"] | None
+    is_answer: Bool[np.ndarray, " rows"]
 
 
 class _Summary(NamedTuple):
@@ -129,7 +148,14 @@ class _Summary(NamedTuple):
     p_value: float = np.nan
 
 
-def profile(clustering: Any, covariates: Any, *, counts: ArrayLike | None = None) -> Profile:
+def profile(
+    clustering: Any,
+    covariates: Any,
+    *,
+    counts: ArrayLike | None = None,
+    judges: Any = None,
+    sample_weight: Any = None,
+) -> Profile:
     """Describe clusters by what is known about their judges.
 
     Parameters
@@ -137,47 +163,103 @@ def profile(clustering: Any, covariates: Any, *, counts: ArrayLike | None = None
     clustering : result, labels or (rows, k) memberships
         Of a clustering or mixture, the labels are used. Pass its ``membership`` to share out each judge.
     covariates : DataFrame, or Rankings that carry covariates
-        A row for each row that was clustered. Rankings also give the counts, and leave out blank rows.
+        A row for each row that was clustered. Rankings also give the counts, judges and weights, and leave
+        out blank rows.
     counts : (rows,), optional
         How many judges each row of a DataFrame stands for.
+    judges, sample_weight : (rows,) or column name, optional
+        Of a DataFrame's rows, as for `Rankings`. Those of a mixture's own data by default.
 
     Examples
     --------
     >>> profile([0, 0, 1], pd.DataFrame({"age": [20, 30, 70]})).table.loc["age"].tolist()
     [25.0, 70.0, 40.0]
     """
-    if isinstance(covariates, Rankings):
-        if counts is not None:
-            raise ValueError("Rankings carry their own counts; pass counts only with a DataFrame")
-        counts = covariates.internal_judge_counts
-        covariates = covariates.covariates
-    table = covariate_table(covariates)
     clusters, memberships = _memberships(clustering)
-    check_rows(table, len(memberships))
-    judges = memberships * whole_counts(counts, len(table))[:, None]
-    if not judges.any():
-        raise DataError("every count is 0")
-    learned, values = learn(_without_identifiers(table))
+    if isinstance(covariates, Rankings):
+        for name, value in (("counts", counts), ("judges", judges), ("sample_weight", sample_weight)):
+            if value is not None:
+                raise ValueError(f"Rankings carry their own {name}; pass {name} only with a DataFrame")
+        table = covariate_table(covariates.covariates)
+        check_rows(table, len(memberships))
+        is_answer = covariates.internal_rows.lengths > 0
+        who = _Who(covariates.counts, covariates.judges, covariates.sample_weight, is_answer)
+    else:
+        table = covariate_table(covariates)
+        check_rows(table, len(memberships))
+        who = _stated_judges(clustering, table, counts, judges, sample_weight)
+    numbered = Judges.of(who.labels, who.counts, who.sample_weight, who.is_answer)
+    n_answers = np.bincount(numbered.of_row, who.is_answer)
+    row_weights = (numbered.weighted_counts / np.maximum(n_answers, 1))[numbered.of_row] * who.is_answer
+    if not row_weights.any():
+        raise DataError("every count is 0" if who.sample_weight is None else "every count or weight is 0")
+    shares = memberships * row_weights[:, None]
+    table = without_roles(table, who.labels, who.sample_weight)
+    if table.empty:
+        raise DataError("there are no covariates beside the judges and their weights")
+    learned, values = learn(_without_identifiers(table, numbered))
     summaries = []
     covariate_of_line = []
     for covariate, column in zip(learned, values.T, strict=True):
         has_categories = covariate.kind in ("category", "ordinal")
-        summary = _of_categories(covariate, column, judges) if has_categories else _of_number(column, judges)
+        summary = _of_categories(covariate, column, shares) if has_categories else _of_number(column, shares)
         summaries.append(summary)
         covariate_of_line += [covariate.name for _ in summary.categories]
     is_crisp = np.isin(memberships, (0, 1)).all()  # the tests take whole judges
+    n_people = numbered.counts[numbered.weights > 0].sum()
     return Profile(
         clusters=clusters,
-        sizes=judges.sum(axis=0),
+        sizes=shares.sum(axis=0) * (n_people / numbered.n_effective),
         covariates=tuple(covariate_of_line),
         categories=tuple(category for summary in summaries for category in summary.categories),
         values=np.vstack([summary.values for summary in summaries]),
         effects=np.array([(each.strength, each.p_value if is_crisp else np.nan) for each in summaries]),
+        n_effective=None if numbered.n_effective == n_people else numbered.n_effective,
     )
 
 
-def _without_identifiers(table: pd.DataFrame) -> pd.DataFrame:
-    names = identifiers(table)
+def _stated_judges(
+    clustering: Any, table: pd.DataFrame, counts: Any, judges: Any, sample_weight: Any
+) -> _Who:
+    """From the options, and else from a mixture. Another result only shows that it had judges or weights."""
+    n_rows = len(table)
+    is_answer = np.ones(n_rows, bool)
+    judges, sample_weight = (
+        table[option] if isinstance(option, str) and option in table else option
+        for option in (judges, sample_weight)
+    )
+    if isinstance(clustering, Result) and hasattr(clustering, "rankings"):
+        fitted = next(iter(clustering.rankings.values()))
+        if fitted.internal_judges.give_several_rows or fitted.sample_weight is not None:
+            counts = fitted.counts if counts is None else counts
+            judges = fitted.judges if judges is None else judges
+            sample_weight = fitted.sample_weight if sample_weight is None else sample_weight
+            is_answer = np.any(
+                [each.internal_rows.lengths > 0 for each in clustering.rankings.values()], axis=0
+            )
+    elif isinstance(clustering, Clustering):
+        for name, option, size in (
+            ("judges", judges, clustering.n_answers),
+            ("sample_weight", sample_weight, clustering.n_effective),
+        ):
+            if option is None and size not in (None, clustering.n_judges):
+                raise ValueError(
+                    f"these clusters were found with {name}; pass {name} here too, or Rankings that carry "
+                    "the covariates"
+                )
+    who = _Who(
+        whole_counts(counts, n_rows),
+        checked_labels(judges, n_rows),
+        checked_weights(sample_weight, n_rows),
+        is_answer,
+    )
+    if who.labels is not None:
+        check_same_within_judges(who.labels, who.counts, who.sample_weight)
+    return who
+
+
+def _without_identifiers(table: pd.DataFrame, judges: Judges) -> pd.DataFrame:
+    names = identifiers(table, judges)
     if names:
         if len(names) == table.shape[1]:
             raise DataError(

@@ -9,6 +9,11 @@ Each data set, observed or simulated under the hypothesis, gives two tables of c
 
 with means and variances over all the data sets. The smaller of a data set's two p-values is a statistic in
 turn, and its p-value among the data sets is that of the test.
+
+The judge is the unit that is drawn again, with their weight and all their rows. Where rows show only some of
+the items, and are pairs or come several from a judge, `places` has one cell for each item: its sum over its
+pairs. Two groups with unequal weights, several rows a judge, pairs or choices are compared by the contrasts
+of `data.measures.cells`.
 """
 
 from collections.abc import Iterator
@@ -17,17 +22,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
+from scipy import sparse
 
+from rankmix.data.covariates import varies_within_judge
 from rankmix.data.display import Block, Displayed
-from rankmix.data.errors import DataError, check_whole
+from rankmix.data.errors import DataError, check_whole, warn
 from rankmix.data.frames import to_pandas
+from rankmix.data.measures.cells import item_sums, pair_cells, place_cells, spans_all_items
 from rankmix.data.measures.pairs import pair_counts
-from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.evaluation.replicates import USUAL_REPLICATES, p_values, replicate_count
 from rankmix.inference.clustering import stated_partial
+from rankmix.inference.merged_judges import MergedJudges, merge_judges
 from rankmix.inference.mixture.monte_carlo.simulation import Censor
 from rankmix.inference.progress import progress
 from rankmix.models.rows import Rows, joined
@@ -35,6 +43,7 @@ from rankmix.models.rows import Rows, joined
 _MAX_PERMUTED_JUDGES = 10**9 - 1  # NumPy's hypergeometric draws take no more.
 _USUAL_PERMUTATIONS = 999  # the default where the data are small enough for the usual replicates
 _ADDED_VARIANCE = 0.25  # keeps a cell that hardly varies from ruling the statistic
+_ALIKE = "the two groups rank alike"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,36 +78,112 @@ class _Cells(NamedTuple):
     """The two tables of one data set, flattened."""
 
     pairs: Float[np.ndarray, " pairs"]
-    places: Float[np.ndarray, " items*items"]
+    places: Float[np.ndarray, " places"]
+
+
+class _People(NamedTuple):
+    """Sets of judges with the same rows and weight, in an order that depends on those alone."""
+
+    merged: MergedJudges
+    judge: Int[np.ndarray, " sets"]  # of the merged ones
+    weights: Float[np.ndarray, " sets"]  # of one person
+    counts: Int[np.ndarray, " sets"]
+    in_first_group: Int[np.ndarray, " sets"]
+
+    @property
+    def given(self) -> sparse.csr_array:
+        """How often a person of each set gave each distinct row."""
+        return self.merged.by_judge(sparse.eye_array(len(self.merged.rows), format="csr"))[self.judge]
+
+
+def _people(data: Rankings, in_first_group: Bool[np.ndarray, " rows"] | None = None) -> _People:
+    """Only proportions within a group matter, so each group's weights are scaled to the same mean."""
+    merged = merge_judges(data)
+    judges = data.internal_judges
+    kept = judges.weighted_counts > 0
+    first_rows = judges.first_row[kept]
+    counts = judges.counts[kept]
+    weights = judges.weights[kept]
+    is_first = np.zeros(len(counts), bool) if in_first_group is None else in_first_group[first_rows]
+    if is_first.any() and not is_first.all():
+        for group in (is_first, ~is_first):
+            relative = weights[group] / weights[group].max()
+            weights[group] = relative / np.average(relative, weights=counts[group])
+    keys = np.column_stack([merged.places[first_rows], weights.astype(np.float32)])  # equal despite rounding
+    _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    totals, in_first = (
+        np.bincount(inverse.ravel(), each).astype(np.int64) for each in (counts, counts * is_first)
+    )
+    return _People(merged, merged.places[first_rows[first]], weights[first], totals, in_first)
 
 
 def uniformity_test(data: Any, *, replicates: int | None = None, seed: int = 0) -> Significance:
     """Test whether all rankings are equally likely, keeping each row's ties and missing ranks.
 
+    A judge keeps their weight, and their rows are drawn again together, so those may depend on each other.
     By default there are 499 replicates, or as few as 39 for large data.
     """
     data = as_rankings(data)
     rng = np.random.default_rng(check_whole("seed", seed, 0))
-    merged = merge_rows(data)
-    n_replicates = replicate_count(replicates, data.n_judges, [data.n_items])
-    judges = merged.rows.take(np.repeat(np.arange(len(merged.rows)), merged.weights.astype(int)))
-    censor = Censor(Rows(judges, data.partial == "subset"))
-    one_each = np.ones(len(judges))
-    ranks = np.tile(np.arange(1, data.n_items + 1, dtype=np.int32), (len(judges), 1))
+    people = _people(data)
+    merged = people.merged
+    n_rows = people.counts @ merged.n_rows_of_judge[people.judge]
+    if spans_all_items(merged.rows, merged.partial) or (merged.given is None and merged.kind != "pairs"):
+        n_replicates = replicate_count(replicates, int(n_rows), [data.n_items])
+        data_sets = _shuffled(people, n_replicates, rng)
+    else:
+        n_replicates = replicate_count(replicates, _size_in_full_rows(people), [data.n_items])
+        data_sets = _reversed(people, n_replicates, rng)
+    return _test("all rankings are equally likely", data_sets, n_replicates)
 
-    def data_sets() -> Iterator[_Cells]:
-        yield _cells(merged.rows, merged.weights, data.partial)
-        for _ in range(n_replicates):
-            shuffled = Rankings(censor.apply(rng.permuted(ranks, axis=1)), partial=data.partial)
-            yield _cells(shuffled.internal_rows, one_each, data.partial)
 
-    return _test("all rankings are equally likely", data_sets(), n_replicates)
+def _size_in_full_rows(people: _People) -> int:
+    """As much work as the sets' rows are."""
+    rows = people.merged.rows
+    n_entries = people.merged.by_judge(rows.lengths.astype(float))[people.judge].sum()
+    return int(np.ceil(n_entries / rows.n_items))
+
+
+def _shuffled(people: _People, n_replicates: int, rng: np.random.Generator) -> Iterator[_Cells]:
+    """The data, and then data sets in which each person has shuffled the items that were before them."""
+    merged = people.merged
+    m = merged.rows.n_items
+    yield _cells(merged.rows, merged.by_row(merged.weights), merged.partial)
+    set_of_person = np.repeat(np.arange(len(people.counts)), people.counts)
+    given = people.given[set_of_person].tocoo()
+    rows = merged.rows.take(given.col)
+    weights = people.weights[set_of_person][given.row] * given.data
+    censor = Censor(Rows(rows, merged.partial == "subset"))
+    person_of_entry = np.repeat(given.row, rows.lengths)
+    ranks = np.tile(np.arange(1, m + 1, dtype=np.int32), (len(set_of_person), 1))
+    for _ in range(n_replicates):
+        drawn = rng.permuted(ranks, axis=1)
+        if merged.given is None:
+            shuffled = Rankings(censor.apply(drawn), partial=merged.partial).internal_rows
+        else:  # One renaming of the items serves all of a person's rows.
+            shuffled = SparseRows(rows.indptr, drawn[person_of_entry, rows.items] - 1, rows.ranks, m)
+        yield _cells(shuffled, weights, merged.partial)
+
+
+def _reversed(people: _People, n_replicates: int, rng: np.random.Generator) -> Iterator[_Cells]:
+    """The data, and then data sets in which a coin decides whether each person reverses all their rows.
+
+    Unlike a shuffle, that keeps both what a person was shown and how their rows agree with each other.
+    """
+    merged = people.merged
+    margins = people.given @ pair_cells(merged.rows, merged.partial).values
+    n_kept = people.counts
+    for _ in range(n_replicates + 1):
+        pairs = ((2 * n_kept - people.counts) * people.weights) @ margins
+        yield _Cells(pairs, item_sums(pairs, merged.rows.n_items))
+        n_kept = rng.binomial(people.counts, 0.5)
 
 
 def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, seed: int = 0) -> Significance:
     """Test whether two known groups of judges rank differently, by permuting the judges between them.
 
-    Groups that differ only in how much they leave unranked also count as different.
+    Groups that differ only in how much they leave unranked also count as different. A judge moves with
+    their survey weight and all their rows, which must be in one group.
 
     Parameters
     ----------
@@ -115,27 +200,48 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
         data, in_first_group = _pooled(data, groups)
     else:
         in_first_group = _in_first_group(data, groups)
-    merged = merge_rows(data)
-    totals = merged.weights.astype(np.int64)
-    if totals.sum() > _MAX_PERMUTED_JUDGES:
+    people = _people(data, in_first_group)
+    merged = people.merged
+    n_people = people.counts.sum()
+    if n_people > _MAX_PERMUTED_JUDGES:
         raise ValueError(
-            f"{totals.sum():,} judges are past the test's limit of {_MAX_PERMUTED_JUDGES:,}; test a sample"
+            f"{n_people:,} judges are past the test's limit of {_MAX_PERMUTED_JUDGES:,}; test a sample"
         )
-    # The first group's judges of each distinct row. Bin 0 takes the rows that have no place.
-    observed = np.bincount(merged.places + 1, data.counts * in_first_group, len(totals) + 1)[1:]
-    if not 0 < observed.sum() < totals.sum():
-        raise DataError("one of the two groups has no judge who ranks anything")
-    n_replicates = replicate_count(replicates, len(totals), [data.n_items])
+    n_first = int(people.in_first_group.sum())
+    if not 0 < n_first < n_people:
+        raise DataError("one of the two groups has no judge who ranks anything and has a weight above 0")
+    are_plain = merged.given is None and merged.kind == "rankings" and (people.weights == 1).all()
+    size = len(people.counts) if are_plain else _size_in_full_rows(people)
+    n_replicates = replicate_count(replicates, size, [data.n_items])
     if replicates is None and n_replicates == USUAL_REPLICATES:
         n_replicates = _USUAL_PERMUTATIONS
 
-    def data_sets() -> Iterator[_Cells]:
-        yield _cells(merged.rows, observed, data.partial)
+    def first_groups() -> Iterator[Int[np.ndarray, " sets"]]:
+        yield people.in_first_group
         for _ in range(n_replicates):
-            permuted = rng.multivariate_hypergeometric(totals, int(observed.sum()))
-            yield _cells(merged.rows, permuted.astype(float), data.partial)
+            yield rng.multivariate_hypergeometric(people.counts, n_first)
 
-    return _test("the two groups rank alike", data_sets(), n_replicates)
+    if are_plain:
+        data_sets = (_cells(merged.rows, group.astype(float), data.partial) for group in first_groups())
+        return _test(_ALIKE, data_sets, n_replicates)
+    return _test(_ALIKE, _contrasts(people, first_groups()), n_replicates)
+
+
+def _contrasts(people: _People, first_groups: Iterator[Int[np.ndarray, " sets"]]) -> Iterator[_Cells]:
+    """For each division of the people, how far the groups' weighted means are apart."""
+    merged = people.merged
+    tables = [pair_cells(merged.rows, merged.partial).summed(people.given)]
+    # Among pairs and choices, an item's places depend on the items that it was shown with.
+    if merged.kind == "rankings":
+        tables.append(place_cells(merged.rows, merged.partial).summed(people.given))
+    squares = [table.mean_squares(people.counts * people.weights) for table in tables]
+    for first in first_groups:
+        counts = np.array([first, people.counts - first], float)
+        pairs, *places = (
+            table.contrast(counts, people.weights, mean_squares)
+            for table, mean_squares in zip(tables, squares, strict=True)
+        )
+        yield _Cells(pairs, places[0] if places else item_sums(pairs, merged.rows.n_items))
 
 
 # The statistics.
@@ -187,6 +293,14 @@ def _in_first_group(data: Rankings, groups: Any) -> Bool[np.ndarray, " rows"]:
         raise DataError("this row has no group; select the rows that have one", row=int(codes.argmin()) + 1)
     if len(levels) != 2:
         raise DataError(f"there must be two groups, and there are {len(levels)}; select the rows of two")
+    is_parted = varies_within_judge(codes, data.internal_judges)
+    if data.judges is not None and is_parted.any():
+        row = int(is_parted.argmax())
+        raise DataError(
+            f"the judge {str(data.judges[row])!r} is in both groups; the test moves whole judges, so groups "
+            "must be the same in all of a judge's rows",
+            row=row + 1,
+        )
     return codes == 0
 
 
@@ -196,7 +310,19 @@ def _pooled(first: Rankings, second: Rankings) -> tuple[Rankings, Bool[np.ndarra
     meanings = {meaning for table in (first, second) if (meaning := stated_partial(table))}
     if len(meanings) > 1:
         raise DataError("the two groups give different meanings to an unranked item")
-    rows = joined([first.internal_rows, second.internal_rows])
-    counts = np.append(first.counts, second.counts)
-    pooled = Rankings.internal_from_rows(rows, first.items, counts, meanings.pop() if meanings else "top")
-    return pooled, np.arange(len(rows)) < len(first)
+    if (first.kind == "choices") != (second.kind == "choices"):
+        raise DataError(f"one group holds {first.kind}, and the other {second.kind}")
+    if first.judges is not None and second.judges is not None and set(first.judges) & set(second.judges):
+        warn("the two groups share labels of judges, which the test takes for different people")
+    earlier, later = first.internal_judges, second.internal_judges
+    pooled = Rankings.internal_from_rows(
+        joined([first.internal_rows, second.internal_rows]),
+        first.items,
+        np.append(first.counts, second.counts),
+        meanings.pop() if meanings else "top",
+    ).internal_with(
+        judges=np.append(earlier.of_row, len(first) + later.of_row),
+        sample_weight=np.append(earlier.weights[earlier.of_row], later.weights[later.of_row]),
+        kind=first.kind if first.kind == second.kind else "rankings",
+    )
+    return pooled, np.arange(len(pooled)) < len(first)

@@ -1,6 +1,6 @@
 """What the results of clustering without a model share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ from jaxtyping import Float, Int
 from rankmix.data.display import plain
 from rankmix.data.errors import warn
 from rankmix.data.measures.unranked import unranked_notes
-from rankmix.data.merging import MergedRows
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.text import ordering_text
+from rankmix.data.text import judges_text, ordering_text
+from rankmix.inference.merged_judges import MergedJudges
 from rankmix.inference.result import Result
 
 _SHOWN_ITEMS = 12  # of each centre in a summary, to keep its table narrow
@@ -29,6 +29,9 @@ class Clustering(Result):
     weights: Float[np.ndarray, " clusters"]
     labels: Int[np.ndarray, " rows"]
     loss: float
+    # With defaults, since a saved file may lack them.
+    n_answers: int | None = field(default=None, kw_only=True)
+    n_effective: float | None = field(default=None, kw_only=True)
 
     @property
     def k(self) -> int:
@@ -42,6 +45,10 @@ class Clustering(Result):
     def to_frame(self) -> pd.DataFrame:
         """A row for each input row, numbered from 1, with its cluster."""
         return pd.DataFrame({"row": np.arange(1, len(self.labels) + 1), "cluster": self.labels})
+
+    @property
+    def _judges_text(self) -> str:
+        return judges_text(self.n_judges, self.n_answers, self.n_effective)
 
     def _new_rows(self, new: Any) -> Rankings:
         return as_rankings(new, self.items, self.partial)
@@ -59,6 +66,11 @@ def stated_partial(data: Rankings) -> str | None:
     return data.partial if has_unranked or data.partial == "subset" else None
 
 
-def warn_of_unranked(merged: MergedRows, items: tuple[str, ...]) -> None:
+def warn_of_thin_data(merged: MergedJudges, items: tuple[str, ...], k: int) -> None:
     for note in unranked_notes(merged.rows, merged.partial == "subset", items):
         warn(note)
+    if k > 1 and merged.kind == "pairs" and len(items) > 2 and merged.n_rows_of_judge.max() == 1:
+        warn(
+            "each judge gives a single pair, so any ranking and its reverse fit them all, and the clusters "
+            "mean nothing; pass judges= to say which pairs one person gave"
+        )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rankmix.data.errors import check_choice
+from rankmix.data.measures.tallies import to_mean_one
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.plots.canvas import GREY, check_kind, series_style
 from rankmix.plots.naming import percent
@@ -59,12 +60,19 @@ class Groups:
         return rows
 
     def judges(self, data: Any) -> np.ndarray:
-        """The number of judges in each row, and 0 where it ranks nothing."""
-        if data is None and hasattr(self.result, "rankings"):
-            return self.result.internal_judge_counts
-        if data is None and self.result.n_judges == len(self.result.labels):
-            return np.ones(self.result.n_judges)
-        return self.rows(data, None).internal_judge_counts
+        """The judges of each row, under weights that average 1. One with several rows is in the first."""
+        result = self.result
+        if data is None and hasattr(result, "rankings"):
+            judges = result.internal_judges
+        elif (
+            data is None
+            and result.n_judges == len(result.labels)
+            and result.n_effective in (None, result.n_judges)
+        ):
+            return np.ones(result.n_judges)
+        else:
+            judges = self.rows(data, None).internal_judges
+        return np.bincount(judges.first_row, judges.weighted_counts * to_mean_one(judges), len(judges.of_row))
 
 
 def one_question(by_question: Any, question: str | None) -> Any:

@@ -113,13 +113,15 @@ def memberships(result: Any, *, data: Any = None, ax: Axes | None = None) -> Axe
     """The judges side by side, each a thin bar that is divided by its memberships.
 
     Judges are sorted by their likeliest group, and then by how firmly they belong to it. Solid blocks mean
-    groups that are well apart. Past 1,000 rows, each of 1,000 strips shows the mean of its judges.
+    groups that are well apart. Past 1,000 rows, each of 1,000 strips shows the mean of its judges. A
+    judge has one bar however many rows they gave, as wide as their survey weight.
 
     Parameters
     ----------
     result : the result of `fit`, `sample_posterior`, `cca` or `komeans`
     data : Rankings, optional
-        The rows that `cca` or `komeans` clustered, where they have counts or some are blank.
+        The rows that `cca` or `komeans` clustered, where they have counts, judges or weights, or some are
+        blank.
     ax : Axes, optional
     """
     groups = Groups.of("memberships", result)

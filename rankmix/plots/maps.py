@@ -86,11 +86,11 @@ def unfolding(
 
 def _frame(ax: Axes, result: Any, plane: np.ndarray, named: np.ndarray) -> str:
     """Leave out the few judges who lie so far off that they would crowd the items together, and say so."""
-    kept = (result.counts > 0) & ~np.isnan(result.judge_points[:, 0])
+    kept = (result.internal_weights > 0) & ~np.isnan(result.judge_points[:, 0])
     points = result.judge_points[kept] @ plane
     counts = result.counts[kept]
     radii = np.hypot(*points.T)
-    usual = np.quantile(radii, _JUDGES_IN_VIEW, weights=counts, method="inverted_cdf")
+    usual = np.quantile(radii, _JUDGES_IN_VIEW, weights=result.internal_weights[kept], method="inverted_cdf")
     seen = np.vstack([points[radii <= max(usual, _RADIUS_IN_VIEW)], named, result.item_points @ plane])
     margin = _MARGIN * np.ptp(seen, axis=0).max()
     lower, upper = seen.min(0) - margin, seen.max(0) + margin
@@ -129,12 +129,12 @@ def _draw_centers(ax: Axes, centers: np.ndarray, groups: Groups) -> list[Label]:
 
 
 def _draw_judges(ax: Axes, result: Any, plane: np.ndarray, groups: Groups | None) -> None:
-    """Judges of one group at one point share a marker, whose area grows with their number."""
-    kept = (result.counts > 0) & ~np.isnan(result.judge_points[:, 0])
+    """Judges of one group at one point share a marker, whose area grows with their weighted number."""
+    kept = (result.internal_weights > 0) & ~np.isnan(result.judge_points[:, 0])
     labels = np.zeros(len(kept)) if groups is None else groups.result.labels
     rows = np.column_stack([labels, result.judge_points @ plane])[kept]
     spots, inverse = np.unique(rows, axis=0, return_inverse=True)
-    judges = np.bincount(inverse.ravel(), result.counts[kept])
+    judges = np.bincount(inverse.ravel(), result.internal_weights[kept])
     area_per_judge = min(_JUDGE_AREA, _MARKER_AREA / judges.max(), _TOTAL_AREA / judges.sum())
     areas = (judges * area_per_judge).clip(1)
     for j, title in enumerate(["Judges"] if groups is None else groups.titles()):

@@ -9,6 +9,7 @@ from scipy.linalg import helmert
 from scipy.spatial.transform import Rotation
 
 from rankmix.data.measures.positions import expected_ranks
+from rankmix.data.measures.tallies import to_mean_one
 from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import counted
@@ -36,8 +37,11 @@ def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
     m = data.n_items
     if m not in (3, 4):
         raise ValueError(f"the polytope can be drawn for 3 or 4 items, and there are {m}; use rank_heatmap")
+    if data.kind == "pairs":
+        raise ValueError("a pair has no place on the polytope; use pair_heatmap")
     corners = np.array(list(permutations(range(1, m + 1))), float)
-    judges = dict.fromkeys(map(tuple, corners), 0.0) | _judges_by_midranks(data)
+    placed, left_out = _judges_by_midranks(data)
+    judges = dict.fromkeys(map(tuple, corners), 0.0) | placed
     midranks, counts = np.array(list(judges)), np.array(list(judges.values()))
     points = _projected(midranks)
     areas = _LARGEST_AREA * counts / max(counts.max(), 1)
@@ -64,16 +68,20 @@ def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
     )
     brief = all(len(item) == 1 and item.isalnum() for item in data.items)
     letters = data.items if brief else tuple("ABCD"[:m])
-    notes = ["Best first; area shows judges"]
+    noun = "answer" if data.internal_judges.give_several_rows else "judge"
+    is_weighted = data.n_effective != data.n_judges
+    notes = [f"Best first; area shows {'weighted ' * is_weighted}{noun}s"]
     if not strict.all():
-        notes[0] += "; brackets are ties, or unranked"
+        notes[0] += (
+            "; brackets are in no order" if data.kind == "choices" else "; brackets are ties, or unranked"
+        )
     if not brief:
         keys = [
             f"{letter}: {name}" for letter, name in zip(letters, short_names(data.items, 30), strict=True)
         ]
         notes = ["     ".join(keys[:2]), "     ".join(keys[2:]), *notes]
-    if left_out := data.n_judges - counts.sum():
-        notes.append(f"Not drawn: {counted(left_out, 'judge')} with a subset or with gaps")
+    if left_out:
+        notes.append(f"Not drawn: {counted(left_out, noun)} with a subset or with gaps")
     ax.set(aspect="equal", xticks=[], yticks=[])
     ax.margins(0.17 if m == 3 else 0.09)
     ax.spines[:].set_visible(False)
@@ -81,7 +89,7 @@ def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
     labels = [
         Label(
             points[j, :2],
-            f"{_spelled(midranks[j], letters)} {counts[j]:,.0f}",
+            f"{_spelled(midranks[j], letters)} {counts[j]:,.{int(is_weighted)}f}",
             max(np.sqrt(areas[j]) / 2, 1),
             {"size": canvas.SMALL if strict[j] else 7, "color": canvas.INK if strict[j] else "#8a4500"},
         )
@@ -91,8 +99,11 @@ def polytope(data: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _judges_by_midranks(data: Rankings) -> dict[tuple, float]:
-    rows, weights, partial, _ = merge_rows(data)
+def _judges_by_midranks(data: Rankings) -> tuple[dict[tuple, float], float]:
+    """The weight at each point, and that of the rows which have none."""
+    merged = merge_rows(data)
+    rows, partial = merged.rows, merged.partial
+    weights = merged.weights * to_mean_one(data.internal_judges)
     if partial == "subset":
         drawn = rows.lengths == rows.n_items
     else:
@@ -102,7 +113,7 @@ def _judges_by_midranks(data: Rankings) -> dict[tuple, float]:
     judges: dict[tuple, float] = {}
     for midranks, weight in zip(row_midranks[drawn], weights[drawn], strict=True):
         judges[tuple(midranks)] = judges.get(tuple(midranks), 0.0) + weight
-    return judges
+    return judges, weights[~drawn].sum()
 
 
 def _projected(midranks: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from rankmix.cli.covariates import with_judges
 from rankmix.cli.options import echo_result, given, json_option, k_option, seed_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, with_source
@@ -65,7 +66,7 @@ def command(
     else:
         result = chosen = rankmix.komeans(data, k=k[0], method=method, **options)
     if membership is not None:
-        write_csv(chosen.to_frame(), membership)
+        write_csv(with_judges(chosen.to_frame(), data), membership)
     if save is not None:
         chosen.save(save)
     echo_result(result, as_json)

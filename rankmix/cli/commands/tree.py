@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from rankmix.cli.covariates import categorical_option, chosen_covariates
+from rankmix.cli.covariates import categorical_option, chosen_covariates, with_judges
 from rankmix.cli.options import echo_result, given, json_option, seed_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, with_source
@@ -46,5 +46,5 @@ def command(
     if leaves is not None:
         rows = tree.nodes_[["ordering"]].iloc[tree.apply(table)].reset_index(names="leaf")
         rows.insert(0, "row", rows.index + 1)
-        write_csv(rows, leaves)
+        write_csv(with_judges(rows, data), leaves)
     echo_result(tree, as_json)

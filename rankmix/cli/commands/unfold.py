@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from rankmix.cli.covariates import categorical_option, chosen_covariates
+from rankmix.cli.covariates import categorical_option, chosen_covariates, with_judges
 from rankmix.cli.options import echo_json, given, json_option, seed_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, with_source
@@ -63,7 +63,7 @@ def command(
     if passive is not None:
         tables["arrows"] = result.arrows(passive)
     if points is not None:
-        write_csv(result.to_frame(), points)
+        write_csv(with_judges(result.to_frame(), data), points)
     if save is not None:
         result.save(save)
     if as_json:

@@ -11,7 +11,13 @@ import pandas as pd
 from rankmix.data.display import Block, Displayed, plain
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.positions import entry_midranks
-from rankmix.data.measures.tallies import choice_picks, item_totals, pair_outcomes, per_appearance
+from rankmix.data.measures.tallies import (
+    choice_picks,
+    item_totals,
+    pair_outcomes,
+    per_appearance,
+    to_mean_one,
+)
 from rankmix.data.plain import PlainRankings
 from rankmix.data.text import counted, ordering_text
 
@@ -178,7 +184,7 @@ def describe(data: PlainRankings) -> Description:
     rows = data.rows
     judges = data.numbered_judges()
     weighted = bool((judges.weights[judges.counts > 0] != 1).any())
-    weights = weights_averaging_one(data) if weighted else data.counts
+    weights = data.weights * to_mean_one(judges) if weighted else data.counts
     count_type = float if weighted else np.int64
 
     times_ranked = item_totals(rows, weights)
@@ -213,14 +219,6 @@ def describe(data: PlainRankings) -> Description:
         n_draws=kinds["tied"] if data.kind == "pairs" else 0,
         **_tallies(data, weights, count_type),
     )
-
-
-def weights_averaging_one(data: PlainRankings) -> Float[np.ndarray, " rows"]:
-    """Each row's count times its survey weight, scaled to add up to the judges who have any weight."""
-    judges = data.numbered_judges()
-    if judges.n_effective == 0:
-        return data.weights
-    return data.weights * (judges.counts[judges.weights > 0].sum() / judges.n_effective)
 
 
 def _tallies(data: PlainRankings, weights: Real[np.ndarray, " rows"], count_type: type) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""Which pairs of items a row settles."""
+"""Which pairs of items a row settles.
+
+Where the `kind` of the rows is "choices", items of equal rank are in an unknown order: their pair is open.
+"""
 
 from __future__ import annotations
 
@@ -28,10 +31,12 @@ def sides_of_unranked(rows: SparseRows) -> tuple[Bool[np.ndarray, " entries"], B
 
 
 def pair_counts(
-    rows: SparseRows, weights: Real[np.ndarray, " rows"], partial: str
+    rows: SparseRows, weights: Real[np.ndarray, " rows"], partial: str, kind: str = "rankings"
 ) -> tuple[Float[np.ndarray, "items items"], Float[np.ndarray, "items items"]]:
     """Weighted (m, m) counts of the rows that put item a ahead of item b, and that tie them."""
     m = rows.n_items
+    if kind == "choices":
+        return pair_counts(rows, weights, partial)[0], np.zeros((m, m))
     if len(rows) >= _MANY_ROWS and len(rows) * m * m <= _DENSE_GAIN * (1.0 * rows.lengths**2).sum():
         return _dense_pair_counts(rows, weights, partial)
     ahead, tied = np.zeros((m, m)), np.zeros((m, m))
@@ -80,7 +85,7 @@ def _against_unranked(
 
 
 def pair_signs(
-    rows: SparseRows, partial: str
+    rows: SparseRows, partial: str, kind: str = "rankings"
 ) -> tuple[Int[np.ndarray, "rows pairs"], Bool[np.ndarray, "rows pairs"]]:
     """Each row's verdict on the pairs a < b of `np.triu_indices`, as (n, pairs) arrays.
 
@@ -104,6 +109,6 @@ def pair_signs(
             side[chunk.items, chunk.row_of_entry()] = leads.view(np.int8) - trails.view(np.int8)
             verdict += side[first] * (b == 0) - side[second] * (a == 0)
         signs[span] = verdict.T
-        if chunk.tied.any():
+        if kind != "choices" and chunk.tied.any():
             ties[span] = (both & (a == b)).T
     return signs, ties

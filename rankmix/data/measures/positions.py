@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float, Int, Real, Shaped
 
 _ROUNDING = 1e-12  # Scores that differ by less, relative to the largest, tie.
+_SOLVED_DECIMALS = 9  # Beyond these, equal scores that come from a linear system can differ.
 
 
 def entry_midranks(rows: SparseRows) -> Float[np.ndarray, " entries"]:
@@ -61,12 +62,24 @@ def borda_points(
 
 
 def thurstone_scores(
-    rows: SparseRows, weights: Real[np.ndarray, " rows"], partial: str
+    rows: SparseRows, weights: Real[np.ndarray, " rows"], partial: str, kind: str = "rankings"
 ) -> Float[np.ndarray, " items"]:
-    """Least-squares scale values under Thurstone's case V: the mean probit of an item's shares of wins."""
-    ahead, tied = pair_counts(rows, weights, partial)
+    """Least-squares scale values s under Thurstone's case V, from the probits z of the shares of wins.
+
+    Among rankings every pair of items counts alike, so s[a] is the mean of z[a, b]. Among pairs and choices,
+    some items meet often and others never. There s minimises the sum of n[a, b] * (s[a] - s[b] - z[a, b])**2,
+    where n counts the meetings.
+    """
+    ahead, tied = pair_counts(rows, weights, partial, kind)
     wins = ahead + tied / 2 + 0.5
-    return ndtri(wins / (wins + wins.T)).mean(axis=1)
+    probits = ndtri(wins / (wins + wins.T))
+    if kind == "rankings":
+        return probits.mean(axis=1)
+    meetings = ahead + ahead.T + tied
+    laplacian = np.diag(meetings.sum(axis=1)) - meetings
+    # Of the solutions, the shortest has mean 0 in each linked group of items.
+    scores = np.linalg.lstsq(laplacian, (meetings * probits).sum(axis=1))[0]
+    return scores.round(_SOLVED_DECIMALS)
 
 
 def ranks_by_score(scores: Real[np.ndarray, " items"]) -> Int[np.ndarray, " items"]:

@@ -1,4 +1,7 @@
-"""The Kemeny distance from rows to complete rankings, over the pairs that each row settles."""
+"""The Kemeny distance from rows to complete rankings, over the pairs that each row settles.
+
+Where the `kind` of the rows is "choices", items of equal rank are in an unknown order: their pair is open.
+"""
 
 from __future__ import annotations
 
@@ -22,14 +25,17 @@ def _sides(rows: SparseRows, partial: str) -> Int[np.ndarray, " entries"]:
     return leads.view(np.int8) - trails.view(np.int8)
 
 
-def settled_pairs(rows: SparseRows, partial: str) -> Float[np.ndarray, " rows"]:
+def settled_pairs(rows: SparseRows, partial: str, kind: str = "rankings") -> Float[np.ndarray, " rows"]:
     """How many pairs each row orders or ties."""
     lengths = rows.lengths
-    return lengths * (lengths - 1) / 2 + row_sums(rows, _sides(rows, partial) != 0) * (rows.n_items - lengths)
+    among_ranked = lengths * (lengths - 1) / 2
+    if kind == "choices":
+        among_ranked -= row_sums(rows, rows.block_sizes() - 1) / 2
+    return among_ranked + row_sums(rows, _sides(rows, partial) != 0) * (rows.n_items - lengths)
 
 
 def settled_distances(
-    rows: SparseRows, partial: str, centers: Real[np.ndarray, "centers items"]
+    rows: SparseRows, partial: str, centers: Real[np.ndarray, "centers items"], kind: str = "rankings"
 ) -> Float[np.ndarray, "rows centers"]:
     """The (rows, centres) distances. Time and memory follow the ranked entries, not the number of items."""
     m = rows.n_items
@@ -48,7 +54,9 @@ def settled_distances(
         unranked = side.any()
         for j in range(length):
             signs = np.sign(placed[j + 1 :] - placed[j])
-            total += np.abs(signs - (ranks[j + 1 :] > ranks[j])).sum(axis=0)
+            is_ordered = ranks[j + 1 :] > ranks[j]
+            gaps = np.abs(signs - is_ordered)
+            total += (gaps * is_ordered if kind == "choices" else gaps).sum(axis=0)
             if unranked:
                 against_unranked = balance[items[j]] - np.sign(placed[j] - placed).sum(axis=0)
                 total += np.abs(side[j]) * np.int64(m - length) + side[j] * against_unranked

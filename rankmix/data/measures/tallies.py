@@ -1,4 +1,4 @@
-"""How each item fared in pairs and in choices.
+"""Weighted totals by item, and how each item fared in pairs and in choices.
 
 share won          = (wins + draws / 2) / (wins + draws + losses)
 best-worst score   = (times best - times worst) / times shown
@@ -10,10 +10,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from rankmix.data.judges import Judges
 from rankmix.data.sparse import SparseRows
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Real
+
+
+def to_mean_one(judges: Judges) -> float:
+    """The factor under which the weights add up to the judges who have any, and not to the effective size."""
+    return judges.counts[judges.weights > 0].sum() / judges.n_effective if judges.n_effective else 1.0
 
 
 def item_totals(

@@ -1,7 +1,7 @@
 """K-median cluster component analysis (CCA): its loss, and the two updates that lower it in turn.
 
-Row i stands for w[i] judges. It lies at Kemeny distance d[i, c] from the centre of cluster c, and belongs
-to that cluster with membership u[i, c]. A row's memberships sum to 1.
+Judge i has the weight w[i]. Their rows lie at a summed Kemeny distance d[i, c] from the centre of cluster c,
+to which they belong with membership u[i, c]. A judge's memberships sum to 1.
 
     loss         sum over i, c of  w[i] * u[i, c]**2 * d[i, c]                                   (5.6)
     memberships  u[i, c] = D[i] / d[i, c]                                                        (5.1)
@@ -30,7 +30,7 @@ from jaxtyping import Float, Int
 from rankmix.data.errors import warn
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.settled import settled_distances
-from rankmix.data.merging import MergedRows
+from rankmix.inference.merged_judges import MergedJudges
 from rankmix.kernels.medians.kemeny import kemeny_median
 from rankmix.kernels.medians.pair_costs import descend, kemeny_costs
 
@@ -53,12 +53,12 @@ class Allocation(NamedTuple):
 
 
 def alternate(
-    merged: MergedRows, start: Int[np.ndarray, "clusters items"], ties: bool, adjust_sizes: bool
+    merged: MergedJudges, start: Int[np.ndarray, "clusters items"], ties: bool, adjust_sizes: bool
 ) -> Solution:
     """Update memberships and centres in turn, on every row and in float64, until no centre moves."""
     centers = start
     for _ in range(_MAX_UPDATES):
-        distances = settled_distances(merged.rows, merged.partial, centers)
+        distances = merged.by_judge(settled_distances(merged.rows, merged.partial, centers, merged.kind))
         sizes = _settled_sizes(distances, merged.weights) if adjust_sizes else np.ones(len(centers))
         solution = Solution(centers, distances, sizes)
 
@@ -86,7 +86,7 @@ def allocate(
 
 
 def _update_centers(
-    merged: MergedRows,
+    merged: MergedJudges,
     membership: Float[np.ndarray, "rows clusters"],
     centers: Int[np.ndarray, "clusters items"],
     ties: bool,
@@ -94,16 +94,19 @@ def _update_centers(
     """The centre update: each cluster's Kemeny median, with rows weighted by their squared memberships."""
     medians = []
     for cluster, center in enumerate(centers):
-        row_weights = merged.weights * membership[:, cluster] ** 2
+        row_weights = merged.by_row(merged.weights * membership[:, cluster] ** 2)
         medians.append(_weighted_median(merged, row_weights, center, ties))
     return np.array(medians)
 
 
 def _weighted_median(
-    merged: MergedRows, row_weights: Float[np.ndarray, " rows"], center: Int[np.ndarray, " items"], ties: bool
+    merged: MergedJudges,
+    row_weights: Float[np.ndarray, " rows"],
+    center: Int[np.ndarray, " items"],
+    ties: bool,
 ) -> Int[np.ndarray, " items"]:
     """A median of the rows. The present centre stays unless it is beaten, so that equals cannot cycle."""
-    ahead, tied = pair_counts(merged.rows, row_weights, merged.partial)
+    ahead, tied = pair_counts(merged.rows, row_weights, merged.partial, merged.kind)
     costs = kemeny_costs(ahead, tied, ties)
     if len(center) > _EXACT_ITEMS:
         return descend(costs, center)

@@ -1,10 +1,11 @@
 """K-median cluster component analysis: fuzzy clusters around Kemeny medians.
 
-With w[i] judges in row i, Kemeny distances d[i, c] to the centres, and memberships u[i, c]:
+Judge i has the weight w[i], memberships u[i, c], and Kemeny distances d[i, c] to the centres, which are
+summed over the judge's rows:
 
     loss         sum over i, c of  w[i] * u[i, c]**2 * d[i, c]
     memberships  u[i, c] is proportional to 1 / d[i, c], and sums to 1 over c
-    centres      centre c is the Kemeny median of the rows, weighted by w[i] * u[i, c]**2
+    centres      centre c is the Kemeny median of the judges, weighted by w[i] * u[i, c]**2
 
 The method is from Heiser and D'Ambrosio (2013), section 5; equation numbers are from Marcus (2013).
 `search` finds good centres, `alternation` runs the two updates from them, and this module reports the end.
@@ -20,10 +21,10 @@ from jaxtyping import Float, Int
 from rankmix.data.display import Block
 from rankmix.data.errors import check_flag, check_whole, warn
 from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
-from rankmix.data.merging import MergedRows, merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.cca.alternation import Solution, allocate, alternate
-from rankmix.inference.clustering import Clustering, stated_partial, warn_of_unranked
+from rankmix.inference.clustering import Clustering, stated_partial, warn_of_thin_data
+from rankmix.inference.merged_judges import MergedJudges, merge_judges, totals_of_own_judge
 
 MAX_ITEMS = 300  # the search holds a number for every pair of items in every row that it sees
 
@@ -34,11 +35,12 @@ class CCA(Clustering):
 
     Attributes
     ----------
-    k, items, n_judges, ties, adjust_sizes
+    k, items, n_judges, n_answers, n_effective, ties, adjust_sizes
     centers : (k, m)
         Rank vectors.
     membership : (n, k)
         Each row's degree of belonging, inversely proportional to its distance from each centre.
+        The rows of one judge share their summed distances, and so every figure here.
     labels : (n,)
         The cluster of highest membership, from 0. Between equals, the larger cluster.
     weights : (k,)
@@ -67,8 +69,7 @@ class CCA(Clustering):
     def predict_proba(self, new: Any) -> Float[np.ndarray, "rows clusters"]:
         """The (rows, k) memberships of new rows. Items are matched by name."""
         data = self._new_rows(new)
-        distances = settled_distances(data.internal_rows, data.partial, self.centers)
-        return allocate(distances, _sizes(self.weights, self.adjust_sizes)).membership
+        return allocate(_distances(data, self.centers), _sizes(self.weights, self.adjust_sizes)).membership
 
     def predict(self, new: Any) -> Int[np.ndarray, " rows"]:
         """The cluster of highest membership for each new row."""
@@ -82,7 +83,7 @@ class CCA(Clustering):
     def _blocks(self) -> list[Block]:
         adjusted = ", adjusted for cluster size" if self.adjust_sizes else ""
         head = (
-            f"Cluster component analysis of {self.n_judges:,} judges, k = {self.k}{adjusted}.\n"
+            f"Cluster component analysis of {self._judges_text}, k = {self.k}{adjusted}.\n"
             f"Loss {self.loss:,.3f}; homogeneity {self.overall_homogeneity:.3f}."
         )
         return [head, self.internal_table(homogeneity=self.homogeneity)]
@@ -100,6 +101,7 @@ def cca(
     Parameters
     ----------
     data : Rankings, array or DataFrame
+        A judge counts with their survey weight, and their distance is the sum over their rows.
     k : int
         The number of clusters. `select_cca` compares several.
     ties : bool
@@ -124,19 +126,19 @@ def cca(
             f"CCA reaches {MAX_ITEMS} items, and there are {data.n_items:,}; use rankmix.komeans"
         )
 
-    merged = merge_rows(data, k)
+    merged = merge_judges(data, k)
     # The loss is concave in the distances, and to strict rows a tie is midway between two orders.
-    ties_can_help = ties and bool(merged.rows.tied.any())
+    ties_can_help = ties and merged.kind != "choices" and bool(merged.rows.tied.any())
     centers = search(merged, k, ties_can_help, adjust_sizes, starts, seed)
     solution = alternate(merged, centers, ties_can_help, adjust_sizes)
 
     if len(np.unique(solution.centers, axis=0)) < k:
         warn(f"some of the {k} centres coincide and share their judges; the data may hold fewer clusters")
-    warn_of_unranked(merged, data.items)
+    warn_of_thin_data(merged, data.items, k)
     return _result(data, merged, solution, ties, adjust_sizes)
 
 
-def _result(data: Rankings, merged: MergedRows, solution: Solution, ties: bool, adjust_sizes: bool) -> CCA:
+def _result(data: Rankings, merged: MergedJudges, solution: Solution, ties: bool, adjust_sizes: bool) -> CCA:
     """The figures of a solution, with the clusters by falling weight and a row for each input row."""
     k = len(solution.centers)
     of_merged = allocate(solution.distances, solution.sizes)
@@ -156,6 +158,8 @@ def _result(data: Rankings, merged: MergedRows, solution: Solution, ties: bool, 
         items=data.items,
         partial=stated_partial(data),
         n_judges=data.n_judges,
+        n_answers=int(data.internal_judge_counts.sum()),
+        n_effective=data.n_effective,
         centers=centers,
         weights=weights,
         labels=membership.argmax(axis=1),
@@ -177,15 +181,15 @@ def _sizes(weights: Float[np.ndarray, " clusters"], adjust_sizes: bool) -> Float
 
 
 def _homogeneity(
-    merged: MergedRows,
+    merged: MergedJudges,
     distances: Float[np.ndarray, "merged clusters"],
     membership: Float[np.ndarray, "merged clusters"],
 ) -> Float[np.ndarray, " clusters"]:
-    """The mean tau_x of the judges with each centre, weighted by membership (5.4)."""
-    n_settled = settled_pairs(merged.rows, merged.partial)
+    """The mean tau_x of the rows with each centre, weighted by their judges' memberships (5.4)."""
+    n_settled = merged.by_judge(settled_pairs(merged.rows, merged.partial, merged.kind))
     tau_x = tau_x_from_distance(distances, n_settled[:, None], merged.rows.n_items)
-    judges = merged.weights @ membership
-    return merged.weights @ (membership * tau_x) / np.where(judges > 0, judges, 1)
+    answers = (merged.weights * merged.n_rows_of_judge) @ membership
+    return merged.weights @ (membership * tau_x) / np.where(answers > 0, answers, 1)
 
 
 def _uncertainty(membership: Float[np.ndarray, "rows clusters"]) -> Float[np.ndarray, " rows"]:
@@ -199,12 +203,20 @@ def _uncertainty(membership: Float[np.ndarray, "rows clusters"]) -> Float[np.nda
 
 def _input_distances(
     data: Rankings,
-    merged: MergedRows,
+    merged: MergedJudges,
     merged_distances: Float[np.ndarray, "merged clusters"],
     centers: Int[np.ndarray, "clusters items"],
 ) -> Float[np.ndarray, "rows clusters"]:
     """The distances of the input rows, including the empty and uncounted ones that the fit left out."""
     distances = merged_distances[merged.places]
     left_out = np.flatnonzero(merged.places < 0)
-    distances[left_out] = settled_distances(data.internal_rows.take(left_out), data.partial, centers)
+    if len(left_out):
+        distances[left_out] = _distances(data[left_out], centers)
     return distances
+
+
+def _distances(
+    data: Rankings, centers: Int[np.ndarray, "clusters items"]
+) -> Float[np.ndarray, "rows clusters"]:
+    """The distances of each row's judge."""
+    return totals_of_own_judge(data, settled_distances(data.internal_rows, data.partial, centers, data.kind))

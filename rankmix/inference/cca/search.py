@@ -7,6 +7,8 @@ so rankmix chooses its starting point by a wider search of its own:
 2. Restart from the best, with two centres moved.
 3. Sweep the best again on more rows, if the sample left some out.
 4. If sizes are adjusted, let the very best go on with its sizes free.
+
+A "row" of the search is all that one judge answered, since distances add up over their answers.
 """
 
 from math import ceil
@@ -15,13 +17,13 @@ from typing import NamedTuple
 import jax
 import numpy as np
 from jaxtyping import Float, Int, Real
+from scipy import sparse
 
 from rankmix.data.measures import positions
 from rankmix.data.measures.pairs import pair_signs
-from rankmix.data.merging import MergedRows
-from rankmix.data.sparse import SparseRows
 from rankmix.inference.cca.center_moves import N_CANDIDATES
 from rankmix.inference.cca.sweep import Problem, kemeny_distances, sweep
+from rankmix.inference.merged_judges import MergedJudges
 from rankmix.inference.progress import progress
 from rankmix.kernels.permutations import all_rankings, all_weak_orders
 
@@ -66,7 +68,7 @@ class _Starts(NamedTuple):
 
 
 def search(
-    merged: MergedRows, k: int, ties: bool, adjust_sizes: bool, n_starts: int, seed: int
+    merged: MergedJudges, k: int, ties: bool, adjust_sizes: bool, n_starts: int, seed: int
 ) -> Int[np.ndarray, "clusters items"]:
     """The best centres found."""
     rng = np.random.default_rng(seed)
@@ -83,7 +85,7 @@ def search(
                 restarts = _shaken_finalists(starts, pool, k, n_restarts, rng)
                 starts = starts.joined(_descend(problem, restarts, k, ties))
 
-        if min(len(merged.rows), max_rows) > _FIRST_ROWS:
+        if min(len(merged.weights), max_rows) > _FIRST_ROWS:
             problem = _sampled_problem(merged, max_rows, pool[:_LATE_POOL], ties, rng)
             starts = _descend(problem, starts.best(_FINALISTS), k, ties)
 
@@ -118,7 +120,7 @@ def _descend(problem: Problem, starts: _Starts, k: int, ties: bool, size_steps: 
 
 
 def _candidate_pool(
-    merged: MergedRows, ties: bool, rng: np.random.Generator
+    merged: MergedJudges, ties: bool, rng: np.random.Generator
 ) -> Int[np.ndarray, "pool items"]:
     """Every ranking where there are few; otherwise observed rows, completed, favouring the common ones."""
     m = merged.rows.n_items
@@ -126,10 +128,11 @@ def _candidate_pool(
         every_ranking = all_weak_orders(m) if ties else all_rankings(m)
         return every_ranking.astype(np.int32)
     # The shortest waiting times are a draw without replacement, with chances that follow the weights.
-    waiting_times = rng.exponential(size=len(merged.rows)) / merged.weights
+    waiting_times = rng.exponential(size=len(merged.weights)) / merged.weights
     chosen = np.argsort(waiting_times)[:_POOL]
-    offsets, _ = positions.expected_ranks(merged.rows.take(np.resize(chosen, _POOL)), merged.partial)
-    expected = offsets.toarray()
+    pooled = merged.among(np.resize(chosen, _POOL))
+    offsets, _ = positions.expected_ranks(pooled.rows, merged.partial)
+    expected = sparse.csr_array(pooled.by_judge(offsets)).toarray()
     pool = positions.break_ties(expected, rng.random(expected.shape))
     if ties:
         # Each row enters once with its ties. Repeats, which fill the pool, have them broken at random.
@@ -161,38 +164,56 @@ def _shaken_finalists(
 
 
 def _sampled_problem(
-    merged: MergedRows,
+    merged: MergedJudges,
     max_rows: int,
     pool: Int[np.ndarray, "pool items"],
     ties: bool,
     rng: np.random.Generator,
 ) -> Problem:
     """Up to `max_rows` rows in the form that `sweep` takes, padded with rows of no weight."""
-    rows, weights = _priority_sample(merged, max_rows, rng)
-    signs, tied = pair_signs(rows, merged.partial)
-    base_distance = np.abs(signs).sum(axis=1)
+    sample = _priority_sample(merged, max_rows, rng)
+    signs, tied, base_distance = _verdicts(sample)
     if ties:
         terms = _pad_rows(np.hstack([-signs, tied]))
     else:
         terms = _pad_rows(-signs)
         base_distance += tied.sum(axis=1)  # against a strict centre, every tie of a row costs 1
     base_distance = _pad_rows(base_distance)
-    weights = _pad_rows(weights / weights.sum())
+    weights = _pad_rows(sample.weights / sample.weights.sum())
     pool_distances = kemeny_distances(terms, base_distance, pool, ties)
     return jax.device_put(Problem(terms, base_distance, weights, pool, pool_distances))
 
 
-def _priority_sample(
-    merged: MergedRows, max_rows: int, rng: np.random.Generator
-) -> tuple[SparseRows, Float[np.ndarray, " sampled"]]:
-    """Rows and new weights, such that common rows keep their weight and weighted sums stay unbiased."""
-    if len(merged.rows) <= max_rows:
-        return merged.rows, merged.weights
-    priority = merged.weights / (1 - rng.random(len(merged.rows)))
+def _verdicts(
+    merged: MergedJudges,
+) -> tuple[Real[np.ndarray, "judges pairs"], np.ndarray, Real[np.ndarray, " judges"]]:
+    """Summed over each judge's rows: the signs of the pairs, their ties, and the number that are ordered."""
+    if merged.given is None:
+        signs, tied = pair_signs(merged.rows, merged.partial, merged.kind)
+        return signs, tied, np.abs(signs).sum(axis=1)
+    m = merged.rows.n_items
+    n_pairs = m * (m - 1) // 2
+    given = merged.given.tocsc().astype(np.float32)
+    sign_sums, tie_sums = np.zeros((2, len(merged.weights), n_pairs), np.float32)
+    n_ordered = np.zeros(len(merged.weights))
+    n_chunks = ceil(len(merged.rows) * n_pairs / _MAX_CELLS)
+    for chunk in np.array_split(np.arange(len(merged.rows)), n_chunks):
+        signs, tied = pair_signs(merged.rows.take(chunk), merged.partial, merged.kind)
+        sign_sums += given[:, chunk] @ signs
+        tie_sums += given[:, chunk] @ tied
+        n_ordered += given[:, chunk] @ np.abs(signs).sum(axis=1)
+    return sign_sums, tie_sums, n_ordered
+
+
+def _priority_sample(merged: MergedJudges, max_rows: int, rng: np.random.Generator) -> MergedJudges:
+    """Judges with new weights, such that common ones keep their weight and weighted sums stay unbiased."""
+    if len(merged.weights) <= max_rows:
+        return merged
+    priority = merged.weights / (1 - rng.random(len(merged.weights)))
     order = np.argpartition(-priority, max_rows)
-    chosen = order[:max_rows]
+    sample = merged.among(order[:max_rows])
     highest_left_out = priority[order[max_rows]]
-    return merged.rows.take(chosen), np.maximum(merged.weights[chosen], highest_left_out)
+    return sample._replace(weights=np.maximum(sample.weights, highest_left_out))
 
 
 def _pad_rows(values: Real[np.ndarray, "rows ..."]) -> Float[np.ndarray, "padded ..."]:

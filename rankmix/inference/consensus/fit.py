@@ -10,12 +10,13 @@ from jaxtyping import Float, Int
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import check_choice, check_flag, check_whole, warn
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
+from rankmix.data.measures.links import linked_groups
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.measures.unranked import unranked_items
 from rankmix.data.merging import MergedRows, merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.text import ordering_text
+from rankmix.data.text import judges_text, ordering_text, some_names
 from rankmix.inference.consensus.methods import solve
 from rankmix.inference.result import Result
 from rankmix.kernels.medians import mean_ranking
@@ -40,13 +41,18 @@ class Consensus(Result):
 
     Attributes
     ----------
-    items, method, ties, n_judges
+    items, method, ties, kind, n_judges, n_effective
+    n_answers : int
+        The rows that rank something, each counted for all its judges.
     ranks : (m,)
         The rank vector. Only a modal ranking can leave items unranked.
     distance : float
-        The judges' summed Kemeny distances to it, over the pairs that their rows settle.
+        The judges' summed Kemeny distances to it, over the pairs that their rows settle. Survey weights
+        are scaled to add up to ``n_effective``.
     tau_x : float
         Their mean correlation with it. A pair that a row leaves open adds 0.
+    agreement : float
+        The same over only the pairs that the rows settle: 1 if it agrees with them all, and -1 if with none.
     optimal : bool or None
         Whether the median or mean is proven best. None for the methods that minimise nothing.
     gap : float or None
@@ -72,6 +78,11 @@ class Consensus(Result):
     solutions: Int[np.ndarray, "solutions items"]
     all_solutions: bool
     scores: Float[np.ndarray, " items"] | None
+    # With defaults, since a saved file may lack them.
+    kind: str = "rankings"
+    n_answers: int | None = None
+    n_effective: float | None = None
+    agreement: float | None = None
 
     @property
     def ordering(self) -> str:
@@ -84,12 +95,17 @@ class Consensus(Result):
 
     def _blocks(self) -> list[Block]:
         title = "Best ranking found" if self.optimal is False else _TITLES[self.method]
-        head = (
-            f"{title} of {self.n_judges:,} judges:\n  {ordering_text(self.ranks, self.items, _SHOWN_ITEMS)}"
-        )
-        facts = [f"Kemeny distance {self.distance:,.0f} in all; mean tau_x {self.tau_x:.3f}."]
+        judges = judges_text(self.n_judges, self.n_answers, self.n_effective)
+        head = f"{title} of {judges}:\n  {ordering_text(self.ranks, self.items, _SHOWN_ITEMS)}"
+        if self.kind == "rankings":
+            fit = f"mean tau_x {self.tau_x:.3f}"
+        else:
+            fit = f"tau_x {self.agreement:.3f} on the pairs that were compared"
+        decimals = 0 if self.distance % 1 == 0 else 2
+        facts = [f"Kemeny distance {self.distance:,.{decimals}f} in all; {fit}."]
         if self.optimal is False:
-            facts.append(f"Not proven optimal: the median's distance may be up to {self.gap:,.0f} less.")
+            gap = f"{self.gap:,.{decimals}f}"
+            facts.append(f"Not proven optimal: the median's distance may be up to {gap} less.")
         elif self.optimal:
             is_unique = self.all_solutions and len(self.solutions) == 1
             facts.append("Proven optimal, and unique." if is_unique else "Proven optimal.")
@@ -120,6 +136,8 @@ def consensus(
     Parameters
     ----------
     data : Rankings, array or DataFrame
+        Every row counts with its judge's weight. A draw is a tie, and the items that a choice passes over
+        are in no order.
     method : str
         ``"kemeny"``: the least sum of Kemeny distances. ``"mean"``: the least sum of their squares.
         ``"modal"``: the commonest row. ``"borda"``: by the number of items beaten. ``"expected_borda"``:
@@ -147,6 +165,8 @@ def consensus(
     merged = merge_rows(data)
     solutions = solve(method, merged, ties, time_limit, max_solutions)
     _warn_of_unranked_items(merged, data.items)
+    if data.kind != "rankings":
+        _warn_of_unlinked_items(merged, data.items)
 
     ranks = solutions.rankings[0].copy()
     distance, n_settled = _total_distance(merged, ranks)
@@ -157,12 +177,16 @@ def consensus(
         n_judges=data.n_judges,
         ranks=ranks,
         distance=distance,
-        tau_x=float(tau_x_from_distance(distance, n_settled, data.n_items)) / data.n_judges,
+        tau_x=float(tau_x_from_distance(distance, n_settled, data.n_items) / merged.weights.sum()),
         optimal=None if solutions.gap is None else solutions.gap == 0,
         gap=solutions.gap,
         solutions=solutions.rankings[:max_solutions].copy(),
         all_solutions=solutions.complete and len(solutions.rankings) <= max_solutions,
         scores=solutions.scores,
+        kind=data.kind,
+        n_answers=int(data.internal_judge_counts.sum()),
+        n_effective=data.n_effective,
+        agreement=1 - distance / n_settled if n_settled else 0.0,
     )
 
 
@@ -195,17 +219,27 @@ def _warn_of_unranked_items(merged: MergedRows, items: tuple[str, ...]) -> None:
         warn(f"no judge ranks {names}, so the data say nothing of their place in the consensus")
 
 
+def _warn_of_unlinked_items(merged: MergedRows, items: tuple[str, ...]) -> None:
+    groups = linked_groups(merged.rows)
+    apart = (groups != np.bincount(groups).argmax()) & ~unranked_items(merged.rows)
+    if apart.any():
+        warn(
+            f"no chain of comparisons links {some_names(items, apart)} with the other items, so the data "
+            "say nothing of their places among those"
+        )
+
+
 def _total_distance(merged: MergedRows, ranks: Int[np.ndarray, " items"]) -> tuple[float, float]:
     """The summed distance, and the summed number of pairs that both a row and the ranking settle."""
     if ranks.all():
-        distances = settled_distances(merged.rows, merged.partial, ranks[None])[:, 0]
-        n_settled = settled_pairs(merged.rows, merged.partial)
+        distances = settled_distances(merged.rows, merged.partial, ranks[None], merged.kind)[:, 0]
+        n_settled = settled_pairs(merged.rows, merged.partial, merged.kind)
         return float(merged.weights @ distances), float(merged.weights @ n_settled)
 
     # A modal ranking can be partial itself, so its own pairs are counted as a row's are.
-    ahead, tied = pair_counts(merged.rows, merged.weights, merged.partial)
+    ahead, tied = pair_counts(merged.rows, merged.weights, merged.partial, merged.kind)
     as_row = Rankings(ranks[None], partial=merged.partial).internal_rows
-    own_ahead, own_tied = pair_counts(as_row, np.ones(1), merged.partial)
+    own_ahead, own_tied = pair_counts(as_row, np.ones(1), merged.partial, merged.kind)
     distance = own_ahead * (2 * ahead.T + tied) + own_tied * ahead
     settled_by_both = (own_ahead + own_tied / 2) * (ahead + ahead.T + tied)
     return float(distance.sum()), float(settled_by_both.sum())

@@ -16,12 +16,12 @@ from rankmix.data.errors import DataError, check_choice, check_whole, warn
 from rankmix.data.frames import as_table
 from rankmix.data.measures.correlation import RowCorrelations
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
-from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.inference.clustering import Clustering, stated_partial, warn_of_unranked
+from rankmix.inference.clustering import Clustering, stated_partial, warn_of_thin_data
 from rankmix.inference.komeans.group_average import group_average
 from rankmix.inference.komeans.search import best_run
 from rankmix.inference.komeans.steps import Steps
+from rankmix.inference.merged_judges import merge_judges, totals_of_own_judge
 from rankmix.kernels.distances import rho
 
 MAX_AVERAGE_JUDGES = 6000  # the group average holds a distance for every pair of judges
@@ -39,15 +39,15 @@ class KOMeans(Clustering):
 
     Attributes
     ----------
-    k, items, n_judges, method
+    k, items, n_judges, n_answers, n_effective, method
     centers : (k, m)
         Rank vectors without ties.
     labels : (n,)
-        Each row's cluster, from 0.
+        Each row's cluster, from 0. The rows of one judge share it.
     weights : (k,)
         The share of the judges in each cluster.
     loss : float
-        The sum over judges of 1 minus Spearman's correlation with their centre.
+        The weighted sum over the judges' rows of 1 minus Spearman's correlation with their centre.
     homogeneity : (k,)
         The mean of that correlation in each cluster.
     overall_center : (m,)
@@ -110,7 +110,7 @@ class KOMeans(Clustering):
         return table
 
     def _blocks(self) -> list[Block]:
-        head = f"{_TITLES[self.method]} of {self.n_judges:,} judges, k = {self.k}.\nLoss {self.loss:,.3f}."
+        head = f"{_TITLES[self.method]} of {self._judges_text}, k = {self.k}.\nLoss {self.loss:,.3f}."
         if not self.converged:
             head += " Not converged."
         blocks: list[Block] = [head, self.internal_table(homogeneity=self.homogeneity)]
@@ -152,6 +152,7 @@ def komeans(
     Parameters
     ----------
     data : Rankings, array or DataFrame
+        A judge counts with their survey weight, and all their rows join the same cluster.
     k : int
         The number of clusters.
     method : str
@@ -172,7 +173,7 @@ def komeans(
     data = as_rankings(data)
     _check_size(data, method)
 
-    merged = merge_rows(data, k)
+    merged = merge_judges(data, k)
     steps = Steps(merged, method)
     if method == "average":
         labels = group_average(steps.correlations, merged.weights, k)
@@ -187,7 +188,7 @@ def komeans(
     n_filled = np.count_nonzero(np.bincount(labels))
     if n_filled < k:
         warn(f"only {n_filled} of the {k} clusters have judges; try a smaller k")
-    warn_of_unranked(merged, data.items)
+    warn_of_thin_data(merged, data.items, k)
     return _result(data, steps, partition)
 
 
@@ -196,8 +197,9 @@ def _result(data: Rankings, steps: Steps, partition: _Partition) -> KOMeans:
     merged = steps.merged
     centers = partition.centers
     labels = partition.labels
-    own_rho = steps.correlations.with_centers(centers)[np.arange(len(labels)), labels]
+    own_rho = merged.by_judge(steps.correlations.with_centers(centers))[np.arange(len(labels)), labels]
     judges = np.bincount(labels, merged.weights, len(centers))
+    answers = np.bincount(labels, merged.weights * steps.n_rows, len(centers))
     rho_sums = np.bincount(labels, merged.weights * own_rho, len(centers))
 
     input_labels = labels[merged.places]
@@ -208,12 +210,14 @@ def _result(data: Rankings, steps: Steps, partition: _Partition) -> KOMeans:
         items=data.items,
         partial=stated_partial(data),
         n_judges=data.n_judges,
+        n_answers=int(data.internal_judge_counts.sum()),
+        n_effective=data.n_effective,
         centers=centers,
         weights=judges / judges.sum(),
         labels=input_labels,
-        loss=float(merged.weights @ np.maximum(1 - own_rho, 0)),
+        loss=float(merged.weights @ np.maximum(steps.n_rows - own_rho, 0)),
         method=steps.method,
-        homogeneity=rho_sums / np.maximum(judges, 1),
+        homogeneity=rho_sums / np.where(answers > 0, answers, 1),
         overall_center=steps.overall_center,
         n_iter=partition.iterations,
         converged=partition.converged,
@@ -226,6 +230,11 @@ def _check_size(data: Rankings, method: str) -> None:
             f'method "tmse" counts every pair of items, which reaches {MAX_PAIR_ITEMS:,} items, and there '
             f'are {data.n_items:,}; use method="ebc"'
         )
+    if method == "average" and data.internal_judges.give_several_rows:
+        raise ValueError(
+            'method "average" compares single rankings, so it cannot take judges= with several rows from one '
+            'judge; use method="ebc", or rankmix.fit'
+        )
     if method == "average" and data.n_judges > MAX_AVERAGE_JUDGES:
         raise ValueError(
             f'method "average" compares every pair of judges, which reaches {MAX_AVERAGE_JUDGES:,} judges, '
@@ -234,7 +243,8 @@ def _check_size(data: Rankings, method: str) -> None:
 
 
 def _nearest(data: Rankings, centers: Int[np.ndarray, "clusters items"]) -> Int[np.ndarray, " rows"]:
-    return RowCorrelations(data.internal_rows, data.partial).with_centers(centers).argmax(axis=1)
+    rho_by_row = RowCorrelations(data.internal_rows, data.partial).with_centers(centers)
+    return totals_of_own_judge(data, rho_by_row).argmax(axis=1)
 
 
 def _by_falling_size(

@@ -56,7 +56,8 @@ def best_run(steps: Steps, k: int, n_starts: int, max_iter: int, seed: int) -> R
     """The run with the least loss. One cluster needs only one start."""
     rng = np.random.default_rng(seed)
     rows = steps.merged.rows
-    has_long_rows = steps.correlations.spans_all or rows.lengths.mean() >= _LONG_ROW_SHARE * rows.n_items
+    mean_length = steps.merged.by_judge(rows.lengths.astype(float)).mean()
+    has_long_rows = steps.correlations.spans_all or mean_length >= _LONG_ROW_SHARE * rows.n_items
     can_spread = has_long_rows and k > 1
     runs = []
     with progress("k-o'-means", n_starts, "start") as bar:
@@ -64,7 +65,7 @@ def best_run(steps: Steps, k: int, n_starts: int, max_iter: int, seed: int) -> R
             if can_spread and (start + 1) % _PARTITION_EVERY != 0:
                 centers = spread_centers(steps, k, rng)
             else:
-                random_labels = rng.integers(k, size=len(rows))
+                random_labels = rng.integers(k, size=len(steps.merged.weights))
                 centers = steps.central_orders(random_labels, k)
             runs.append(iterate(steps, centers, max_iter, rng))
             bar.update()

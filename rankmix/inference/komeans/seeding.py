@@ -2,6 +2,7 @@
 
 As in k-means++, a row is drawn with a chance proportional to  w * (1 - rho)**2,  where rho is its correlation
 with the nearest centre so far. A row may rank only some items, so that centre supplies the others' places.
+Where a judge gave several rows, they are drawn together, and their expected ranks are summed.
 """
 
 import numpy as np
@@ -32,8 +33,8 @@ def assign_and_reseed(
     k = len(centers)
     assignment = steps.assign(centers)
     for _ in range(_RESEEDS_PER_CLUSTER * k):
-        # A row that orders nothing has scale 0, and does not keep a cluster alive.
-        has_rows = np.bincount(assignment.labels, steps.correlations.scale, k) > 0
+        # A row that orders nothing does not keep a cluster alive.
+        has_rows = np.bincount(assignment.labels, steps.orders_something, k) > 0
         if has_rows.all() or not has_rows.any():
             break
         new_center = _draw_center(steps, centers[has_rows], rng)
@@ -50,7 +51,7 @@ def _draw_center(
 ) -> Int[np.ndarray, " items"] | None:
     """A new centre that agrees with a badly served row. None where every row is served exactly."""
     labels, dissimilarity = steps.assign(centers)
-    can_gain = (dissimilarity > _EXACT_FIT) & (steps.correlations.scale > 0)
+    can_gain = (dissimilarity > _EXACT_FIT) & steps.orders_something
     chances = steps.merged.weights * dissimilarity**2 * can_gain
     if not chances.any():
         return None

@@ -1,9 +1,9 @@
 """The two steps of k-o'-means, on sparse rows.
 
-Row i stands for w[i] judges, and rho is Spearman's correlation.
+Row i has the weight w[i] of its judges, and rho is Spearman's correlation.
 
     loss        sum over i of  w[i] * (1 - rho(row i, the centre of its cluster))                (4), (8)
-    assignment  each row joins the centre with which rho is highest
+    assignment  each judge joins the centre with which the sum of their rows' rho is highest
     centres     "ebc": the items by their mean expected rank in the cluster's rows               (9), (12)
                 "tmse": the items by the mean probit of their shares of wins in the cluster      (7)
 
@@ -16,41 +16,45 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy import sparse
 
 from rankmix.data.measures import positions
 from rankmix.data.measures.correlation import RowCorrelations
-from rankmix.data.merging import MergedRows
+from rankmix.inference.merged_judges import MergedJudges
 
 
 class Assignment(NamedTuple):
-    labels: Int[np.ndarray, " rows"]
-    dissimilarity: Float[np.ndarray, " rows"]  # 1 - rho with the row's own centre
+    labels: Int[np.ndarray, " judges"]
+    dissimilarity: Float[np.ndarray, " judges"]  # 1 - rho with their own centre, summed over their rows
 
 
 class Steps:
     """The rows, prepared once for many assignments and centre updates."""
 
-    def __init__(self, merged: MergedRows, method: str) -> None:
+    def __init__(self, merged: MergedJudges, method: str) -> None:
         self.merged = merged
         self.method = method
         self.correlations = RowCorrelations(merged.rows, merged.partial)
         # Expected ranks, less a constant for each row that changes no order and leaves them sparse.
-        self.rank_offsets, _ = positions.expected_ranks(merged.rows, merged.partial)
-        one_cluster = np.zeros(len(merged.rows), np.int64)
+        offsets, _ = positions.expected_ranks(merged.rows, merged.partial)
+        self.rank_offsets = sparse.csr_array(merged.by_judge(offsets))
+        self.n_rows = merged.n_rows_of_judge
+        self.orders_something = merged.by_judge(self.correlations.scale) > 0
+        one_cluster = np.zeros(len(merged.weights), np.int64)
         self.overall_center = positions.break_ties(self._weak_orders(one_cluster, 1)[0])
 
     def assign(self, centers: Int[np.ndarray, "clusters items"]) -> Assignment:
-        """Give each row to its nearest centre; between equals, to the earlier."""
-        rho = self.correlations.with_centers(centers)
+        """Give each judge to the nearest centre; between equals, to the earlier."""
+        rho = self.merged.by_judge(self.correlations.with_centers(centers))
         labels = rho.argmax(axis=1)
         own_rho = rho[np.arange(len(rho)), labels]
-        return Assignment(labels, np.maximum(1 - own_rho, 0))
+        return Assignment(labels, np.maximum(self.n_rows - own_rho, 0))
 
-    def central_orders(self, labels: Int[np.ndarray, " rows"], k: int) -> Int[np.ndarray, "clusters items"]:
+    def central_orders(self, labels: Int[np.ndarray, " judges"], k: int) -> Int[np.ndarray, "clusters items"]:
         """Each cluster's centre. Items with equal scores go as in the overall centre."""
         return positions.break_ties(self._weak_orders(labels, k), self.overall_center)
 
-    def _weak_orders(self, labels: Int[np.ndarray, " rows"], k: int) -> Int[np.ndarray, "clusters items"]:
+    def _weak_orders(self, labels: Int[np.ndarray, " judges"], k: int) -> Int[np.ndarray, "clusters items"]:
         if self.method == "tmse":
             scores = self._thurstone_scores(labels, k)
         else:
@@ -58,7 +62,7 @@ class Steps:
         return np.array([positions.ranks_by_score(cluster_scores) for cluster_scores in scores])
 
     def _expected_borda_scores(
-        self, labels: Int[np.ndarray, " rows"], k: int
+        self, labels: Int[np.ndarray, " judges"], k: int
     ) -> Float[np.ndarray, "clusters items"]:
         judges_by_cluster = np.zeros((len(labels), k))
         judges_by_cluster[np.arange(len(labels)), labels] = self.merged.weights
@@ -66,11 +70,11 @@ class Steps:
         return -rank_sums
 
     def _thurstone_scores(
-        self, labels: Int[np.ndarray, " rows"], k: int
+        self, labels: Int[np.ndarray, " judges"], k: int
     ) -> Float[np.ndarray, "clusters items"]:
         scores = []
         for cluster in range(k):
-            members = np.flatnonzero(labels == cluster)
-            rows = self.merged.rows.take(members)
-            scores.append(positions.thurstone_scores(rows, self.merged.weights[members], self.merged.partial))
+            members = self.merged.among(np.flatnonzero(labels == cluster))
+            weights = members.by_row(members.weights)
+            scores.append(positions.thurstone_scores(members.rows, weights, members.partial, members.kind))
         return np.array(scores)

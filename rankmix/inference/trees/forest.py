@@ -79,7 +79,7 @@ class RankForest(RankEstimator):
         sample, limits, seed = self._prepare(X, y, sample_weight)
         limits = limits._replace(max_features=_covariates_per_node(self.max_features, self.n_features_in_))
         self._layout = sample.layout
-        self._table = sample.table.astype(np.int8)
+        self._table = sample.pair_table.astype(np.int8)
         self._trees: list[Nodes] = []
         # The leaves' judges take less room than their sums over all pairs would.
         self._members: list[sparse.csr_array] = []
@@ -110,11 +110,11 @@ class RankForest(RankEstimator):
 
 
 def _bootstrap_weights(sample: Sample, n_trees: int, seed: int) -> Iterator[Float[np.ndarray, " rows"]]:
-    """For each tree, the rows' weights when the judges are drawn with replacement."""
+    """For each tree, the rows' weights when whole judges are drawn with replacement."""
     rng = np.random.default_rng(seed)
-    n_judges = sample.judges.sum()
+    n_judges = sample.counts.sum()
     for _ in range(n_trees):
-        yield rng.multinomial(n_judges, sample.judges / n_judges) * sample.judge_weight
+        yield sample.weights_of(rng.multinomial(n_judges, sample.counts / n_judges))
 
 
 def _leaf_members(nodes: Nodes, sample: Sample, weights: Float[np.ndarray, " rows"]) -> sparse.csr_array:

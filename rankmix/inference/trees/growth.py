@@ -39,7 +39,9 @@ def grow(
 
 
 def _suits_scikit_learn(sample: Sample) -> bool:
-    """It knows neither sets of categories nor unsettled pairs."""
+    """It knows neither sets of categories, nor unsettled pairs, nor sizes apart from weights."""
+    if sample.table.shape[1] > sample.layout.n_columns:
+        return False
     has_categories = any(covariate.kind == "category" for covariate in sample.covariates)
     return not has_categories and not sample.layout.partial and sample.codes.max() < _FLOAT32_CODES
 

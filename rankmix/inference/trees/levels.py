@@ -21,7 +21,7 @@ class Limits(NamedTuple):
     """What holds a tree's growth back."""
 
     max_depth: int | None
-    min_leaf: float  # the least weight of a leaf
+    min_leaf: float  # the fewest judges in a leaf
     max_features: int  # how many covariates, drawn at random, each node tries
     min_rows: int = 2  # a node with fewer distinct rows is not split
 
@@ -38,7 +38,9 @@ def grow_by_level(
     while n_nodes := len(tree_of_node):
         sums = sample.tally(members.node, members.rows, members.weights, n_nodes)
         impurity = sample.layout.impurity(sums)
-        may_split = _may_split(members, impurity, weight_of(sums), len(levels), limits)
+        may_split = _may_split(
+            members, impurity, weight_of(sums), sample.layout.judges(sums), len(levels), limits
+        )
         members = members.take(may_split[members.node])
         level = _split_level(sample, members, impurity, limits, rng)
         levels.append(level)
@@ -56,11 +58,12 @@ def grow_by_level(
 def _may_split(
     members: Members,
     impurity: Float[np.ndarray, " nodes"],
+    weights: Float[np.ndarray, " nodes"],
     judges: Float[np.ndarray, " nodes"],
     depth: int,
     limits: Limits,
 ) -> Bool[np.ndarray, " nodes"]:
-    impure = impurity > _PURE * judges
+    impure = impurity > _PURE * weights
     fills_two_leaves = judges >= 2 * limits.min_leaf
     has_enough_rows = np.bincount(members.node, minlength=len(judges)) >= limits.min_rows
     return impure & fills_two_leaves & has_enough_rows & (depth != limits.max_depth)

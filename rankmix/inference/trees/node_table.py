@@ -13,6 +13,8 @@ from rankmix.inference.trees.sample import Sample
 
 # Of several medians a node takes the one that its ancestors favour. This weight is too small to do more.
 _ANCESTOR_WEIGHT = 1e-5
+# Shares of judges add up to whole numbers only to about this many decimals.
+_JUDGE_DECIMALS = 8
 
 
 def describe_nodes(
@@ -23,7 +25,7 @@ def describe_nodes(
     levels = list(nodes.walk(sample.values))
     visits = all_visits(levels)
     sums = sample.tally(visits.node, visits.rows, sample.weights[visits.rows], nodes.n_nodes)
-    judges = weight_of(sums)
+    weights = weight_of(sums)
     leaning = _means_with_ancestors(nodes, levels, sums)
     centers, proven = medians(layout, sums + leaning * _ANCESTOR_WEIGHT / layout.pairs, ties)
     total_tau_x = layout.total_tau_x(sums, centers)
@@ -33,12 +35,12 @@ def describe_nodes(
             "depth": _depths(nodes, levels),
             "leaf": ~nodes.is_split,
             "condition": conditions(nodes, sample),
-            "judges": judges,
-            "impurity": layout.impurity(sums) / judges,
+            "judges": layout.judges(sums).round(_JUDGE_DECIMALS),
+            "impurity": layout.impurity(sums) / weights,
             "ordering": _orderings(centers, items),
             "proven": proven,
-            "tau_x": total_tau_x / judges,
-            "leaf_tau_x": _sum_over_leaves_below(nodes, total_tau_x) / judges,
+            "tau_x": total_tau_x / weights,
+            "leaf_tau_x": _sum_over_leaves_below(nodes, total_tau_x) / weights,
         }
     )
     return centers, table.rename_axis("node")

@@ -34,6 +34,7 @@ class PairColumns(NamedTuple):
     """The layout of the last axis: signs, then tie flags and settled flags where needed, then the weight.
 
     `sums` are weighted sums of rows in this layout, of which a single row is a special case.
+    Where a row's weight is not its number of judges, a column for those follows the verdicts.
     Pickled forests hold this class, so its module, name and fields must stay.
     """
 
@@ -44,6 +45,19 @@ class PairColumns(NamedTuple):
     @property
     def pairs(self) -> int:
         return self.n_items * (self.n_items - 1) // 2
+
+    @property
+    def n_verdicts(self) -> int:
+        return 2 * self.pairs if self.tied else self.pairs
+
+    @property
+    def n_columns(self) -> int:
+        """Without the column of judges."""
+        return self.n_verdicts + self.partial * self.pairs + 1
+
+    def judges(self, sums: Float[np.ndarray, "*groups columns"]) -> Float[np.ndarray, "*groups"]:
+        """The number of judges in each sum. One whose rows are parted is shared among the parts."""
+        return sums[..., self.n_verdicts] if sums.shape[-1] > self.n_columns else weight_of(sums)
 
     def signs(self, sums: Real[np.ndarray, "*groups columns"]) -> Real[np.ndarray, "*groups pairs"]:
         """For the pairs a < b, the weight that puts a ahead, less the weight that puts b ahead."""
@@ -57,8 +71,7 @@ class PairColumns(NamedTuple):
 
     def verdicts(self, sums: Real[np.ndarray, "*groups columns"]) -> Real[np.ndarray, "*groups verdicts"]:
         """The signs, and then the ties if the data have any."""
-        n_verdicts = 2 * self.pairs if self.tied else self.pairs
-        return sums[..., :n_verdicts]
+        return sums[..., : self.n_verdicts]
 
     def settled(self, sums: Real[np.ndarray, "*groups columns"]) -> Real[np.ndarray, "*groups pairs"]:
         """The weight of the rows that settle each pair."""
@@ -139,7 +152,7 @@ def weight_of(sums: Float[np.ndarray, "*groups columns"]) -> Float[np.ndarray, "
 
 def pair_table(data: Rankings) -> tuple[PairColumns, Int[np.ndarray, "rows columns"]]:
     """The layout, and a row of small whole numbers for each row of the data."""
-    signs, ties = pair_signs(data.internal_rows, data.partial)
+    signs, ties = pair_signs(data.internal_rows, data.partial, data.kind)
     settled = (signs != 0) | ties
     layout = PairColumns(data.n_items, tied=bool(ties.any()), partial=not settled.all())
     columns = [signs]

@@ -87,9 +87,9 @@ def _score(
     total: Float[np.ndarray, "*#splits columns"],
     min_leaf: float,
 ) -> Float[np.ndarray, "*splits"]:
-    """The agreement within the two sides, or -inf where one of them is too light."""
+    """The agreement within the two sides, or -inf where one of them has too few judges."""
     right = total - left
-    allowed = np.minimum(weight_of(left), weight_of(right)) >= min_leaf
+    allowed = np.minimum(layout.judges(left), layout.judges(right)) >= min_leaf
     return np.where(allowed, layout.agreement(left) + layout.agreement(right), -np.inf)
 
 

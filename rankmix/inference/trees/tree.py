@@ -57,7 +57,7 @@ class RankTree(RankEstimator):
     max_depth : int, optional
         The most splits between the root and a leaf.
     min_samples_leaf : int
-        The fewest judges in a leaf.
+        The fewest judges in a leaf, whatever their survey weights. A judge with several rows counts once.
     ties : bool
         Whether a median may tie items. It does so only where the data have ties.
     partial : {"top", "subset"}, optional
@@ -120,7 +120,8 @@ class RankTree(RankEstimator):
         X : DataFrame or array, (rows, covariates)
         y : Rankings, DataFrame or array, (rows, items)
         sample_weight : (rows,), optional
-            Whole numbers count as repeated rows. Other weights are scaled to a mean of 1.
+            Whole numbers count as repeated rows. Other weights are scaled to a mean of 1. For survey
+            weights, and for judges with several rows, give ``y`` its own ``sample_weight`` and ``judges``.
         """
         alpha = _given_price(self.ccp_alpha)
         folds = check_whole("cv", self.cv, 2)

@@ -5,7 +5,8 @@ A held-out judge with verdicts v, in a leaf whose training judges have the mean 
     loss = |v - mu|^2 / 2 + Kemeny distance from v to the leaf's pairwise majorities.
 
 The first term is the impurity. Alone it prunes splits that predict well, and the distance alone is blind
-to splits that change no majority.
+to splits that change no majority. A judge is held out with all their rows, and standard errors come from the
+spread between the judges' mean figures.
 """
 
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
+from scipy import sparse
 
 from rankmix.inference.progress import progress
 from rankmix.inference.trees.growth import grow
@@ -107,7 +109,7 @@ def _cross_validate(
     sample: Sample, path: pd.DataFrame, limits: Limits, validation: Validation, seed: int
 ) -> Choice:
     """Add the held-out figures to the path, and choose by them."""
-    folds = _deal_folds(sample.judges, validation.folds, seed)
+    folds = _deal_folds(sample.counts, validation.folds, seed)
     if not len(folds):
         return Choice(path.assign(cv_impurity=np.nan, cv_tau_x=np.nan, cv_loss=np.nan, cv_se=np.nan), 0)
     # A subtree is best over a range of prices, and the folds' trees are pruned at its geometric middle.
@@ -136,28 +138,30 @@ def _cross_validate(
     return Choice(path, chosen)
 
 
-def _deal_folds(judges: Int[np.ndarray, " rows"], n_folds: int, seed: int) -> Int[np.ndarray, "folds rows"]:
-    """How many of each row's judges each fold holds out. Folds with none or all of the judges are dropped."""
+def _deal_folds(
+    judges: Int[np.ndarray, " judges"], n_folds: int, seed: int
+) -> Int[np.ndarray, "folds judges"]:
+    """How many of each set of identical judges each fold holds out. Folds with none or all are dropped."""
     # Judges are dealt one by one, so those of a row with a count are parted like any others.
     chances = np.full(n_folds, 1 / n_folds)
     folds = np.random.default_rng(seed).multinomial(judges, chances).T
     return folds[folds.any(axis=1) & (folds != judges).any(axis=1)]
 
 
-def _training_weights(sample: Sample, fold: Int[np.ndarray, " rows"]) -> Float[np.ndarray, " rows"]:
-    return (sample.judges - fold) * sample.judge_weight
+def _training_weights(sample: Sample, fold: Int[np.ndarray, " judges"]) -> Float[np.ndarray, " rows"]:
+    return sample.weights_of(sample.counts - fold)
 
 
 def _held_out_sums(
     sample: Sample,
     nodes: Nodes,
-    fold: Int[np.ndarray, " rows"],
+    fold: Int[np.ndarray, " judges"],
     alphas: Float[np.ndarray, " alphas"],
     ties: bool,
 ) -> _HeldOut:
     """Score one fold's judges in the tree grown without them, pruned at each alpha."""
     training_weights = _training_weights(sample, fold)
-    held_weights = fold * sample.judge_weight
+    held_weights = sample.weights_of(fold)
     visits = all_visits(nodes.walk(sample.values))
     sums = sample.tally(visits.node, visits.rows, training_weights[visits.rows], nodes.n_nodes)
     is_held = held_weights[visits.rows] > 0
@@ -176,13 +180,52 @@ def _held_out_sums(
         change = at_node[nodes.children].sum(axis=1) - at_node
         return at_node[0] + sum_over_kept_splits(prices, change, alphas)
 
+    def sum_of_squares(figure: Float[np.ndarray, " visits"]) -> Float[np.ndarray, " alphas"]:
+        if sample.given is None:
+            return sum_over_leaves(figure**2)
+        return _squares_by_judge(sample, fold, held, figure, prices, alphas)
+
     return _HeldOut(
         impurity=sum_over_leaves(impurity),
         loss=sum_over_leaves(loss),
-        squared_loss=sum_over_leaves(loss**2),
-        squared_impurity_gain=sum_over_leaves(gain(impurity) ** 2),
-        squared_loss_gain=sum_over_leaves(gain(loss) ** 2),
+        squared_loss=sum_of_squares(loss),
+        squared_impurity_gain=sum_of_squares(gain(impurity)),
+        squared_loss_gain=sum_of_squares(gain(loss)),
     )
+
+
+def _squares_by_judge(
+    sample: Sample,
+    fold: Int[np.ndarray, " judges"],
+    held: Visits,
+    figure: Float[np.ndarray, " visits"],
+    prices: Float[np.ndarray, " nodes"],
+    alphas: Float[np.ndarray, " alphas"],
+) -> Float[np.ndarray, " alphas"]:
+    """The weighted sum of the squares of each held-out judge's mean figure, over their rows' leaves."""
+    assert sample.given is not None
+    judges = np.flatnonzero(fold)
+    given = sample.given[judges]
+    weights = (fold * sample.total_weight_of_judge)[judges] / given.sum(axis=1) ** 2
+    at_root = given @ np.bincount(held.rows, figure * (held.node == 0), len(sample.table))
+
+    # What each split adds to a row's figure, and so to a judge's total.
+    downwards = np.argsort(held.rows, kind="stable")
+    rows = held.rows[downwards]
+    goes_on = np.diff(rows) == 0
+    cells = (rows[:-1][goes_on], held.node[downwards][:-1][goes_on])
+    by_row = sparse.csr_array((np.diff(figure[downwards])[goes_on], cells), (len(sample.table), len(prices)))
+    by_judge = (given @ by_row).tocoo()
+
+    # As alpha falls, splits return from the dearest on, and each moves the squares of its judges' totals.
+    order = np.lexsort((-prices[by_judge.col], by_judge.row))
+    judge = by_judge.row[order]
+    change = by_judge.data[order]
+    earlier = np.cumsum(change) - change
+    before = at_root[judge] + earlier - earlier[np.searchsorted(judge, judge)]
+    moves = weights[judge] * ((before + change) ** 2 - before**2)
+    at_node = np.bincount(by_judge.col[order], moves, len(prices))
+    return weights @ at_root**2 + sum_over_kept_splits(prices, at_node, alphas)
 
 
 def _impurity_and_loss(
@@ -212,7 +255,7 @@ def _standard_error(
 ) -> Float[np.ndarray, " alphas"]:
     """Of a weighted mean over the judges."""
     variance = np.maximum(mean_square - mean**2, 0)
-    sum_of_squared_weights = sample.weights @ sample.judge_weight
+    sum_of_squared_weights = sample.counts * sample.total_weight_of_judge @ sample.total_weight_of_judge
     return np.sqrt(variance * sum_of_squared_weights) / sample.weights.sum()
 
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Real
 
 from rankmix.data.covariates import check_rows, covariate_table, indicator_columns, learn
 from rankmix.data.errors import DataError
@@ -41,15 +41,18 @@ def _numeric_columns(covariates: Any, n_rows: int) -> dict[str, Float[np.ndarray
 
 
 def covariate_arrows(
-    points: Float[np.ndarray, "rows dim"], counts: Int[np.ndarray, " rows"], covariates: Any
+    points: Float[np.ndarray, "rows dim"],
+    counts: Int[np.ndarray, " rows"],
+    weights: Real[np.ndarray, " rows"],
+    covariates: Any,
 ) -> pd.DataFrame:
     """Regress each covariate on the points, over the judges for whom it is known."""
     n_rows, dim = points.shape
-    on_map = (counts > 0) & ~np.isnan(points[:, 0])
+    on_map = (weights > 0) & ~np.isnan(points[:, 0])
     rows = {}
     for name, values in _numeric_columns(covariates, n_rows).items():
         known = on_map & ~np.isnan(values)
-        arrow, vaf = _arrow(points[known], values[known], counts[known])
+        arrow, vaf = _arrow(points[known], values[known], weights[known])
         rows[name] = [*arrow, vaf, counts[known].sum()]
     table = pd.DataFrame(rows.values(), index=list(rows), columns=[*axis_names(dim), "vaf", "judges"])
     return table.rename_axis("covariate")
@@ -58,7 +61,7 @@ def covariate_arrows(
 def _arrow(
     points: Float[np.ndarray, "rows dim"],
     values: Float[np.ndarray, " rows"],
-    weights: Int[np.ndarray, " rows"],
+    weights: Real[np.ndarray, " rows"],
 ) -> tuple[Float[np.ndarray, " dim"], float]:
     """The arrow, and the variance accounted for, which is its squared length. NaN for a constant."""
     if len(np.unique(values)) < 2:

@@ -24,11 +24,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Real
 
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import check_flag, check_whole, warn
 from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.data.text import judges_text
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.result import Result
 from rankmix.inference.unfolding.covariates import (
@@ -39,7 +40,7 @@ from rankmix.inference.unfolding.covariates import (
     restriction_terms,
 )
 from rankmix.inference.unfolding.regions import find_regions, placed
-from rankmix.inference.unfolding.rows import check_mappable, distinct_rows, has_preference
+from rankmix.inference.unfolding.rows import check_mappable, check_one_row_each, distinct_rows, has_preference
 from rankmix.inference.unfolding.settings import Settings, check_number
 
 
@@ -55,6 +56,8 @@ class Unfolding(Result):
         A point for each input row. NaN where a row prefers nothing to anything.
     item_points : (m, dim)
     items, dim, n_judges
+    row_weights : (n,) or None
+        Each row's count times its survey weight, scaled to the effective sample size. None without weights.
     measures : dict
         The parts of the loss, and the measures of fit, variation and rank agreement.
     judge_spearman : (n,)
@@ -82,6 +85,11 @@ class Unfolding(Result):
     min_step: float
     terms: tuple[str, ...]
     coefficients: Float[np.ndarray, "terms dim"]
+    row_weights: Float[np.ndarray, " rows"] | None = None
+
+    @property
+    def internal_weights(self) -> Real[np.ndarray, " rows"]:
+        return self.counts if self.row_weights is None else self.row_weights
 
     @property
     def dim(self) -> int:
@@ -103,9 +111,11 @@ class Unfolding(Result):
         """
         if not isinstance(new, Rankings | pd.DataFrame) and "centers" in dir(new):
             new = Rankings(new.centers, items=new.items, partial="subset")
-        on_map = (self.counts > 0) & ~np.isnan(self.judge_points[:, 0])
-        regions = find_regions(self.item_points, self.judge_points[on_map], self.counts[on_map])
-        return placed(as_rankings(new, self.items, self.partial), self.item_points, regions)
+        data = as_rankings(new, self.items, self.partial)
+        check_one_row_each(data)
+        on_map = (self.internal_weights > 0) & ~np.isnan(self.judge_points[:, 0])
+        regions = find_regions(self.item_points, self.judge_points[on_map], self.internal_weights[on_map])
+        return placed(data, self.item_points, regions)
 
     def arrows(self, covariates: Any) -> pd.DataFrame:
         """Project the judges' covariates onto the map, without changing it.
@@ -122,7 +132,7 @@ class Unfolding(Result):
             length is ``vaf``, the share of its variance that the map accounts for. ``judges`` is the
             number for whom it is known.
         """
-        return covariate_arrows(self.judge_points, self.counts, covariates)
+        return covariate_arrows(self.judge_points, self.counts, self.internal_weights, covariates)
 
     def to_frame(self) -> pd.DataFrame:
         """The points of the items, and then of the input rows, which are numbered from 1."""
@@ -139,8 +149,10 @@ class Unfolding(Result):
     def _headline(self) -> str:
         method = "Restricted unfolding" if self.terms else "Unfolding"
         dimensions = "dimension" if self.dim == 1 else "dimensions"
+        on_map = ~np.isnan(self.judge_points[:, 0])
+        judges = judges_text(self.n_judges, None, float(self.internal_weights[on_map].sum()))
         lines = [
-            f"{method} of {self.n_judges:,} judges and {len(self.items):,} items "
+            f"{method} of {judges} and {len(self.items):,} items "
             f"in {self.dim} {dimensions}, min_step {self.min_step:g}."
         ]
         if self.degenerate:
@@ -183,6 +195,7 @@ def unfold(
     Parameters
     ----------
     data : Rankings, array or DataFrame
+        One row from each judge, who counts with their survey weight.
     dim : int
         The number of dimensions, below the number of items.
     restrict : list of str or DataFrame, optional
@@ -217,6 +230,7 @@ def unfold(
         seed=check_whole("seed", seed, 0),
     )
     data = as_rankings(data)
+    check_one_row_each(data)
     return _unfold(data, restriction_terms(data, restrict), settings)
 
 
@@ -236,8 +250,8 @@ def _unfold(data: Rankings, terms: Terms, settings: Settings) -> Unfolding:
         fitted = fit_map(distinct.rows, data.partial, distinct.weights, None, settings)
         coefficients = np.zeros((0, settings.dim))
         points = distinct.per_input_row(fitted.judges)
-        # Rows without judges do not shape the map, and still get a point on it.
-        uncounted = data.counts == 0
+        # Rows without judges or weight do not shape the map, and still get a point on it.
+        uncounted = data.internal_weights == 0
         if uncounted.any():
             regions = find_regions(fitted.items, fitted.judges, distinct.weights)
             points[uncounted] = placed(data[uncounted], fitted.items, regions)
@@ -250,7 +264,7 @@ def _unfold(data: Rankings, terms: Terms, settings: Settings) -> Unfolding:
         items=data.items,
         partial=stated_partial(data),
         counts=data.counts,
-        n_judges=int(distinct.weights.sum()),
+        n_judges=int(data.counts[has_preference(data)].sum()),
         judge_points=points,
         item_points=fitted.items,
         measures=fitted.measures,
@@ -260,4 +274,5 @@ def _unfold(data: Rankings, terms: Terms, settings: Settings) -> Unfolding:
         min_step=fitted.min_step,
         terms=terms.names,
         coefficients=coefficients,
+        row_weights=None if data.sample_weight is None else data.internal_weights,
     )

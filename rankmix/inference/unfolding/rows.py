@@ -18,7 +18,7 @@ _MAX_ITEMS = 1767
 
 class DistinctRows(NamedTuple):
     rows: SparseRows
-    weights: Float[np.ndarray, " distinct"]  # numbers of judges
+    weights: Float[np.ndarray, " distinct"]  # numbers of judges, times their survey weights
     terms: Float[np.ndarray, "distinct terms"]
     used: Bool[np.ndarray, " rows"]  # the input rows that were merged into these
     inverse: Int[np.ndarray, " used"]  # the distinct row of each
@@ -38,9 +38,18 @@ def has_preference(data: Rankings) -> Bool[np.ndarray, " rows"]:
     return listed_levels + has_unranked_level > 1
 
 
+def check_one_row_each(data: Rankings) -> None:
+    if data.internal_judges.give_several_rows:
+        raise ValueError(
+            "unfolding gives each row a point of its own, so it cannot take judges= with several rows from "
+            "one judge; use rankmix.fit, which keeps a judge's rows together"
+        )
+
+
 def distinct_rows(data: Rankings, terms: Float[np.ndarray, "rows terms"]) -> DistinctRows:
     """Merge the rows that have the same ranking and the same terms, and so the same point."""
-    used = has_preference(data) & (data.counts > 0)
+    weights = data.internal_weights
+    used = has_preference(data) & (weights > 0)
     _, ranking_codes = data.internal_rows.distinct()
     keys = np.column_stack([ranking_codes, terms])[used]
     _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
@@ -48,7 +57,7 @@ def distinct_rows(data: Rankings, terms: Float[np.ndarray, "rows terms"]) -> Dis
     inverse = inverse.ravel()
     return DistinctRows(
         rows=data.internal_rows.take(kept),
-        weights=np.bincount(inverse, data.counts[used]),
+        weights=np.bincount(inverse, weights[used]),
         terms=terms[kept],
         used=used,
         inverse=inverse,
@@ -58,6 +67,8 @@ def distinct_rows(data: Rankings, terms: Float[np.ndarray, "rows terms"]) -> Dis
 def check_mappable(data: Rankings, rows: SparseRows, dim: int) -> None:
     """Refuse distinct rows that determine no map, or that are too many for one."""
     m = data.n_items
+    if data.kind == "pairs":
+        raise ValueError("a single pair fits every map, so unfolding cannot take pairs; use rankmix.fit")
     if dim >= m:
         raise ValueError(f"{m} items span at most {m - 1} dimensions, and dim is {dim}")
     if len(rows) < 2:

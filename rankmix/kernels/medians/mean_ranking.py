@@ -17,6 +17,7 @@ from rankmix.kernels.permutations import all_rankings, all_weak_orders
 
 MAX_ITEMS = {False: 9, True: 8}  # without and with ties; one more item gives millions of rankings
 _CHUNK = 20_000  # rows or rankings at a time, to bound memory
+_ROUNDING = 1e-12  # under fractional weights, totals are equal if they differ by this share of the largest
 
 
 def mean_rankings(
@@ -35,7 +36,8 @@ def mean_rankings(
         own_signs = signs_of(rankings[chunk])
         codes = np.column_stack([np.ones(len(own_signs)), own_signs, np.abs(own_signs)])
         totals[chunk] = ((codes @ form) * codes).sum(axis=1)
-    best = rankings[totals == totals.min()].astype(np.int64)
+    rounding = 0.0 if (weights % 1 == 0).all() else _ROUNDING * totals.max()
+    best = rankings[totals <= totals.min() + rounding].astype(np.int64)
     rank_sums = best.sum(axis=1)  # a tie lowers the sum
     return best[np.argsort(-rank_sums, kind="stable")]
 

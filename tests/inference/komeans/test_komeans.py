@@ -6,9 +6,9 @@ from scipy.spatial.distance import pdist
 from sklearn.metrics import adjusted_rand_score
 
 import rankmix as rm
-from rankmix.data.merging import merge_rows
 from rankmix.inference.komeans.search import iterate
 from rankmix.inference.komeans.steps import Steps
+from rankmix.inference.merged_judges import merge_judges
 from tests import plain_distances as plain
 
 METHODS = ["ebc", "tmse", "average"]
@@ -71,7 +71,7 @@ def test_counts_equal_repeated_rows_in_any_order(method):
 @pytest.mark.parametrize("length", [12, 8])
 def test_merged_centres_are_reseeded(length):
     data, centers, _ = planted([50] * 4, 12, length, 0.3)
-    steps = Steps(merge_rows(data), "ebc")
+    steps = Steps(merge_judges(data), "ebc")
     run = iterate(steps, np.tile(centers[0], (4, 1)), 100, np.random.default_rng(0))
     assert set(steps.assign(run.centers).labels) == {0, 1, 2, 3}
 

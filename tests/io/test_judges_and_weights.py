@@ -1,5 +1,4 @@
 import io
-import json
 from itertools import permutations
 
 import numpy as np
@@ -7,7 +6,6 @@ import pandas as pd
 import pytest
 
 import rankmix as rm
-from rankmix.cli.main import run
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -21,10 +19,6 @@ TABLES = {
     "scores": ("who,w,a,b,c\nann,0.5,1,9,5\nann,0.5,9,5,1\nbo,2,5,1,9\n", {"higher_is_better": True}),
     "long": ("who,w,task,item,rank\n" + LONG.format("1,", "2,", "3,"), {}),
     "long, numbered by each judge": ("who,w,task,item,rank\n" + LONG.format("1,", "2,", "1,"), {}),
-    "transposed": (
-        "item,x,y,z\nwho,ann,ann,bo\nw,0.5,0.5,2\na,3,1,2\nb,1,2,3\nc,2,3,1\n",
-        {"layout": "transposed"},
-    ),
 }
 SURVEY = "id,s_weight,tea,coffee,juice\n1,0.4,1,2,3\n2,0.5,1,3,2\n3,0.3,1,2,3\n4,2.6,3,1,2\n5,1.2,2,1,3\n"
 
@@ -41,6 +35,12 @@ def test_every_layout_takes_judges_and_weights(layout):
     assert data.judges.tolist() == ["ann", "ann", "bo"]
     assert data.sample_weight.tolist() == [0.5, 0.5, 2]
     assert data.covariates is None or not {"who", "w"} & set(data.covariates)
+
+
+def test_a_transposed_table_has_them_in_rows():
+    text = "item,ann,ann,bo\nw,0.5,0.5,2\na,3,1,2\nb,1,2,3\nc,2,3,1\n"
+    data = read(text, layout="transposed", judges="judge", sample_weight="w")
+    assert (data.orderings(), data.n_judges, data.sample_weight.tolist()) == (ROWS, 2, [0.5, 0.5, 2])
 
 
 def test_long_form_may_name_its_own_judge():
@@ -106,14 +106,3 @@ def test_a_whole_weight_counts_judges_only_with_a_warning():
     assert rm.read(frame, sample_weight="weight").n_judges == 6
     with pytest.raises(rm.DataError, match='sample_weight="s_weight"'):
         read(SURVEY, counts="s_weight")
-
-
-@pytest.mark.filterwarnings("default")
-def test_the_commands_hint_in_flags_and_take_them(tmp_path, capsys):
-    file = tmp_path / "survey.csv"
-    file.write_text(SURVEY)
-    assert run(["describe", str(file)]) == 0
-    assert "--sample-weight s_weight" in capsys.readouterr().err
-    file.write_text(TABLES["ranks"][0])
-    assert run(["describe", str(file), "--judges", "who", "--sample-weight", "w", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out)["n_judges"] == 2

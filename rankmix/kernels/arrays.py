@@ -41,7 +41,12 @@ def choose(
     log_weights: Float[AnyArray, "*#batch options"], uniform: Float[Array, "*#batch"]
 ) -> Int[Array, "*batch"]:
     """A categorical draw over the last axis from one uniform number, which is cheaper than Gumbel noise."""
-    weights = jnp.exp(log_weights - log_weights.max(-1, keepdims=True))
+    return choose_by_weight(jnp.exp(log_weights - log_weights.max(-1, keepdims=True)), uniform)
+
+
+def choose_by_weight(
+    weights: Float[Array, "*#batch options"], uniform: Float[Array, "*#batch"]
+) -> Int[Array, "*batch"]:
     starts = sum_before(weights)
     draw = uniform[..., None] * weights.sum(-1, keepdims=True)
     # The last possible option that starts at or before the draw, so rounding cannot pick an impossible one.

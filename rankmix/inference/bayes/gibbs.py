@@ -19,6 +19,7 @@ An iteration has five steps, each of which leaves its distribution invariant:
 
 Step 1 is taken only where P(y[i] | ...) is too dear to compute, and then x stands in for y in the other
 steps. Steps 2 and 3 have z summed out, so step 4 must draw it anew before step 5 conditions on it.
+Where x completes a partial order, step 1 also moves x and c together (`joint_swaps.py`).
 With survey weights, step 5 is a proposal, which `_corrected_for_weights` accepts or refuses.
 """
 
@@ -33,6 +34,7 @@ from jaxtyping import Float, Int, UInt32
 from numpyro.distributions import Distribution
 
 from rankmix.inference.bayes import nuts
+from rankmix.inference.bayes.joint_swaps import swap_jointly
 from rankmix.inference.bayes.nuts import Point
 from rankmix.inference.bayes.priors import Priors
 from rankmix.inference.bayes.state import Centers, Chain, Draw, Modes, Observed
@@ -58,7 +60,10 @@ def iterate(
 
     # 1. Latent states, which the other steps take as observed.
     if observed.answers is not None and hidden is not None:
-        hidden = sweep(latent_key, observed.answers, priors.constrain(point, centers).mixture, hidden)
+        mixture = priors.constrain(point, centers).mixture
+        hidden = sweep(latent_key, observed.answers, mixture, hidden)
+        # Only a chain with an exact likelihood jumps, so that step's key is free.
+        centers, hidden = swap_jointly(jump_key, observed.answers, priors, mixture, hidden)
         observed = observed._replace(likelihoods=completed(observed.answers, hidden))
 
     # 2. A jump between modes.

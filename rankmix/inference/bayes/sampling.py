@@ -97,7 +97,9 @@ def _check_memory(problem: Problem, shape: Shape, n_chains: int, n_draws: int) -
 def _samples_exactly(problem: Problem) -> bool:
     """Whether the chains use the exact likelihood, and not completed rankings. The posterior is the same."""
     has_orders = any(question.rows.kinds.partial_order for question in problem.questions)
-    return prefers_exact(problem) and (not has_orders or planner.scores_orders_exactly(exact_cost(problem)))
+    if has_orders and not problem.is_weighted:  # completed rankings cannot take weights
+        return planner.scores_orders_exactly(exact_cost(problem))
+    return prefers_exact(problem)
 
 
 @dataclass

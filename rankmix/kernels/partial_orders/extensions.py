@@ -4,7 +4,7 @@ An order is a transitive table, in which `ahead[a, b]` says that a must come bef
 """
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,13 +12,19 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 
-from rankmix.kernels.arrays import choose
+from rankmix.kernels.arrays import choose_by_weight
 from rankmix.kernels.axes import Flag, Key, Ranks, Scalar
 from rankmix.kernels.moves import Move, apply_move, random_move
 
 Order: TypeAlias = Bool[Array, "items items"]
 
 _LEAST_CHANCE = 1e-100  # relative to the likeliest item's, so that every extension can be proposed
+
+
+class _Filling(NamedTuple):
+    ranks: Ranks  # 0 for the items still to come
+    n_awaited: Int[Array, " items"]  # how many of those must be ahead of each item
+    log_proposal: Scalar
 
 
 def is_extension(ranks: Ranks, ahead: Order) -> Flag:
@@ -33,30 +39,31 @@ def draw_extension(
 ) -> tuple[Ranks, Scalar]:
     """Fill the places from the top. Returns the ranking and the log probability of proposing it.
 
-    `next_weights` gives each item's log weight for the next place, were there no order to agree with. An item
-    that must wait shares its weight among the free items ahead of it, so those that hold others up come
-    sooner. Unless `replay` is all zeros, that ranking is followed and none is drawn.
+    `next_weights` gives each item's log weight for the next place, were there no order to agree with. A free
+    item also gets the weights of all that wait for it. For Plackett-Luce that is the exact conditional
+    distribution wherever the order is a forest. Unless `replay` is all zeros, that ranking is followed.
     """
     m = len(ahead)
     items = np.arange(m, dtype=np.int32)
+    leads_to = (ahead | np.eye(m, dtype=bool)).astype(float)
 
-    def fill(state: tuple[Ranks, Scalar], inputs: tuple[Array, Scalar]) -> tuple[tuple[Ranks, Scalar], None]:
-        ranks, log_proposal = state
+    def fill(state: _Filling, inputs: tuple[Array, Scalar]) -> tuple[_Filling, None]:
         place, uniform = inputs
-        placed = ranks > 0
+        placed = state.ranks > 0
         log_weights = jnp.where(placed, -jnp.inf, next_weights(placed))
         own = jnp.exp(log_weights - log_weights.max()) + _LEAST_CHANCE
-        is_free = _are_free(ahead, placed)
-        holds_up = ahead & is_free[:, None]
-        shares = own / jnp.maximum(holds_up.sum(0), 1)
-        weights = own * is_free + (holds_up * shares).sum(1)
-        is_chosen = jnp.where(replay > 0, replay == place, items == choose(jnp.log(weights), uniform))
-        log_chance = jnp.log((weights * is_chosen).sum() / weights.sum())
-        return (jnp.where(is_chosen, place, ranks), log_proposal + log_chance), None
+        weights = jnp.where(placed | (state.n_awaited > 0), 0, leads_to @ own)
+        replayed_item = (items * (replay == place)).sum()
+        item = jnp.where(replay[0] > 0, replayed_item, choose_by_weight(weights, uniform))
+        return _Filling(
+            ranks=jnp.where(items == item, place, state.ranks),
+            n_awaited=state.n_awaited - ahead[item],
+            log_proposal=state.log_proposal + jnp.log(weights[item] / weights.sum()),
+        ), None
 
-    empty = (jnp.zeros(m, jnp.int32), jnp.zeros(()))
+    empty = _Filling(jnp.zeros(m, jnp.int32), ahead.sum(0, dtype=jnp.int32), jnp.zeros(()))
     filled, _ = lax.scan(fill, empty, (jnp.asarray(items + 1), jax.random.uniform(key, (m,))))
-    return filled
+    return filled.ranks, filled.log_proposal
 
 
 def extend_by(priority: Ranks, ahead: Order) -> Ranks:

@@ -46,13 +46,13 @@ _CHEAP_ITERATION = 2e6
 class Blocks(NamedTuple):
     length: int  # in iterations
     compiles_quickly: bool  # whether time to compile matters more than time to run
+    thinning: int = 1  # the iterations for each draw that is kept
 
 
 def exact_blocks(workload: Workload, scoring: float, n_units: int, n_components: int) -> Blocks:
     """The blocks, where `scoring` is the cost of one component on all the units."""
     iteration = n_components * _SCORINGS_PER_ITERATION * (scoring + _PER_MEMBERSHIP * n_units)
-    longest = min(_BLOCK_COST / iteration, _BLOCK_CELLS / (n_units * n_components))
-    length = max(length for length in _BLOCK_LENGTHS if length <= max(longest, 1))
+    length = _block_length(iteration, n_units * n_components)
     return Blocks(length, compiles_quickly=workload.suits_quick_compiling and iteration <= _CHEAP_ITERATION)
 
 
@@ -60,6 +60,29 @@ def latent_blocks(workload: Workload, sizes: Sequence[int], n_judges: int, n_com
     """The blocks, where each judge's completed rankings are scored."""
     scoring = sum(n_judges * _PER_COMPLETED_PAIR * m * m + workload.setup(m) for m in sizes)
     return exact_blocks(workload, scoring, n_judges, n_components)
+
+
+_PER_COMPLETED_ORDER_PAIR = 200.0  # a proposal and its replay, a walk, and the swaps with the centre
+_DRAW_COST = 1e7
+_MOST_THINNING = 3
+
+
+def order_blocks(workload: Workload, sizes: Sequence[int], n_judges: int, n_components: int) -> Blocks:
+    """The blocks, where each judge's partial orders are completed.
+
+    Such chains move slowly, so they keep only one iteration of several where that is affordable.
+    """
+    iteration = n_components * sum(
+        n_judges * _PER_COMPLETED_ORDER_PAIR * m * m + _SCORINGS_PER_ITERATION * workload.normalizer(m)
+        for m in sizes
+    )
+    thinning = int(np.clip(_DRAW_COST / iteration, 1, _MOST_THINNING))
+    return Blocks(_block_length(iteration, n_judges * n_components), False, thinning)
+
+
+def _block_length(iteration: float, n_memberships: int) -> int:
+    longest = min(_BLOCK_COST / iteration, _BLOCK_CELLS / n_memberships)
+    return max(length for length in _BLOCK_LENGTHS if length <= max(longest, 1))
 
 
 # Predictions, which average over evenly spaced draws.

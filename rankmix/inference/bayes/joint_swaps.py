@@ -31,8 +31,7 @@ from rankmix.models.latents import log_joint
 from rankmix.models.parameters import Values
 from rankmix.models.protocols import Latent
 
-_SWAPS_PER_ITEM = 2
-_MOST_SWAPS = 60
+_MOST_SWAPS = 60  # a step tries one for each item, up to this many
 
 
 class _State(NamedTuple):
@@ -89,7 +88,7 @@ def _swap_in_component(
             jnp.log(uniforms[2]) < candidate.log_density - state.log_density, candidate, state
         ), None
 
-    uniforms = jax.random.uniform(key, (min(_SWAPS_PER_ITEM * m, _MOST_SWAPS), 3))
+    uniforms = jax.random.uniform(key, (min(m, _MOST_SWAPS), 3))
     end, _ = lax.scan(attempt, scored(center, latents), uniforms)
     return end
 

@@ -96,8 +96,7 @@ def _check_memory(problem: Problem, shape: Shape, n_chains: int, n_draws: int) -
 
 def _samples_exactly(problem: Problem) -> bool:
     """Whether the chains use the exact likelihood, and not completed rankings. The posterior is the same."""
-    has_orders = any(question.rows.kinds.partial_order for question in problem.questions)
-    if has_orders and not problem.is_weighted:  # completed rankings cannot take weights
+    if problem.has_partial_orders and not problem.is_weighted:  # completed rankings cannot take weights
         return planner.scores_orders_exactly(exact_cost(problem))
     return prefers_exact(problem)
 
@@ -121,7 +120,6 @@ class _Sampler:
         self.shape = shape
         self.priors = priors
         self.warmup = warmup
-        self.n_iterations = warmup + n_draws
         problem = prepared.problem
         if problem.is_weighted and shape.size > 1 and any(prior is not None for prior in priors.centers):
             raise ValueError("a mixture takes sample_weight or a prior on its centres, but not both")
@@ -131,9 +129,12 @@ class _Sampler:
             blocks = planner.exact_blocks(workload, exact_cost(problem), len(problem), shape.size)
         else:
             self.observed = observe_judges(problem)
-            blocks = planner.latent_blocks(workload, problem.sizes, problem.n_simulated, shape.size)
+            plan = planner.order_blocks if problem.has_partial_orders else planner.latent_blocks
+            blocks = plan(workload, problem.sizes, problem.n_simulated, shape.size)
         self.places = empty_places(problem, shape, is_exact=self.observed.answers is None)
         self.block_length = blocks.length
+        self.thinning = blocks.thinning
+        self.n_iterations = warmup + n_draws * blocks.thinning
         self.program = gibbs.advance_quickly_compiled if blocks.compiles_quickly else gibbs.advance
 
     def run(self, n_chains: int, seed: int) -> list[ChainRecord]:
@@ -174,9 +175,11 @@ class _Sampler:
             seeds, first_iteration, self.observed, self.priors, run.chain, self.warmup
         )
         block = jax.tree.map(np.asarray, block)  # waits for the results, as `map_threads` requires
-        if first_iteration + self.block_length > self.warmup:
-            kept = slice(max(self.warmup - first_iteration, 0), self.n_iterations - first_iteration)
-            run.record.add(take(block, kept))
+        iterations = first_iteration + np.arange(self.block_length)
+        is_kept = (iterations >= self.warmup) & (iterations < self.n_iterations)
+        is_kept &= (iterations - self.warmup) % self.thinning == 0
+        if is_kept.any():
+            run.record.add(take(block, is_kept))
 
 
 def _moments_by_input_row(prepared: PreparedData, pooled: Pooled) -> Moments:

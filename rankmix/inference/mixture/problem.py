@@ -78,6 +78,10 @@ class Problem:
         """The number of items of each question."""
         return [question.rows.m for question in self.questions]
 
+    @property
+    def has_partial_orders(self) -> bool:
+        return any(question.rows.kinds.partial_order for question in self.questions)
+
     @cached_property
     def bounds(self) -> list[Bounds]:
         """By question."""

@@ -20,10 +20,16 @@ def _parse_penalty(
         raise click.BadParameter(f"{text!r} is neither a number nor auto") from None
 
 
+same_ranking_option = click.option(
+    "--same-ranking",
+    is_flag=True,
+    help="A judge's rows are facts about one ranking, and not separate answers.",
+)
 _OPTIONS = [
     models_option(
-        "kendall (the default), cayley, kemeny, hamming, footrule, spearman, ulam, generalized_kendall, isr, "
-        "mbt or plackett_luce. Give several with commas, or all, to compare them."
+        "kendall, cayley, kemeny, hamming, footrule, spearman, ulam, generalized_kendall, isr, mbt, "
+        "plackett_luce, bradley_terry, davidson or maxdiff. Give several with commas, or all, to compare "
+        "them. By default the one that suits the data: kendall for rankings."
     ),
     k_option("1"),
     click.option(
@@ -34,6 +40,7 @@ _OPTIONS = [
     ),
     click.option("--shared-spread", is_flag=True, help="One theta or pi for all groups."),
     click.option("--noise", is_flag=True, help="Add a group that ranks at random."),
+    same_ranking_option,
     click.option(
         "--starts", type=click.IntRange(1), help="The independent starts of EM, or the runs of SEM-Gibbs."
     ),
@@ -61,7 +68,12 @@ def model_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def fitted(
-    load: Callable[[], Any], models: list[str], k: list[int], bayes: bool, **options: Any
+    load: Callable[[], Any],
+    models: list[str],
+    k: list[int],
+    bayes: bool,
+    imputing: bool = False,
+    **options: Any,
 ) -> tuple[Any, Any]:
     """The best result, and the comparison if there was more than one."""
     options = given(options)
@@ -70,9 +82,10 @@ def fitted(
     for name in misplaced:
         if name in options:
             raise click.UsageError(f"--{name.replace('_', '-')} {complaint}")
-    names = models or ["kendall"]
     data = load()
     import rankmix
+
+    names = _model_names(models or ["auto"], data, options["same_ranking"], imputing)
 
     if bayes:
         from rankmix.evaluation.selection import select_posteriors
@@ -82,3 +95,23 @@ def fitted(
         return rankmix.fit(data, model=names[0], k=k[0], **options), None
     chosen = rankmix.select(data, models=names, k=k, **options)
     return chosen.best, chosen
+
+
+def _model_names(asked: list[str], data: Any, same_ranking: bool, imputing: bool) -> list[str]:
+    """The names with "auto" settled. Imputing takes a model of whole rankings, which comparisons' are not."""
+    from rankmix.evaluation.choice.candidates import imputing_models
+    from rankmix.inference.mixture.problem import as_questions
+    from rankmix.models.family import check_completes_rows
+    from rankmix.models.registry import FAMILIES, default_model, resolve_family
+
+    tables = as_questions(data, same_ranking)
+    default = default_model(tables)
+    if imputing and not FAMILIES[default].internal_completes_rows:
+        default = "plackett_luce"
+        if asked == ["all"]:
+            asked = imputing_models(tables)
+    names = [default if name == "auto" else name for name in asked]
+    if imputing and names != ["all"]:
+        for name in names:
+            check_completes_rows(resolve_family(name), "imputing ranks", "leave out --model, or name another")
+    return names

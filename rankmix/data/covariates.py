@@ -149,3 +149,10 @@ def indicator_columns(covariate: Covariate, values: np.ndarray) -> dict[str, np.
         return {covariate.name: values}
     codes = np.unique(values[~np.isnan(values)])
     return {f"{covariate.name} = {covariate.label(code)}": 1.0 * (values == code) for code in codes}
+
+
+def judge_columns(data: Rankings | dict[str, Rankings]) -> dict[str, np.ndarray]:
+    """The labels and survey weights of the rows, where they have them, to write beside a result by row."""
+    first = next(iter(data.values())) if isinstance(data, dict) else data
+    columns = {"judge": first.judges, "sample_weight": first.sample_weight}
+    return {name: values for name, values in columns.items() if values is not None}

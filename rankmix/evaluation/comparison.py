@@ -130,7 +130,8 @@ def compare(
     default = "mdl" if n_fits else "loo"
     choices = PENALISED if n_fits else ("loo",)
     criterion = check_choice("criterion for these results", criterion or default, choices)
-    check_comparable([result.family for result in results], results[0].rankings)
+    for result in results:
+        check_comparable([results[0].family, result.family], result.rankings)
     return compared(results, criterion, names)
 
 

@@ -23,7 +23,6 @@ from scipy import sparse
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_whole
 from rankmix.data.measures.pairs import pair_counts
-from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
 from rankmix.evaluation.replicates import p_values, replicate_count
@@ -35,8 +34,10 @@ from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.monte_carlo.simulation import draw_labels
 from rankmix.inference.mixture.parameters import Mixtures, stack, take, thinned
 from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.result import MixtureResult
 from rankmix.inference.progress import progress
-from rankmix.models.observed import read_rows
+from rankmix.models.comparisons.family import HALF_WINS
+from rankmix.models.observed import likelihood_of, read_rows
 from rankmix.models.rows import Rows
 
 _SHOWN_RANKINGS = 20
@@ -54,8 +55,9 @@ class GoodnessOfFit(Displayed):
     ----------
     tests : DataFrame
         A statistic and p-value for ``first_choices``, ``pairs`` and ``rankings``. A small p-value means
-        misfit. That of ``rankings`` is NaN where rankings hardly ever repeat. Where judges give several
-        rows, ``judges`` checks how much those agree with each other, which shows groups that were missed.
+        misfit. That of ``rankings`` is NaN where rankings hardly ever repeat, or hold draws that the model
+        only counts as half wins. Where judges give several rows, ``judges`` checks how much those agree
+        with each other, which shows groups that were missed.
     first_choices, pairs, rankings : DataFrame
         ``observed``, ``expected``, the simulated standard deviation ``sd``, and ``residual`` in those units.
         ``rankings`` has the most often observed ones.
@@ -105,6 +107,7 @@ class _Design(NamedTuple):
     partial: str
     answers: Answers
     weights: Float[np.ndarray, " answers"]
+    halves_draws: bool  # the model has no draws, and counts each that was observed as half a win a side
 
 
 class _RankingCounts(NamedTuple):
@@ -139,8 +142,7 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
     rng = np.random.default_rng(check_whole("seed", seed, 0))
     judges = result.internal_judges
     cohorts = Cohorts.of(problem, judges)
-    n_answers = int(cohorts.size @ np.bincount(judges.of_row)[cohorts.example])
-    replicates = replicate_count(replicates, n_answers, problem.sizes)
+    replicates = replicate_count(replicates, cohorts.n_people, problem.sizes, simulated_ranks(result))
     if isinstance(result, Fit):
         draws = stack([result.internal_mixture()])
     else:
@@ -151,11 +153,21 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
         rows = read_rows(result.family, data)
         answers = everyone.keep(rows.sparse.lengths[everyone.input_row] > 0)
         weights = judges.weights[judges.of_row[answers.input_row]]
-        design = _Design("subset" if rows.subset else "top", answers, weights)
+        halves_draws = likelihood_of(result.family, data) == HALF_WINS
+        design = _Design("subset" if rows.subset else "top", answers, weights, halves_draws)
         replicator = Replicator(result, number, answers)
         simulated = _simulated_rows(replicator, design, draws, replicates, rng)
         checks.append(_check_against(replicator.rows, data.items, design, simulated, replicates))
     return result.internal_by_question(checks)
+
+
+def simulated_ranks(result: MixtureResult) -> list[int]:
+    """By question, the ranks in one simulated data set. A model of comparisons draws only those shown."""
+    judges = result.internal_judges
+    people = (judges.counts * (judges.weights > 0))[judges.of_row]
+    if result.family.internal_completes_rows:
+        return [int(people.sum()) * m for m in result.internal_sizes]
+    return [int(people @ read_rows(result.family, data).sparse.lengths) for data in result.rankings.values()]
 
 
 def _simulated_rows(
@@ -165,7 +177,7 @@ def _simulated_rows(
     for replicate in range(replicates):
         mixture = take(draws, replicate % len(draws.log_weights))
         labels = draw_labels(mixture.log_weights, design.answers.n_people, rng)
-        yield Rankings(replicator.draw(mixture, labels, rng), partial=design.partial).internal_rows
+        yield replicator.draw(mixture, labels, rng)
 
 
 def _check_against(
@@ -181,10 +193,11 @@ def _check_against(
     first_choices = np.array([tally.first_choices for tally in tallies])
     pairs = np.array([tally.pairs for tally in tallies])
     rankings = _ranking_counts(tallies)
+    is_untestable = design.halves_draws or _hardly_repeat(rankings, len(rows))
     tests = {
         "first_choices": _test(_squared_residuals(first_choices)),
         "pairs": _test(_squared_residuals(pairs)),
-        "rankings": (np.nan, np.nan) if _hardly_repeat(rankings, len(rows)) else _test(_deviances(rankings)),
+        "rankings": (np.nan, np.nan) if is_untestable else _test(_deviances(rankings)),
     }
     if design.answers.are_several_each:
         tests["judges"] = _test(_squared_residuals(np.array([[tally.consistency] for tally in tallies])))
@@ -203,14 +216,16 @@ def _check_against(
 
 
 def _tally(lists: SparseRows, design: _Design) -> _Tally:
-    partial, answers, weights = design
+    partial, answers, weights, halves_draws = design
     hashes, examples, inverse = np.unique(lists.hashes(1), return_index=True, return_inverse=True)
     repeats = np.bincount(inverse, weights)
     distinct = lists.take(examples)
     # Items that tie for first share the judge.
     first_shares = np.repeat(repeats, distinct.lengths) * (distinct.ranks == 1) / distinct.block_sizes()
     first_choices = np.bincount(distinct.items, first_shares, lists.n_items)
-    ahead, _ = pair_counts(distinct, repeats, partial)
+    ahead, tied = pair_counts(distinct, repeats, partial)
+    if halves_draws:
+        ahead += tied / 2
     agreement = consistency(lists, partial, answers.person, weights) if answers.are_several_each else 0.0
     return _Tally(first_choices, ahead[~np.eye(len(ahead), dtype=bool)], hashes, repeats, agreement)
 

@@ -21,16 +21,23 @@ USUAL_REPLICATES = _MOST_DATA_SETS - 1
 _TIE_TOLERANCE = 1e-9  # statistics that differ by a smaller share differ only by rounding
 
 
-def replicate_count(replicates: int | None, n_judges: int, sizes: list[int]) -> int:
-    """The number asked for, or a default that falls with the judges and the questions' numbers of items."""
-    if max(sizes) > MAX_ITEMS or n_judges * max(sizes) > _MAX_RANKS:
+def replicate_count(
+    replicates: int | None, n_judges: int, sizes: list[int], n_ranks: list[int] | None = None
+) -> int:
+    """The number asked for, or a default that falls with the size of a data set.
+
+    `n_ranks` is that size by question, where it is not the judges times the question's number of items.
+    """
+    n_ranks = n_ranks or [n_judges * m for m in sizes]
+    if max(sizes) > MAX_ITEMS or max(n_ranks) > _MAX_RANKS:
         raise ValueError(
             f"simulated checks take up to {MAX_ITEMS} items and {_MAX_RANKS:,.0f} ranks, and there are "
-            f"{max(sizes):,} items and {n_judges:,} judges; check a sample, or compare held-out likelihoods"
+            f"{max(sizes):,} items and {max(n_ranks):,} ranks; check a sample, or compare held-out "
+            "likelihoods"
         )
     if replicates is not None:
         return check_whole("replicates", replicates, 2)
-    affordable = _USUAL_RANKS / (n_judges * sum(sizes))
+    affordable = _USUAL_RANKS / sum(n_ranks)
     rounded = affordable // _DATA_SET_MULTIPLE * _DATA_SET_MULTIPLE
     return int(np.clip(rounded, _FEWEST_DATA_SETS, _MOST_DATA_SETS)) - 1
 

@@ -6,6 +6,7 @@
 place that an item could take to the `1 - tail` quantile of its last.
 """
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
@@ -25,7 +26,7 @@ from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.center_draws import likely_centers
-from rankmix.inference.mixture.components import checked_level, rank_table
+from rankmix.inference.mixture.components import Components, checked_level, rank_table
 from rankmix.inference.mixture.parameters import stack
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.question import Question
@@ -153,7 +154,7 @@ def _named_draws(fit: Fit, refits: list[Refit]) -> dict[str, np.ndarray]:
 def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], level: float) -> pd.DataFrame:
     tail = (1 - level) / 2
     of_weights = share_interval(fit.weights, draws["weights"], tail)
-    tables = [_parameter_rows("weights", fit.weights, draws["weights"], of_weights, items=None)]
+    tables = [_parameter_rows("weights", fit.weights, draws["weights"], of_weights, labels=())]
     by_question = zip(
         suffixes(fit),
         fit.questions.values(),
@@ -165,13 +166,21 @@ def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], lev
         m = question.rows.m
         for name, estimate in components.params.items():
             refits = draws[name + suffix]
-            if fit.family.internal_has_shares:
+            if fit.family.internal_has_shares and name == "worth":
                 interval = _worth_interval(question, fit.k, estimate, refits, tail)
             else:
                 interval = _spread_interval(fit.family, name, m, values, refits, tail)
-            items = components.items if estimate.shape[1:] == (m,) else None
-            tables.append(_parameter_rows(name + suffix, estimate, refits, interval, items))
+            labels = _entry_labels(components, name)
+            tables.append(_parameter_rows(name + suffix, estimate, refits, interval, labels))
     return pd.concat(tables, ignore_index=True)
+
+
+def _entry_labels(components: Components, name: str) -> Sequence[object]:
+    """A parameter's entries are named by the size of a draw, or by item, or else numbered."""
+    first = components.params[name][0]
+    if name == "delta" and "worth" in components.params:
+        return range(2, first.size + 2)
+    return components.items if first.shape == (len(components.items),) else range(first.size)
 
 
 def _worth_interval(
@@ -224,12 +233,12 @@ def _parameter_rows(
     estimate: Float[np.ndarray, "components ..."],
     refits: Float[np.ndarray, "refits components ..."],
     interval: Interval,
-    items: tuple[str, ...] | None,
+    labels: Sequence[object],
 ) -> pd.DataFrame:
-    """A row for each component and each entry of the parameter. Entries are named by item, or numbered."""
+    """A row for each component and each entry of the parameter."""
     n_components = len(estimate)
     n_entries = estimate[0].size
-    names = [name] if estimate.ndim == 1 else [f"{name}[{label}]" for label in items or range(n_entries)]
+    names = [name] if estimate.ndim == 1 else [f"{name}[{label}]" for label in labels]
     columns = {"estimate": estimate, "se": refits.std(0, ddof=1), **interval._asdict()}
     return pd.DataFrame(
         {

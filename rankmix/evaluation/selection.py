@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from rankmix.data.errors import check_choice, check_whole, warn
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
-from rankmix.evaluation.choice.comparability import check_comparable, is_strict
+from rankmix.evaluation.choice.candidates import candidate_fitters
 from rankmix.evaluation.choice.criteria import PENALISED
 from rankmix.evaluation.choice.cross_validation import cross_validate, split_judges
 from rankmix.evaluation.comparison import Comparison, compared
@@ -21,7 +21,6 @@ from rankmix.inference.mixture.parameters import Shape, checked_shape
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty
 from rankmix.inference.mixture.problem import as_questions, judges_of
 from rankmix.models.family import Family
-from rankmix.models.registry import FAMILIES, resolve_family
 from rankmix.planning.search import fits_side_by_side
 
 if TYPE_CHECKING:
@@ -63,8 +62,9 @@ def select(
     Parameters
     ----------
     data : Rankings, or a dict of them
-    models : a name or family, a list of them, or "all"
-        ``"all"`` is every built-in model that takes the data and is comparable with the others.
+    models : a name or family, a list of them, "auto" or "all"
+        ``"auto"`` is the model that suits the kind of data. ``"all"`` adds every other built-in model that
+        suits them and whose likelihood is comparable with that one's.
     k : int or list of int
         A number of components that the data cannot hold is left out, with a note.
     criterion : {"mdl", "bic", "aic", "icl", "heldout"}
@@ -165,31 +165,8 @@ def _usable_candidates(
     shapes: list[Shape],
     method: str,
 ) -> _Candidates:
-    """The models and shapes that the data allow, and notes on the others.
-
-    Every refusal comes before any fitting. Under "all", a model that refuses is left out.
-    """
-    listed = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
-    wants_all = listed == ["all"]
-    families = list(FAMILIES.values() if wants_all else dict.fromkeys(map(resolve_family, listed)))
-    if not families:
-        raise ValueError("models must name at least one model")
-    fitters: list[Fitter] = []
-    notes: list[str] = []
-    for family in families:
-        try:
-            if wants_all and family.weak_orders and not is_strict(tables):
-                raise ValueError(
-                    "its likelihood of ties and unranked items is not comparable with the others'"
-                )
-            fitter = Fitter(family, tables)
-            fitter.method_for(min(shapes, key=lambda shape: shape.k), method)
-            fitters.append(fitter)
-        except ValueError as error:
-            if not (wants_all and fitters):
-                raise
-            notes.append(f"The {family.name} model is left out: {error}.")
-    check_comparable([fitter.family for fitter in fitters], tables)
+    """The models and shapes that the data allow, and notes on the others. Refusals precede any fitting."""
+    fitters, notes = candidate_fitters(models, tables, min(shapes, key=lambda shape: shape.k), method)
     n_rows = min(len(fitter.problem) for fitter in fitters)
     return _within_rows(_Candidates(fitters, shapes, notes), n_rows, "the data have")
 

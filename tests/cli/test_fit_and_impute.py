@@ -73,3 +73,26 @@ def test_an_error_is_one_line(capsys, arguments, message):
     captured = capsys.readouterr()
     assert (captured.out, captured.err.count("\n")) == ("", 1)
     assert message in captured.err
+
+
+@pytest.fixture
+def votes(tmp_path):
+    """Judges with two rows each, and weights."""
+    path = tmp_path / "votes.csv"
+    path.write_text("who,wt,a,b,c\nann,2,2,,1\nann,2,1,2,\nbo,1,,2,1\nbo,1,2,1,\ncy,3,1,,2\ncy,3,,2,1\n")
+    return [path, "--partial", "subset", "--judges", "who", "--sample-weight", "wt"]
+
+
+def test_tables_by_row_keep_the_judge_and_the_weight(capsys, tmp_path, votes):
+    output_of(capsys, "fit", *votes, "--membership", tmp_path / "m.csv", "--save", tmp_path / "fit")
+    texts = [output_of(capsys, "impute", *votes), output_of(capsys, "predict", tmp_path / "fit", *votes)]
+    for source in (tmp_path / "m.csv", *map(io.StringIO, texts)):
+        table = pd.read_csv(source)
+        assert table["judge"].tolist() == ["ann", "ann", "bo", "bo", "cy", "cy"]
+        assert table["sample_weight"].tolist() == [2, 2, 1, 1, 3, 3]
+
+
+def test_same_ranking_gives_a_judge_one_completion(capsys, votes):
+    found = json.loads(output_of(capsys, "impute", *votes, "--same-ranking", "--json"))
+    assert found["same_ranking"]
+    assert found["ranks"][:2] == [[2, 3, 1], [2, 3, 1]]

@@ -1,5 +1,6 @@
 """A judge, with all their rows and their survey weight, is the unit of every way to evaluate a mixture."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -144,6 +145,20 @@ def test_simulated_judges_keep_their_component_their_pairs_and_their_weight():
     # The groups cancel out in every total, so only the agreement within judges shows them.
     missed = rm.goodness_of_fit(rm.fit(data, **WORTHS), replicates=99).tests["p_value"]
     assert missed["judges"] == 0.01
+
+
+def test_under_the_true_mixture_the_p_values_are_uniform():
+    fit = rm.fit(survey(), k=2, **WORTHS)
+    log_worths = np.array([0.5, -1.5, 1.5, -0.5]) * [[1], [-1]]
+    truth = (np.log([0.6, 0.4]), fit.internal_mixture().centers, (log_worths,))
+    p_values = []
+    for seed in range(30):
+        data = rebuilt(paired(60, 6, seed), sample_weight=survey().sample_weight)
+        check = rm.goodness_of_fit(
+            replace(fit, rankings={"ranking": data}, _point=truth), replicates=9, seed=seed
+        )
+        p_values.append(check.tests["p_value"])
+    np.testing.assert_allclose(np.mean(p_values, axis=0), 0.55, atol=3 * 0.29 / np.sqrt(30))
 
 
 def test_consistency_is_a_sum_over_the_pairs_of_a_judges_rows():

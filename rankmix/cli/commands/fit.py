@@ -18,12 +18,13 @@ from rankmix.cli.source import Source, with_source
 @json_option
 def command(source: Source, membership: str | None, save: str | None, as_json: bool, **options: Any) -> None:
     """Fit mixtures of ranking models to DATA, and compare them."""
+    from rankmix.data.covariates import judge_columns
     from rankmix.io.csv_output import write_csv
 
     check_outputs(source, membership, save)
     best, chosen = fitted(source.load_questions, **options)
     if membership is not None:
-        write_csv(best.to_frame(), membership)
+        write_csv(best.to_frame().assign(**judge_columns(best.rankings)), membership)
     if save is not None:
         best.save(save)
     if as_json:

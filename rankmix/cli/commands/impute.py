@@ -22,8 +22,10 @@ if TYPE_CHECKING:
 @json_option
 def command(source: Source, output: str | None, leave_blank: bool, as_json: bool, **options: Any) -> None:
     """Fill in the missing ranks of DATA with each row's most probable completion."""
+    from rankmix.data.covariates import judge_columns
+
     check_outputs(source, output)
-    best, _ = fitted(source.load_questions, **options)
+    best, _ = fitted(source.load_questions, imputing=True, **options)
     completed = best.impute(leave_blank=leave_blank)
     if output is not None or not as_json:
         _write(completed, output)
@@ -32,15 +34,16 @@ def command(source: Source, output: str | None, leave_blank: bool, as_json: bool
             ranks = {name: data.ranks for name, data in completed.items()}
         else:
             ranks = completed.ranks
-        echo_json(best.to_dict() | {"ranks": ranks})
+        echo_json(best.to_dict() | {"ranks": ranks} | judge_columns(completed))
     else:
         click.echo(best.summary(), err=output is None)
 
 
 def _write(completed: "Rankings | dict[str, Rankings]", output: str | None) -> None:
-    """A row for each input row: its ranks, its count unless all are 1, and its covariates."""
+    """A row for each input row: its ranks, its count unless all are 1, its judge, weight and covariates."""
     import pandas as pd
 
+    from rankmix.data.covariates import judge_columns
     from rankmix.io.csv_output import csv_text, write_csv
 
     questions = (
@@ -55,7 +58,7 @@ def _write(completed: "Rankings | dict[str, Rankings]", output: str | None) -> N
     first = next(iter(questions.values()))
     if (first.counts != 1).any():
         parts.append(pd.DataFrame({"count": first.counts}))
-    table = pd.concat([*parts, first.covariates], axis=1)
+    table = pd.concat([*parts, pd.DataFrame(judge_columns(first)), first.covariates], axis=1)
     table.columns = _distinct(map(str, table.columns))
     if output is None:
         click.echo(csv_text(table), nl=False)

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 def command(saved: str, source: Source, output: str | None, as_json: bool) -> None:
     """Apply a SAVED fit, posterior, clustering or map to each row of DATA. Items are matched by name."""
     import rankmix
+    from rankmix.data.covariates import judge_columns
     from rankmix.io.csv_output import csv_text, write_csv
 
     check_outputs(source, output)
@@ -29,7 +30,8 @@ def command(saved: str, source: Source, output: str | None, as_json: bool) -> No
     if not hasattr(result, "predict") and not hasattr(result, "place"):
         kind = type(result).__name__.lower()
         raise click.UsageError(f"{saved} holds a {kind}, which predicts nothing; save a fit or a clustering")
-    table = _predictions(result, _new_data(result, source))
+    data = _new_data(result, source)
+    table = _predictions(result, data).assign(**judge_columns(data))
     if output is not None:
         write_csv(table, output)
     if as_json:

@@ -6,12 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float, Int
 
+from rankmix.data.errors import DataError
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.mixture.problem import Problem, judges_of
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.models.family import Family
+from rankmix.models.observed import likelihood_of
 
 _WEIGHT_TOLERANCE = 1e-9  # scaled weights that differ by a smaller share differ only by rounding
 
@@ -44,19 +46,22 @@ class _Sample(NamedTuple):
 
 def check_comparable(families: Sequence[Family], data: Mapping[str, Rankings]) -> None:
     """Refuse families that disagree on what the outcomes are."""
-    if len({family.weak_orders for family in families}) > 1 and not is_strict(data):
-        raise ValueError(
-            "the kemeny model takes a tie or an unranked item as an outcome, and the other models sum over "
-            "it, so their likelihoods of these data are not comparable; leave out one kind"
-        )
+    first, *others = families
+    for family in others:
+        if readings := differing_readings(family, first, data):
+            raise ValueError(
+                f"the {family.name} model takes {readings[0]}, and the {first.name} model takes "
+                f"{readings[1]}, so their likelihoods of these data are not comparable; leave out one kind"
+            )
 
 
-def is_strict(data: Mapping[str, Rankings]) -> bool:
-    """Whether every row that ranks anything ranks everything, without ties."""
-    return not any(
-        ((table.internal_rows.tied | table.internal_rows.short) & (table.internal_weights > 0)).any()
-        for table in data.values()
-    )
+def differing_readings(first: Family, second: Family, data: Mapping[str, Rankings]) -> tuple[str, str] | None:
+    """What each family takes the rows for, in the first question on which they differ."""
+    for table in data.values():
+        readings = likelihood_of(first, table), likelihood_of(second, table)
+        if readings[0] != readings[1]:
+            return readings
+    return None
 
 
 def shared_judges(results: Sequence[MixtureResult]) -> SharedJudges:
@@ -71,7 +76,10 @@ def shared_judges(results: Sequence[MixtureResult]) -> SharedJudges:
         if result.same_ranking != first.same_ranking:
             raise _not_comparable("with and without same_ranking, which changes what a judge's outcome is")
         tables = _aligned_tables(result, first)
-        sample = _Sample.of(first.family, tables)
+        try:
+            sample = _Sample.of(first.family, tables)
+        except DataError:  # the first model cannot even read these rows
+            raise _not_comparable("from different data") from None
         if not _have_same_judges(reference, sample):
             raise _not_comparable(_difference(first.family, first.rankings, tables))
         samples.append(sample)
@@ -105,7 +113,7 @@ def _have_same_judges(first: _Sample, second: _Sample) -> bool:
         and np.allclose(first.cohorts.weight, second.cohorts.weight, rtol=_WEIGHT_TOLERANCE, atol=0)
         and all(
             ours.rows.subset == theirs.rows.subset
-            and ours.rows.sparse.equals(theirs.rows.sparse)
+            and ours.rows.content.equals(theirs.rows.content)
             and not (ours.given != theirs.given).nnz
             for ours, theirs in zip(first.problem.questions, second.problem.questions, strict=True)
         )

@@ -1,25 +1,18 @@
 """The notes under a comparison. Its table and labels come best first."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
-from rankmix.data.rankings import Rankings
 from rankmix.evaluation.choice.criteria import PENALISED, points_per_score
+from rankmix.inference.fitting.doubts import ONE_PAIR_EACH, has_one_pair_each
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
-from rankmix.inference.mixture.problem import Problem, judges_of
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.result import MixtureResult
 
 _CLEAR_ERRORS = 2  # a gap of fewer standard errors may be chance
 _LEAST_CLEAR_GAP = 2  # in log-likelihood: a smaller gap is not called clear, whatever its error
 # In judges. A group of one is an outlier, and a criterion that pays for it would pay for the next.
 _SMALLEST_GROUP = 1.5
-
-ONE_PAIR_EACH = (
-    "Each judge compares only one pair, which cannot identify groups: a k above 1 only bends the pairs' "
-    "overall odds. If people compared several, say who gave each with the option judges."
-)
 
 
 def remarks(table: pd.DataFrame, labels: list[str], criterion: str) -> list[str]:
@@ -76,18 +69,6 @@ def remarks_on_judges(table: pd.DataFrame, best: MixtureResult, criterion: str) 
             f"{best.n_effective:,.1f}."
         )
     return notes
-
-
-def has_one_pair_each(tables: Mapping[str, Rankings]) -> bool:
-    """Whether no judge compares more than two items, in all their rows of all the questions."""
-    judges = judges_of(tables)
-    n_compared = np.zeros(len(judges.counts))
-    for table in tables.values():
-        lengths = table.internal_rows.lengths
-        if table.partial == "top":  # which sets the ranked items against all the others
-            lengths = table.n_items * (lengths > 0)
-        n_compared += np.bincount(judges.of_row, lengths)
-    return bool(n_compared[judges.weighted_counts > 0].max(initial=0) <= 2)
 
 
 def _has_unlabelled_choices(result: MixtureResult) -> bool:

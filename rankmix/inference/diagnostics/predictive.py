@@ -1,7 +1,7 @@
 """Answers simulated from a mixture: new judges, who are asked what the real ones were.
 
-A new judge keeps one component over all their rows. Each row shows the same items, and leaves out or ties
-as much, as the real one. Under `same_ranking` all of a judge's rows are read from one ranking.
+A new judge keeps one component over all their rows. Each row shows the same items as the real one, and leaves
+as much open. Under `same_ranking` all of a judge's rows are read from one ranking.
 """
 
 from typing import NamedTuple
@@ -10,10 +10,14 @@ import numpy as np
 from jaxtyping import Bool, Int
 
 from rankmix.data.judges import Judges
+from rankmix.data.rankings import Rankings
+from rankmix.data.sparse import SparseRows
 from rankmix.inference.mixture.completion.method import rank_dtype
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
 from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.result import MixtureResult
+from rankmix.models.comparisons.family import ComparisonFamily
+from rankmix.models.comparisons.replicates import draw_answers
 from rankmix.models.observed import read_rows
 from rankmix.models.rows import Rows
 from rankmix.planning import diagnostics as planner
@@ -60,8 +64,20 @@ class Replicator:
 
     def draw(
         self, mixture: Mixtures, labels: Int[np.ndarray, " people"], rng: np.random.Generator
-    ) -> Int[np.ndarray, "answers items"]:
+    ) -> SparseRows:
         """From the component that `labels` gives each person."""
+        if isinstance(self._family, ComparisonFamily):
+            values = mixture.values[self._question]
+            return draw_answers(self._family, self.rows, labels[self._person], values, rng).sparse
+        partial = "subset" if self.rows.subset else "top"
+        return Rankings(self.draw_ranks(mixture, labels, rng), partial=partial).internal_rows
+
+    def draw_ranks(
+        self, mixture: Mixtures, labels: Int[np.ndarray, " people"], rng: np.random.Generator
+    ) -> Int[np.ndarray, "answers items"]:
+        """The same as a dense table, which is how the families of whole rankings draw."""
+        if isinstance(self._family, ComparisonFamily):
+            return self.draw(mixture, labels, rng).dense()
         components = mixture.centers[self._question], mixture.values[self._question]
         if self._same_ranking:
             ranks = draw_rankings(self._family, labels, *components, rng)[self._person]
@@ -93,5 +109,5 @@ def replicate_judges(result: MixtureResult, draws: Mixtures, answers: Answers, s
         mixture = take(draws, (chain, draw_numbers[place]))
         labels = draw_labels(mixture.log_weights, answers.n_people, rng)
         for table, replicator in zip(tables, replicators, strict=True):
-            table[chain, place] = replicator.draw(mixture, labels, rng)
+            table[chain, place] = replicator.draw_ranks(mixture, labels, rng)
     return Replicates(draw_numbers, tables)

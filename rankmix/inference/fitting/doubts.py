@@ -10,7 +10,7 @@ from rankmix.data.text import some_names
 from rankmix.inference.em.neighbours import swap_gains
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation
 from rankmix.inference.mixture.parameters import Mixtures
-from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.problem import Problem, judges_of
 from rankmix.inference.mixture.question import Question
 from rankmix.inference.mixture.scoring import Scorer
 from rankmix.planning.em import can_try_every_swap
@@ -21,6 +21,23 @@ _FLAT = 0.01  # a change in the log-likelihood that no user would take for evide
 _SHOWN_BLOCKS = 4
 _MORE_STARTS = 3
 _LEAST_SHOWN_GAP = 0.1
+
+ONE_PAIR_EACH = (
+    "Each judge compares only one pair, which cannot identify groups: a k above 1 only bends the pairs' "
+    "overall odds. If people compared several, say who gave each with the option judges."
+)
+
+
+def has_one_pair_each(tables: Mapping[str, Rankings]) -> bool:
+    """Whether no judge compares more than two items, in all their rows of all the questions."""
+    judges = judges_of(tables)
+    n_compared = np.zeros(len(judges.counts))
+    for table in tables.values():
+        lengths = table.internal_rows.lengths
+        if table.partial == "top":  # which sets the ranked items against all the others
+            lengths = table.n_items * (lengths > 0)
+        n_compared += np.bincount(judges.of_row, lengths)
+    return bool(n_compared[judges.weighted_counts > 0].max(initial=0) <= 2)
 
 
 def degenerate_components(

@@ -161,6 +161,8 @@ class Fitter(PreparedData):
     ) -> tuple[str, ...]:
         without_noise = order[: shape.k]
         warnings = list(self.cautions)
+        if shape.k > 1 and doubts.has_one_pair_each(self.data):
+            warnings.append(doubts.ONE_PAIR_EACH)
         if penalty.setting == "auto":
             warnings += penalty_notes(estimate.problem, self.data, without_noise)
         for values, m in zip(estimate.mixture.values, self.problem.sizes, strict=True):

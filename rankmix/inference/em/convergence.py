@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM, STEPS_PER_CYCLE, State
+from rankmix.inference.em.full_step import with_full_step
 from rankmix.inference.mixture.newton import promised_gain
 from rankmix.inference.mixture.parameters import take
 from rankmix.inference.mixture.penalty import PenaltyRule, log_penalty
@@ -21,6 +22,7 @@ _CALM_CYCLES = 2  # the second searches thoroughly for the centres
 _CREEP_CYCLES = 20
 _CREEP_GAIN = 0.005
 _SMALL_GRADIENT = 0.01  # as the log-likelihood that it promises
+_CYCLES_PER_FULL_STEP = 10
 _MAX_STALLS = 3  # fresh attempts, after steps were refused while the gradient was large
 
 
@@ -45,6 +47,8 @@ def converge(em: EM, state: State, tol: float | None = None, max_iter: int = MAX
     while STEPS_PER_CYCLE * (len(trace) - 1) < max_iter and stalls < _MAX_STALLS:
         is_first = len(trace) == 1
         state = em.cycle(state, THOROUGH if calm_cycles or is_first else None)
+        if len(trace) % _CYCLES_PER_FULL_STEP == 0:
+            state = with_full_step(em, state)
         objective = float(state.loglik[0])
         least_gain = (_USUAL_TOL if tol is None else tol) * (abs(objectives[-1]) + 1)
         is_calm = objective - objectives[-1] <= least_gain or (tol is None and _creeps(objectives, objective))
@@ -57,10 +61,14 @@ def converge(em: EM, state: State, tol: float | None = None, max_iter: int = MAX
         proven = _with_final_centers(em, state)
         if proven.loglik[0] > objective:
             state = proven
-        elif _promised_gain(em, state) <= max(_SMALL_GRADIENT, least_gain):
+            continue
+        state = with_full_step(em, state)
+        trace[-1] = _unpenalized(em, state)
+        if state.loglik[0] > objective + max(_CREEP_GAIN, least_gain):
+            continue
+        if _promised_gain(em, state) <= max(_SMALL_GRADIENT, least_gain):
             return Run(state, trace, converged=True)
-        else:
-            stalls += 1
+        stalls += 1
     return Run(state, trace, converged=False)
 
 

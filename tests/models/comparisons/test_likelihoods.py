@@ -142,7 +142,9 @@ def test_the_curvature_is_the_hessian_or_bounds_its_diagonal(model, answers, is_
     if is_exact:
         np.testing.assert_allclose(found, hessian, atol=1e-12)
     else:
-        assert (np.diag(hessian) <= found + 1e-12).all() and (found <= 5 * np.diag(hessian) + 1e-12).all()
+        assert (np.diag(hessian) <= found + 1e-12).all()
+        n_choices = [len(answer) if model == "davidson" else 2 for answer in answers]
+        assert found[:M].sum() == pytest.approx(weights @ n_choices)
 
 
 def top_two(m):

@@ -25,13 +25,16 @@ def _names(text: str) -> dict[str, Any]:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "--columns": _names("A question, or its columns: A,B,C or A..C or 'Q1_*'."),
-    "--layout": _choice("ranks", "orderings", "scores", "long", "transposed", text="What the table holds."),
+    "--layout": _choice(
+        "ranks", "orderings", "scores", "long", "transposed", "pairs", "choices", text="What the table holds."
+    ),
     "--counts": {"metavar": "NAME", "help": "The column that counts the judges of each row."},
     "--no-counts": {"is_flag": True, "help": "No column counts judges."},
     "--judges": {"metavar": "NAME", "help": "The column that says who gave each row."},
     "--no-judges": {"is_flag": True, "help": "Each row has a judge of its own."},
     "--sample-weight": {"metavar": "NAME", "help": "The column of the judges' survey weights."},
     "--no-sample-weight": {"is_flag": True, "help": "No column holds survey weights."},
+    "--codes": {"metavar": "A,B", "help": "The cells for: first won, second won, draw; or best, worst."},
     "--partial": _choice("top", "subset", text="What an unranked item means."),
     "--items": _names("All the items, in order."),
     "--missing": _names("More cell values that mean unranked."),
@@ -69,8 +72,9 @@ def in_flags(message: str) -> str:
     message = re.sub(rf'\b({names})="(\w+)"', r"--\1 \2", message)
     message = re.sub(rf'\b({names})="', r'--\1 "', message)
     message = message.replace("--sample_weight", "--sample-weight")
+    message = message.replace("name in columns the", "name in --columns the")
     return re.sub(
-        r"\b(in|use|it to|or to) (columns|missing|items|counts)(?=[,;.]|$| if)", r"\1 --\2", message
+        r"\b(in|use|it to|or to) (columns|missing|items|counts|codes)(?=[,;.]|$| if)", r"\1 --\2", message
     )
 
 

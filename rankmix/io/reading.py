@@ -51,6 +51,7 @@ def read(
     counts: str | bool | None = None,
     judges: str | bool | None = None,
     sample_weight: str | bool | None = None,
+    codes: str | Iterable[Any] | None = None,
     partial: str | None = None,
     items: Iterable[Any] | None = None,
     missing: Any = None,
@@ -64,7 +65,7 @@ def read(
     delimiter: str | None = None,
     encoding: str | None = None,
 ) -> Rankings:
-    """Read a ranking question from a table, a survey export or a ballot file.
+    """Read rankings, pairs or choices from a table, a survey export or a ballot file.
 
     Most files need no option. The other columns become covariates, and ``describe()`` of the result
     says how the file was read. Where a file leaves something open, the error or warning names the
@@ -76,17 +77,24 @@ def read(
         CSV, TSV, xlsx, PrefLib or BLT, also in gzip or zip. A frame may be of pandas, Polars or Arrow.
     columns : str or list of str, optional
         The name of a question, or its columns. ``"A..D"`` is a range, and ``"Q1_*"`` a pattern. For
-        long form: the judge, the item, and the rank or score.
-    layout : {"ranks", "orderings", "scores", "long", "transposed"}, optional
+        long form: the judge, the item, and the rank or score. For pairs: the winner and the loser, or the
+        two sides and what decides. For choices: the items shown, the best and any worst.
+    layout : {"ranks", "orderings", "scores", "long", "transposed", "pairs", "choices"}, optional
         ``"ranks"`` and ``"scores"`` have a column per item. ``"orderings"`` has a column per place, or
         a whole ordering in one cell. ``"long"`` has a row per judge and item, and ``"transposed"`` a
-        row per item and a column per judge.
+        row per item and a column per judge. ``"pairs"`` are matches or votes between two items, and
+        ``"choices"`` the best, and perhaps the worst, of the items shown.
     counts : str or False, optional
         The column that says how many judges gave each row, or False for none.
     judges : str or False, optional
         The column that says who gave each row, where one person gave several, or False for none.
+        Among pairs and choices, a column such as ``worker`` is found by itself.
     sample_weight : str or False, optional
         The column of the judges' survey weights, or False for none.
+    codes : str or list, optional
+        What the cells mean, where the table does not show it. For pairs, the values for a win of the first
+        side, of the second, and for any draw, as in ``"1,2,0"``. For choices, those for the best
+        and the worst.
     partial : {"top", "subset"}, optional
         What an unranked item means; see `Rankings`.
     items : list of str, optional

@@ -1,6 +1,7 @@
 """The questions that `columns` asks for: by their names, or by columns, ranges and patterns."""
 
 import fnmatch
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -83,6 +84,24 @@ class _KnownQuestions:
         if label in self._recognised:
             return self._recognised[label]
         return replace(question_in(self.table, self._groups[label], self.options), name=label)
+
+
+def requested_columns(table: Table, names: Sequence[str]) -> list[int] | None:
+    """The columns of these names, ranges, patterns and shared headings, or None if one is none of those."""
+    if len(names) == 1 and table.find(names[0]) is None and "," in names[0]:
+        names = [name.strip() for name in names[0].split(",")]
+    columns: list[int] = []
+    for name in names:
+        if (j := table.find(name)) is not None:
+            columns.append(j)
+        elif group := [j for j, column in enumerate(table.columns) if column.heading.question == name]:
+            columns += group
+        else:
+            try:
+                columns += _matching(table, name)
+            except DataError:
+                return None
+    return columns
 
 
 def _matching(table: Table, pattern: str) -> list[int]:

@@ -3,14 +3,24 @@
 from dataclasses import replace
 
 from rankmix.data.errors import DataError
+from rankmix.data.text import folded
+from rankmix.io.candidates.comparisons.search import (
+    comparison_questions,
+    comparisons_last_resort,
+    in_order,
+    refuse_lone_sides,
+)
 from rankmix.io.candidates.recognition import last_resort, recognised_questions
-from rankmix.io.candidates.requests import requested_questions
+from rankmix.io.candidates.requests import requested_columns, requested_questions
 from rankmix.io.candidates.rewrites import rewritten
 from rankmix.io.candidates.transposed import upright
+from rankmix.io.candidates.written import as_written
 from rankmix.io.evidence.counts import count_column
 from rankmix.io.evidence.people import named_columns
+from rankmix.io.notation.headings import ASKS_FOR_RANKING, heading_place
+from rankmix.io.values.account import Account, listed
 from rankmix.io.values.options import Options
-from rankmix.io.values.question import Candidates
+from rankmix.io.values.question import Candidates, Question
 from rankmix.io.values.table import Table, Workbook
 
 
@@ -38,7 +48,88 @@ def find_candidates(parsed: Table | Workbook, options: Options) -> list[Candidat
 
 
 def _in_table(table: Table, options: Options) -> Candidates:
+    table, options = as_written(table, options)
+    comparisons = _comparisons(table, options)
+    if not comparisons:
+        return _rankings(table, options)
+    is_open = options.layout is None and options.columns is None and options.codes is None
+    beside = _rankings_beside(table, comparisons, options) if is_open else None
+    return beside or Candidates(table, comparisons, options)
+
+
+def _free_columns(table: Table, options: Options) -> list[int]:
+    named = named_columns(table, options)
+    return [j for j, column in enumerate(table.columns) if j not in named and not column.heading.auxiliary]
+
+
+def _comparisons(table: Table, options: Options) -> list[Question]:
+    """The pairs or choices. With their layout there are some, or an error that says what is lacking."""
+    is_asked = options.layout in ("pairs", "choices")
+    if options.layout is not None and not is_asked:
+        return []
+    free = _free_columns(table, options)
+    if options.columns is None:
+        questions = comparison_questions(table, free, options)
+        return questions or ([comparisons_last_resort(table, free, options)] if is_asked else [])
+
+    chosen = requested_columns(table, options.columns)
+    if chosen is None:
+        by_name = {folded(question.name): question for question in comparison_questions(table, free, options)}
+        if all(folded(name) in by_name for name in options.columns):
+            return [replace(by_name[folded(name)], joint=True) for name in options.columns]
+        if is_asked:
+            raise DataError(
+                f"not all of {listed(options.columns)} are among the columns {table.listed_columns()}"
+            )
+        return []
+    if is_asked and len(set(chosen)) < len(chosen):
+        raise DataError("columns names one column twice")
+    questions = comparison_questions(table, chosen, options)
+    if set(chosen) <= {j for question in questions for j in question.columns}:
+        return questions
+    return [in_order(table, chosen, options)] if is_asked else []
+
+
+def _rankings_beside(table: Table, comparisons: list[Question], options: Options) -> Candidates | None:
+    """The table's rankings, where it plainly has some that are more than its comparisons misread."""
+    compared = {table.columns[j].name for question in comparisons for j in question.columns}
+    if len(compared) == len(table.columns) or comparisons[0].form in ("matrix", "sets"):
+        return None
+    try:
+        found = _rankings(replace(table, account=table.account + Account()), options)
+    except DataError:
+        return None
+
+    def is_plain(question: Question) -> bool:
+        names = found.table.names(question.columns)
+        is_apart = compared.isdisjoint(names)
+        if not question.sure or not (
+            is_apart or (comparisons[0].form != "grid" and question.form == "ranks")
+        ):
+            return False
+        if question.form == "ranks":
+            is_called_so = bool(ASKS_FOR_RANKING.search(question.name)) or question.joint
+            return (
+                (len(names) > 2 and not compared.issuperset(names))
+                or is_called_so
+                or (is_apart and not comparisons[0].sure)
+            )
+        place = heading_place(found.table.columns[question.columns[0]].heading.item or names[0])
+        is_called_so = bool(place and place.called_place) or bool(ASKS_FOR_RANKING.search(names[0]))
+        return question.form in ("places", "cell", "long") and (is_called_so or not comparisons[0].sure)
+
+    plain = list(filter(is_plain, found.questions))
+    if not plain:
+        return None
+    layout = "pairs" if comparisons[0].form == "pairs" else "choices"
+    found.table.account.note(f'The table may also hold {layout}; to read those, pass layout="{layout}".')
+    apart = [other for other in found.questions if compared.isdisjoint(found.table.names(other.columns))]
+    return found._replace(questions=[other for other in found.questions if other in plain or other in apart])
+
+
+def _rankings(table: Table, options: Options) -> Candidates:
     table, options = upright(table, options)
+    is_guessed = options.layout is None and options.higher_is_better is None
     if options.layout is None and options.higher_is_better is not None:
         options = replace(options, layout="scores")
     if options.layout in ("ranks", "orderings"):
@@ -46,10 +137,10 @@ def _in_table(table: Table, options: Options) -> Candidates:
     table = rewritten(table, options)
 
     counts = count_column(table, options)
-    taken = {counts, *named_columns(table, options)}
-    usable = [j for j, column in enumerate(table.columns) if j not in taken and not column.heading.auxiliary]
+    usable = [j for j in _free_columns(table, options) if j != counts]
     if options.columns is not None:
-        questions = requested_questions(table, usable, counts, options)
-    else:
-        questions = recognised_questions(table, usable, options) or [last_resort(table, usable, options)]
-    return Candidates(table, questions, options)
+        return Candidates(table, requested_questions(table, usable, counts, options), options)
+    questions = recognised_questions(table, usable, options)
+    if is_guessed and not any(question.sure and len(question.columns) != 2 for question in questions):
+        refuse_lone_sides(table, usable, questions, options)
+    return Candidates(table, questions or [last_resort(table, usable, options)], options)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rankmix.data.errors import DataError
 from rankmix.io.evidence.labels import is_called
-from rankmix.io.notation.headings import WEIGHT
+from rankmix.io.notation.headings import PERSON, WEIGHT
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
 
@@ -25,6 +25,10 @@ def named_columns(table: Table, options: Options) -> list[int]:
     """The columns of the judges and of their weights, as far as the options name them."""
     columns = (named_column(table, options, option) for option in ("judges", "sample_weight"))
     return [j for j in columns if j is not None]
+
+
+def likely_judges(table: Table, among: Sequence[int]) -> list[int]:
+    return [j for j in among if is_called(table.columns[j], PERSON)]
 
 
 def likely_weights(table: Table, among: Sequence[int]) -> list[int]:

@@ -23,7 +23,7 @@ from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table, Workbook
 
 _HEAD_BYTES = 20_000  # A format is told from this much of a file's start.
-_TABLE_OPTIONS = ("columns", "layout", "counts", "items", "missing", "higher_is_better")
+_TABLE_OPTIONS = ("columns", "layout", "counts", "codes", "items", "missing", "higher_is_better")
 _FILE_OPTIONS = ("sheet", "header", "skip_rows", "delimiter")
 
 

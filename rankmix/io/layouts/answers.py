@@ -11,6 +11,7 @@ from rankmix.data.judges import check_same_within_judges
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
 from rankmix.io.layouts.checks import numbered_as_in
+from rankmix.io.layouts.comparisons.reading import read_comparisons
 from rankmix.io.layouts.long_form import find_judges, read_long
 from rankmix.io.layouts.ordering_cells import read_cells
 from rankmix.io.layouts.people import read_people
@@ -35,7 +36,20 @@ _TRIAL_STATUSES = ("Survey Preview", "Survey Test", "Spam")  # As Qualtrics writ
 
 
 def read_choice(choice: Choice) -> dict[str, Reading]:
-    return {name: _read_question(choice, question) for name, question in choice.questions.items()}
+    return {
+        name: _of_stated_kind(_read_question(choice, question), choice.table.kind)
+        for name, question in choice.questions.items()
+    }
+
+
+def _of_stated_kind(reading: Reading, kind: str | None) -> Reading:
+    if kind is None:
+        return reading
+    if kind == "pairs" and not np.isin(reading.answers.rows.lengths, (0, 2)).all():
+        raise DataError("the table says that it holds pairs, but not every row has two items")
+    if kind in ("pairs", "choices"):
+        return reading._replace(answers=reading.answers._replace(partial="subset", kind=kind))
+    return reading._replace(answers=reading.answers._replace(partial=kind, kind="rankings"))
 
 
 def _read_question(choice: Choice, question: Question) -> Reading:
@@ -43,6 +57,13 @@ def _read_question(choice: Choice, question: Question) -> Reading:
     if question.form == "numbers":
         raise _ranks_or_orderings_error(table, question)
     account = Account()
+    if question.parts is not None:
+        reading = read_comparisons(choice, question, account)
+        for doubt in question.doubts:
+            account.doubt(doubt)
+        _doubt_trial_rows(table, account)
+        return reading._replace(account=choice.account + account)
+    options.refuse("rankings", "codes")
     if question.form == "long":
         by_judge, judge_of_row = find_judges(table, question, options, account)
         people = read_people(by_judge, list(range(len(by_judge.columns))), options, account)

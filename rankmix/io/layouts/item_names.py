@@ -75,14 +75,14 @@ def _names_in(text: str, always: str, if_known: str, times: Counter[str]) -> lis
 
 
 def resolve_items(
-    marks: SparseRows, spellings: Sequence[str], options: Options, account: Account
+    marks: SparseRows, spellings: Sequence[str], options: Options, account: Account, has_blanks: bool = True
 ) -> tuple[SparseRows, tuple[str, ...]]:
     """Turn marks that point to spellings into marks that point to items. Blanks are dropped."""
     keys = [_key(text) for text in spellings]
     if options.items is None and has_ballot_words(keys):
         keys = _without_identifiers(keys)
     variants = _variants(marks, spellings, keys)
-    blanks = _blanks(marks, keys, set(variants), options)
+    blanks = _blanks(marks, keys, set(variants), options) if has_blanks else set()
     if blanks - {"", "?"}:
         first_spellings = (next(iter(variants[key])) for key in sorted(blanks - {""}))
         account.note(f"Read as no item: {listed(first_spellings)}.")

@@ -50,6 +50,16 @@ _PERSON = (
     "|student|customer|reviewer|annotator|expert|taster|resp|case|record|cvr|cast vote record"
 )
 JUDGE = _any_of(rf"(?:{_PERSON})(?: ?(?:id|no\.?|nr|number|name|code))?|[pus]?id|row|index|no\.|nr\.?|#")
+# Among pairs and choices, these surely name a person or a judging model.
+_GIVER = (
+    "judge|respondent|voter|user|participant|subject|rater|assessor|panell?ist|person|reviewer|annotator"
+    "|taster|worker|evaluator|labell?er|grader|coder|farmer|listener|observer|consumer|interviewee|turker"
+)
+PERSON = _any_of(
+    rf"(?:{_GIVER})(?: ?(?:id|no\.?|nr|num|number|name|code|hash|model))?"
+    r"|(?:resp|subj|student|customer|expert) ?id|(?:sys )?resp num|subj|(?:judged|rated|annotated|voted) by"
+)
+IDENTIFIER = _any_of(r"[pusr]?id|resp|response ?id|individual|customer|student|expert")
 COUNT = _any_of(r"counts?|(?:ballot|vote|voter) count|multiplicity")
 MAYBE_COUNT = _any_of(
     r"n|num|number|freq|frequency|weights?|anzahl|effectif"

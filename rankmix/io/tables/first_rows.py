@@ -6,6 +6,7 @@ from rankmix.data.errors import DataError
 from rankmix.data.text import folded
 from rankmix.io.notation import cells
 from rankmix.io.notation.headings import JUDGE, heading_place
+from rankmix.io.notation.sides import names_comparison
 from rankmix.io.values.account import Account
 from rankmix.io.values.table import Record
 
@@ -63,6 +64,8 @@ def names_columns(row: Record, body: list[Record]) -> bool:
 def is_data(row: Record, body: list[Record], account: Account) -> bool:
     """Whether the first row is a judge's, so that there is no header."""
     texts = [j for j, cell in enumerate(row) if is_text(cell)]
+    if len(texts) == len(filled_cells(row)) and names_comparison(row, vocabulary_of(body)):
+        return False
     if any(_numeric_below(body, j) or JUDGE.fullmatch(cells.words(row[j])) for j in texts[:_COMPARED_CELLS]):
         return False
     numbers = {j: number for j, cell in enumerate(row) if (number := cells.plain_number(cell)) is not None}

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from rankmix.data.errors import DataError
 from rankmix.data.text import counted
+from rankmix.io.notation.sides import names_comparison
 from rankmix.io.tables.exports import (
     HeaderRows,
     dominion_headings,
@@ -78,7 +79,9 @@ def _count_titles(rows: list[Record], positions: list[int]) -> int:
             break
         n_filled_next = len(filled_cells(below[0]))
         if n_filled_next >= width - 1 and n_filled_next > n_filled:
-            return i + 1 if names_columns(below[0], below[1:]) else n_titles
+            header, *body = below
+            is_header = names_columns(header, body) or names_comparison(header, vocabulary_of(body))
+            return i + 1 if is_header else n_titles
     return n_titles
 
 

@@ -10,13 +10,16 @@ from rankmix.data.frames import to_pandas
 
 # cli/source.py repeats these, because it must not import pandas.
 CHOICES = {
-    "layout": ("ranks", "orderings", "scores", "long", "transposed"),
+    "layout": ("ranks", "orderings", "scores", "long", "transposed", "pairs", "choices"),
     "partial": ("top", "subset"),
     "repeated": ("first", "stop", "error"),
     "skipped": ("close", "keep", "stop", "stop_at_two", "error"),
     "overvote": ("stop", "skip", "tie", "error"),
 }
 RULES = ("repeated", "skipped", "overvote")
+# Two words that `codes` takes in place of codes.
+BY_NAME = ("names",)
+TALLIES = ("tallies",)
 COLUMN_OPTIONS = ("counts", "judges", "sample_weight")
 
 
@@ -24,11 +27,12 @@ COLUMN_OPTIONS = ("counts", "judges", "sample_weight")
 class Options:
     """The options of `rankmix.read`, where None means that the file decides."""
 
-    columns: Any = None  # This, `items` and `missing` become tuples of text.
+    columns: Any = None  # This, `codes`, `items` and `missing` become tuples of text.
     layout: str | None = None
     counts: Any = None
     judges: Any = None
     sample_weight: Any = None
+    codes: Any = None
     partial: str | None = None
     items: Any = None
     missing: Any = None
@@ -46,7 +50,9 @@ class Options:
         for name, choices in CHOICES.items():
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
-        for name in ("columns", "items", "missing"):
+        if isinstance(self.codes, str):
+            object.__setattr__(self, "codes", [code.strip() for code in self.codes.split(",")])
+        for name in ("columns", "codes", "items", "missing"):
             value = to_pandas(getattr(self, name))
             if value is not None:
                 several = isinstance(value, Iterable) and not isinstance(value, str)
@@ -56,6 +62,8 @@ class Options:
                 raise ValueError(f"{name} must be True or False, not {getattr(self, name)!r}")
         if self.columns == ():
             raise ValueError("columns is empty; leave it out to have the ranking found")
+        if self.codes is not None and not 0 < len(self.codes) == len(set(self.codes)):
+            raise ValueError(f"codes must list different cell values, not {list(self.codes)}")
         for name in COLUMN_OPTIONS:
             if getattr(self, name) is not False and not isinstance(getattr(self, name), str | None):
                 raise ValueError(f"{name} must name a column, or be False for none")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,7 +15,20 @@ from rankmix.io.values.table import Table
 if TYPE_CHECKING:
     from jaxtyping import Bool
 
-Form: TypeAlias = Literal["ranks", "scores", "places", "cell", "long", "numbers", "unlike ranks"]
+Form: TypeAlias = Literal[
+    "ranks",
+    "scores",
+    "places",
+    "cell",
+    "long",
+    "numbers",
+    "unlike ranks",
+    "pairs",
+    "matrix",
+    "picks",
+    "grid",
+    "sets",
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +37,8 @@ class Question:
 
     `form` is ``ranks`` or ``scores`` (a column per item), ``places`` (a column per place), ``cell``,
     ``long``, ``numbers`` where the columns could be ranks or places, or ``unlike ranks`` for columns of
-    numbers that are read only to say why they are no ranking.
+    numbers that are read only to say why they are no ranking. The other forms hold pairs or choices,
+    and have `parts`.
     """
 
     name: str
@@ -35,6 +49,7 @@ class Question:
     doubts: tuple[str, ...] = ()
     joint: bool = False  # One of several that a table names as question:item.
     rows: Bool[np.ndarray, " rows"] | None = None  # In long form, those that belong to this question.
+    parts: Any = None  # A value of `values.comparisons`, or a tuple of them with one for each task.
 
 
 class Candidates(NamedTuple):

@@ -178,6 +178,7 @@ class Table:
     has_header: bool = True
     # The numbers of the dropped rows like ",,", which may be judges who rank nothing.
     empty_records: Int[np.ndarray, " records"] = field(default_factory=lambda: np.zeros(0, int))
+    kind: str | None = None  # As a table from `to_csv` states it: pairs, choices, or for rankings `partial`.
 
     def __len__(self) -> int:
         return len(self.row_numbers)

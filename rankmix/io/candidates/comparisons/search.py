@@ -1,0 +1,94 @@
+"""The pairs or choices that a table holds, by its headings or in the columns that are named."""
+
+from collections.abc import Sequence
+
+from rankmix.data.errors import DataError
+from rankmix.io.candidates.comparisons import pair_columns, pick_columns
+from rankmix.io.candidates.comparisons.grid_columns import grid_questions
+from rankmix.io.candidates.comparisons.matrix_columns import matrix_question
+from rankmix.io.candidates.comparisons.set_columns import set_question, sets_in_order
+from rankmix.io.evidence.labels import is_called
+from rankmix.io.notation.headings import COUNT, JUDGE
+from rankmix.io.values.comparisons import Picks
+from rankmix.io.values.options import Options
+from rankmix.io.values.question import Question
+from rankmix.io.values.table import Table
+
+
+def comparison_questions(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    """Those of the first layout that the columns surely have, or else of the first that they could have."""
+    unsure: list[Question] = []
+    for find in (_pairs, _matrix, _sets, _picks_among_shown, _grids, _picks):
+        if unsure and find in (_sets, _grids):  # Codes of outcomes would pass for marks.
+            continue
+        questions = find(table, among, options)
+        if questions and questions[0].sure:
+            return questions
+        unsure = unsure or questions
+    return unsure
+
+
+def _pairs(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    question = pair_columns.pair_question(table, among, options) if options.layout != "choices" else None
+    return [question] if question else []
+
+
+def _matrix(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    wanted = options.layout != "choices" and options.higher_is_better is None
+    question = matrix_question(table, among, options) if wanted else None
+    return [question] if question else []
+
+
+def _wants_choices(options: Options) -> bool:
+    return options.layout != "pairs" and options.higher_is_better is None
+
+
+def _sets(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    question = set_question(table, among, options) if options.higher_is_better is None else None
+    return [question] if question else []
+
+
+def _grids(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    return grid_questions(table, among, options) if _wants_choices(options) else []
+
+
+def _picks(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    questions = pick_columns.pick_questions(table, among, options) if options.higher_is_better is None else []
+    return [question for question in questions if _wants_choices(options) or _are_pairs(question)]
+
+
+def _picks_among_shown(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    return [question for question in _picks(table, among, options) if question.parts[0].shown]
+
+
+def _are_pairs(question: Question) -> bool:
+    return all(isinstance(task, Picks) and task.items for task in question.parts)
+
+
+def in_order(table: Table, chosen: Sequence[int], options: Options) -> Question:
+    """The question of `options.layout` in columns whose headings do not show their parts."""
+    if options.layout == "pairs":
+        return pair_columns.pairs_in_order(table, chosen, options)
+    return sets_in_order(table, chosen, options) or pick_columns.picks_in_order(table, chosen, options)
+
+
+def comparisons_last_resort(table: Table, among: Sequence[int], options: Options) -> Question:
+    """Three columns can only be two sides and an outcome, and two without a header a winner and a loser."""
+    plain = [j for j in among if not is_called(table.columns[j], JUDGE, COUNT)]
+    if options.layout == "pairs" and (len(plain) == 3 or (len(plain) == 2 and not table.has_header)):
+        return in_order(table, plain, options)
+    advice = pair_columns.COLUMNS_ADVICE if options.layout == "pairs" else pick_columns.COLUMNS_ADVICE
+    raise DataError(f"found no {options.layout} among the columns {table.listed_columns()}; {advice}")
+
+
+def refuse_lone_sides(
+    table: Table, among: Sequence[int], questions: list[Question], options: Options
+) -> None:
+    """Opponents without an outcome are no ordering, in which the left side would always win."""
+    names = pair_columns.lone_sides(table, among, options)
+    others = (question for question in questions if not set(names) & set(table.names(question.columns)))
+    if names and not any(question.sure for question in others):
+        raise DataError(
+            f"{names[0]!r} and {names[1]!r} look like the sides of a pair, and no column was found that says "
+            f'which won; {pair_columns.COLUMNS_ADVICE}; if they are places, pass layout="orderings"'
+        )

@@ -1,0 +1,28 @@
+"""Which rows of a table in long form were shown together."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from rankmix.io.values.table import Table
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+
+def set_of_row(table: Table, keys: Sequence[int]) -> Int[np.ndarray, " rows"]:
+    """The rows that agree in these columns share a number, counted in order of appearance."""
+    of_row = np.zeros(len(table), np.int64)
+    for j in keys:
+        column = table.columns[j]
+        codes = column.codes
+        if column.holds_text:
+            codes = pd.factorize(np.array([text.removesuffix(".0") for text in column.texts], object))[0][
+                codes
+            ]
+        of_row, _ = pd.factorize(of_row * len(column.labels) + codes)
+    return of_row

@@ -1,0 +1,1 @@
+"""Read pairs and choices from the columns that were found for them."""

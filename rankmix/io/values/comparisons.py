@@ -1,0 +1,67 @@
+"""The parts that columns play in a table of pairs or choices, and what reading them gives."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rankmix.io.values.answers import Answers
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+
+class Pairs(NamedTuple):
+    """Two sides, and what decides between them. Where nothing does, the first side won."""
+
+    sides: tuple[int, int]
+    marks: tuple[str, str] | None = None  # By which their headings differ, such as home and away.
+    outcome: int | None = None
+    scores: tuple[int, int] | None = None  # Beside an outcome, they serve where that is blank.
+    wins: tuple[int, ...] = ()  # Tallies for each side, or with `total` for the first alone.
+    total: int | None = None
+    draws: tuple[int, ...] = ()  # Tallies beside `wins`, and else flags.
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        columns = (*self.sides, self.outcome, *(self.scores or ()), *self.wins, self.total, *self.draws)
+        return tuple(j for j in columns if j is not None)
+
+
+class Matrix(NamedTuple):
+    """A square table of wins."""
+
+    names: int | None  # The column that names the rows.
+    opponents: tuple[int, ...]  # The column of each row's item.
+
+
+class Picks(NamedTuple):
+    """One task whose cells name the items that were picked."""
+
+    best: int | None
+    worst: int | None = None
+    shown: tuple[int, ...] = ()  # A column for each item shown, or one that lists them.
+    items: tuple[str, ...] = ()  # Those shown, where the heading names them.
+
+
+class Grid(NamedTuple):
+    """One task with a column per item, whose cells mark the best and the worst."""
+
+    columns: tuple[int, ...]
+    items: tuple[str, ...]
+    display: tuple[int, ...] = ()  # Which items were shown: one column that lists them, or one for each.
+
+
+class Sets(NamedTuple):
+    """Long form, with a row for each item shown."""
+
+    keys: tuple[int, ...]  # The rows of one set agree in these.
+    item: int
+    marks: tuple[int, ...]  # One column of codes, or flags for the best and for the worst.
+
+
+class Compared(NamedTuple):
+    answers: Answers
+    sources: Int[np.ndarray, " rows"]  # The row of the table that each row is from.
+    times: Int[np.ndarray, " rows"] | None = None  # Where the table holds tallies.

@@ -33,9 +33,10 @@ def with_judges(table: "pd.DataFrame", data: "Rankings") -> "pd.DataFrame":
     """A table whose last rows are those of the data, with any judges and survey weights of theirs."""
     import pandas as pd
 
+    from rankmix.data.covariates import judge_columns
+
     rows = table.index[-len(data) :]
-    roles = {"judge": data.judges, "sample_weight": data.sample_weight}
-    columns = {name: pd.Series(values, rows, object) for name, values in roles.items() if values is not None}
+    columns = {name: pd.Series(values, rows, object) for name, values in judge_columns(data).items()}
     return table.assign(**columns)
 
 

@@ -113,7 +113,9 @@ def goodness_of_fit(
     """
     result = one_question(result, question)
     canvas.check_kind("goodness_of_fit", result, "tests", "the result of rankmix.goodness_of_fit")
-    table, names, label = _checked_lines(result, check_choice("check", check, result.tests.index))
+    table, names, label = _checked_lines(
+        result, check_choice("check", check, ("first_choices", "pairs", "rankings"))
+    )
     line = 0.34 if any("\n" in name for name in names) else min(canvas.row_inches(len(table)), 0.3)
     ax = canvas.axes(ax, canvas.text_inches(names) + 3.9, len(table) * line + 1.3)
     y = np.arange(len(table))
@@ -148,17 +150,18 @@ class _CheckedLines(NamedTuple):
 def _checked_lines(result: Any, check: str) -> _CheckedLines:
     """The counts of one check that are drawn, each with a name short enough for its row."""
     items = list(result.first_choices["item"])
+    who = "Answers that" if "judges" in result.tests.index else "Judges who"  # each judge gave several
     if check == "first_choices":
         table = result.first_choices.nlargest(canvas.MAX_ITEMS, "observed")
         note = canvas.cut_note(len(table), len(items), "commonest first choices")
-        return _CheckedLines(table, short_names(list(table["item"])), "Judges who put the item first" + note)
+        return _CheckedLines(table, short_names(list(table["item"])), f"{who} put the item first" + note)
     if check == "pairs":
         pairs = result.internal_pairs_by_misfit()
         table = pairs[:_SHOWN_CHECKS]
         note = canvas.cut_note(len(table), len(pairs), "pairs that fit worst")
         short = dict(zip(items, short_names(items, 22), strict=True))
         names = [f"{short[a]} > {short[b]}" for a, b in zip(table["ahead"], table["behind"], strict=True)]
-        return _CheckedLines(table, names, "Judges who put the pair in this order" + note)
+        return _CheckedLines(table, names, f"{who} put the pair in this order" + note)
     if np.isnan(result.tests["p_value"]["rankings"]):
         raise ValueError('the rankings hardly ever repeat, so their counts show nothing; use check="pairs"')
     table = result.rankings[:_SHOWN_CHECKS]
@@ -166,7 +169,7 @@ def _checked_lines(result: Any, check: str) -> _CheckedLines:
     any_item = re.compile("|".join(map(re.escape, sorted(items, key=len, reverse=True))))
     texts = [one_line(any_item.sub(lambda match: short[match.group()], text)) for text in table["ranking"]]
     names = [textwrap.fill(cut_end(text, 104), 58) for text in texts]
-    return _CheckedLines(table, names, "Judges who gave each of the commonest rankings")
+    return _CheckedLines(table, names, f"{who} gave each of the commonest rankings")
 
 
 def rank_intervals(

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int, Real
 
-from rankmix.data.covariates import covariate_table, identifiers
+from rankmix.data.covariates import covariate_table, identifiers, without_roles
 from rankmix.data.errors import warn
+from rankmix.data.judges import Judges
 from rankmix.data.measures.settled import settled_distances, settled_pairs
 from rankmix.data.rankings import Rankings
 from rankmix.evaluation.cca_selection import elbow_index
@@ -29,6 +30,7 @@ _MEDIAN_ITEMS = 60  # with more, the expected Borda count stands in for the Keme
 _MEDIAN_SECONDS = 20
 _MEDIAN_SOLUTIONS = 2  # enough to say whether the median is the only one
 _SIMULATED_PAIRS = 1.5e8  # the most pairs of items, over all judges and simulated data sets
+_PAIRS_PER_SHOWN_ITEM = 10  # drawing and counting one item of a comparison takes about as long
 _REPLICATES = (199, 99, 39)  # the first that keeps within that is taken
 # k-o'-means gets fewer starts on data with more ranks than this.
 _QUICK_ENTRIES = 1e6
@@ -40,7 +42,7 @@ _ID_IN_NAME = re.compile(r"(\b|_)(?i:id)\b|[a-z]I[Dd]\b")  # as in "ID", "user_i
 @dataclass(frozen=True)
 class Analysis:
     questions: dict[str, Rankings]
-    judges: Int[np.ndarray, " rows"]  # 0 where a row ranks nothing
+    judges: Judges  # of the questions from which the groups come
     consensus: dict[str, Consensus]
     uniformity: dict[str, Significance]
     best: Any  # a Fit, or a KOMeans
@@ -57,7 +59,7 @@ class _Grouping(NamedTuple):
     """The groups of judges, from a comparison of mixtures or else from k-o'-means."""
 
     best: Fit | KOMeans
-    judges: Int[np.ndarray, " rows"]
+    judges: Judges
     questions: list[str]
     comparison: Comparison | None = None
     losses: pd.DataFrame | None = None
@@ -69,17 +71,21 @@ class _Tests(NamedTuple):
 
 
 def analyse(
-    data: Rankings | dict[str, Rankings], *, models: list[str], k: list[int] | None, seed: int
+    data: Rankings | dict[str, Rankings],
+    *,
+    models: list[str],
+    k: list[int] | None,
+    seed: int,
+    same_ranking: bool = False,
 ) -> Analysis:
     """Run every method that suits the data. Each step adds to `left_out` what it skips, and why."""
     questions = as_questions(data)
-    chosen = plan(questions, models, k)
+    chosen = plan(as_questions(data, same_ranking), models, k)
     left_out = list(chosen.left_out)
-    grouping = _grouping(questions, chosen, seed, left_out)
+    grouping = _grouping(questions, chosen, seed, same_ranking, left_out)
     tests = _tests(questions, grouping.best, seed, left_out)
     medians = {name: _consensus(rankings, left_out) for name, rankings in questions.items()}
-    covariates = next(iter(questions.values())).covariates
-    people = _profile(grouping, covariates, left_out)
+    people = _profile(grouping, next(iter(questions.values())), left_out)
     return Analysis(
         questions=questions,
         judges=grouping.judges,
@@ -103,21 +109,23 @@ def agreement(
 
     agreement = 1 - (the sum of weight * Kemeny distance over those pairs / 2) / the sum of weight * pairs
     """
-    against = (weights * settled_distances(data.internal_rows, data.partial, centers)).sum(0) / 2
-    settled = settled_pairs(data.internal_rows, data.partial) @ weights
+    against = (weights * settled_distances(data.internal_rows, data.partial, centers, data.kind)).sum(0) / 2
+    settled = settled_pairs(data.internal_rows, data.partial, data.kind) @ weights
     return 1 - against / np.where(settled > 0, settled, np.nan)
 
 
-def _grouping(questions: dict[str, Rankings], chosen: Plan, seed: int, left_out: list[str]) -> _Grouping:
+def _grouping(
+    questions: dict[str, Rankings], chosen: Plan, seed: int, same_ranking: bool, left_out: list[str]
+) -> _Grouping:
     if chosen.models:
-        comparison = select(questions, models=chosen.models, k=chosen.k, seed=seed)
+        comparison = select(questions, models=chosen.models, k=chosen.k, seed=seed, same_ranking=same_ranking)
         best = comparison.best
-        return _Grouping(best, best.internal_judge_counts, list(questions), comparison=comparison)
+        return _Grouping(best, best.internal_judges, list(questions), comparison=comparison)
     name, rankings = clustered_question(questions)
     clustering, losses = _clusters(rankings, chosen.k, seed)
     if len(questions) > 1:
         left_out.append(f"Groups from all questions together: k-o'-means takes one, and took {name}.")
-    return _Grouping(clustering, rankings.internal_judge_counts, [name], losses=losses)
+    return _Grouping(clustering, rankings.internal_judges, [name], losses=losses)
 
 
 def _clusters(data: Rankings, k: list[int], seed: int) -> tuple[KOMeans, pd.DataFrame]:
@@ -133,7 +141,7 @@ def _clusters(data: Rankings, k: list[int], seed: int) -> tuple[KOMeans, pd.Data
 
 def _tests(questions: dict[str, Rankings], best: Fit | KOMeans, seed: int, left_out: list[str]) -> _Tests:
     """By question, the tests of randomness and of fit that the size of the data allows."""
-    n_pairs = sum(data.n_judges * data.n_items**2 / 2 for data in questions.values())
+    n_pairs = sum(_simulated_pairs(data, best) for data in questions.values())
     replicates = next((count for count in _REPLICATES if count * n_pairs <= _SIMULATED_PAIRS), None)
     if replicates is None or max(data.n_items for data in questions.values()) > MAX_ITEMS:
         left_out.append("The tests of randomness and of fit: simulating data of this size is slow.")
@@ -148,6 +156,13 @@ def _tests(questions: dict[str, Rankings], best: Fit | KOMeans, seed: int, left_
     return _Tests(uniformity, checks if isinstance(checks, dict) else dict.fromkeys(questions, checks))
 
 
+def _simulated_pairs(data: Rankings, best: Fit | KOMeans) -> float:
+    """The work of one simulated data set. A model of comparisons draws only the items that a row shows."""
+    if isinstance(best, Fit) and not best.family.internal_completes_rows:
+        return _PAIRS_PER_SHOWN_ITEM * float(data.counts @ data.internal_rows.lengths)
+    return data.internal_judge_counts.sum() * data.n_items**2 / 2
+
+
 def _consensus(data: Rankings, left_out: list[str]) -> Consensus:
     if data.n_items <= _MEDIAN_ITEMS:
         return consensus(data, time_limit=_MEDIAN_SECONDS, max_solutions=_MEDIAN_SOLUTIONS)
@@ -155,16 +170,21 @@ def _consensus(data: Rankings, left_out: list[str]) -> Consensus:
     return consensus(data, method="expected_borda")
 
 
-def _profile(grouping: _Grouping, covariates: pd.DataFrame | None, left_out: list[str]) -> Profile | None:
+def _profile(grouping: _Grouping, data: Rankings, left_out: list[str]) -> Profile | None:
     """The groups by those covariates that can tell judges apart without naming them."""
     if grouping.best.k == 1:
         return None
+    covariates = data.covariates
+    if covariates is not None:
+        covariates = without_roles(covariates, data.judges, data.sample_weight)
     if covariates is None or covariates.empty:
-        left_out.append("Who is in each group: the data say nothing of the judges but their rankings.")
+        left_out.append("Who is in each group: the data say nothing of the judges but their answers.")
         return None
-    has_judges = grouping.judges > 0
+    has_judges = grouping.judges.weighted_counts[grouping.judges.of_row] > 0
+    counted_rows = data[has_judges]
     table = covariate_table(covariates)[has_judges]
-    unique = [*identifiers(table), *(name for name in table if _is_serial_number(name, table[name]))]
+    unique = identifiers(table, counted_rows.internal_judges)
+    unique += [name for name in table if _is_serial_number(name, table[name])]
     constant = [name for name in table if table[name].nunique(dropna=False) == 1]
     for names, reason in ((unique, "most rows have a value of their own"), (constant, "all rows are alike")):
         if names:
@@ -174,7 +194,13 @@ def _profile(grouping: _Grouping, covariates: pd.DataFrame | None, left_out: lis
     table = table.drop(columns=[*unique, *constant])
     if table.empty:
         return None
-    return profile(grouping.best.labels[has_judges], table, counts=grouping.judges[has_judges])
+    return profile(
+        grouping.best.labels[has_judges],
+        table,
+        counts=counted_rows.counts,
+        judges=counted_rows.judges,
+        sample_weight=counted_rows.sample_weight,
+    )
 
 
 def _is_serial_number(name: str, column: pd.Series) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
+from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
 from rankmix.evaluation.cca_selection import LEAST_ELBOW_POINTS
 from rankmix.inference.fitting.result import Fit
@@ -27,6 +28,14 @@ _MODELS = {
     "isr": "insertion-sort (ISR)",
     "mbt": "Mallows-Bradley-Terry",
     "plackett_luce": "Plackett-Luce",
+    "bradley_terry": "Bradley-Terry",
+    "davidson": "Davidson",
+    "maxdiff": "MaxDiff",
+}
+_CHECKS = {
+    "rankings": {"first_choices": "first choices", "pairs": "pairs", "rankings": "rankings"},
+    "pairs": {"first_choices": "wins", "pairs": "head-to-head results", "rankings": "outcomes"},
+    "choices": {"first_choices": "best picks", "pairs": "pairs", "rankings": "whole answers"},
 }
 _MOST_NAMED = 3  # in a list, after which the rest are counted
 _NAME_WIDTH = 80  # characters
@@ -41,6 +50,18 @@ _PARTLY_APART = 0.5
 
 def model_name(model: str) -> str:
     return _MODELS.get(model, model)
+
+
+def check_names(kind: str) -> dict[str, str]:
+    """What the page calls each check of fit, for a kind of data."""
+    return _CHECKS[kind] | {"judges": "agreement within a judge"}
+
+
+def units(data: Rankings) -> str:
+    """What the rows are called where they are counted."""
+    if data.kind != "rankings":
+        return data.kind
+    return "answers" if data.internal_judges.give_several_rows else "judges"
 
 
 def _joined(words: Sequence[str]) -> str:
@@ -79,7 +100,7 @@ def consensus(analysis: Analysis, question: str) -> str:
     test = analysis.uniformity.get(question)
     parts = [_in_question(analysis, question, f"The consensus {_ends(median.ranks, median.items)}.")]
     data = analysis.questions[question]
-    (share,) = agreement(data, median.ranks[None], data.counts[:, None])
+    (share,) = agreement(data, median.ranks[None], data.internal_weights[:, None])
     if not np.isnan(share):
         parts.append(
             f"The judges agree with it on {share:.0%} of their pairs of items, where chance gives half."
@@ -142,8 +163,9 @@ def answers(analysis: Analysis) -> Mapping[str, Components | KOMeans]:
 
 def group_agreement(analysis: Analysis, question: str) -> Float[np.ndarray, " groups"]:
     """The share of their pairs on which each group's judges agree with its centre."""
-    weights = Groups(analysis.best).membership * analysis.judges[:, None]
-    return agreement(analysis.questions[question], answers(analysis)[question].centers, weights)
+    data = analysis.questions[question]
+    weights = Groups(analysis.best).membership * data.internal_weights[:, None]
+    return agreement(data, answers(analysis)[question].centers, weights)
 
 
 def preferences(analysis: Analysis) -> list[str]:
@@ -171,7 +193,8 @@ def separation(analysis: Analysis) -> str | None:
     """How far the groups of a mixture overlap."""
     if analysis.comparison is None or analysis.best.k == 1:
         return None
-    firm_share = np.average(analysis.best.membership.max(1) >= _FIRM_MEMBERSHIP, weights=analysis.judges)
+    is_firm = analysis.best.membership[analysis.judges.first_row].max(1) >= _FIRM_MEMBERSHIP
+    firm_share = np.average(is_firm, weights=analysis.judges.weighted_counts)
     if firm_share >= _WELL_APART:
         verdict = "are well apart"
     elif firm_share >= _PARTLY_APART:
@@ -206,17 +229,24 @@ def people(analysis: Analysis) -> str | None:
 def fit(analysis: Analysis, question: str) -> str:
     """Which checks the model fails, and the first choice that it misses by most."""
     check = analysis.goodness[question]
-    failed = [name.replace("_", " ") for name, p_value in check.tests["p_value"].items() if p_value <= LEVEL]
-    if not failed:
+    data = analysis.questions[question]
+    names = check_names(data.kind)
+    is_failed = check.tests["p_value"] <= LEVEL
+    if not is_failed.any():
         return _in_question(analysis, question, "The checks find no misfit between model and data.")
-    verdict = (
-        f"The model does not capture everything: its {_joined(failed)} differ from the data's beyond chance."
-    )
+    faults = []
+    if failed := [names[name] for name in is_failed.index[is_failed] if name != "judges"]:
+        faults.append(f"its {_joined(failed)} differ from the data's beyond chance")
+    if is_failed.get("judges", False):
+        faults.append("it misjudges how much one judge's answers agree with each other")
+    verdict = f"The model does not capture everything: {', and '.join(faults)}."
+    if not failed:
+        return _in_question(analysis, question, verdict)
     gaps = (check.first_choices["observed"] - check.first_choices["expected"]).abs()
     worst = check.first_choices.loc[gaps.idxmax()]
-    n_judges = analysis.questions[question].n_judges
+    total = data.internal_weights @ (data.internal_rows.lengths > 0)
     return (
-        f"{_in_question(analysis, question, verdict)} Among first choices it is furthest off for "
-        f"{_listed([worst['item']])}: it expects {worst['expected'] / n_judges:.1%} of the judges, and "
-        f"there are {worst['observed'] / n_judges:.1%}."
+        f"{_in_question(analysis, question, verdict)} Among {names['first_choices']} it is furthest off for "
+        f"{_listed([worst['item']])}: it expects {worst['expected'] / total:.1%} of the {units(data)}, and "
+        f"there are {worst['observed'] / total:.1%}."
     )

@@ -19,7 +19,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rankmix import __version__, plots
-from rankmix.data.measures.description import MAX_PAIR_ITEMS
+from rankmix.data.covariates import judge_columns
+from rankmix.data.measures.description import MAX_PAIR_ITEMS, Description
 from rankmix.data.text import counted
 from rankmix.evaluation.cca_selection import LEAST_ELBOW_POINTS
 from rankmix.io.csv_output import csv_text
@@ -41,6 +42,12 @@ _KINDS = {
     "tied": "tie some items",
     "empty": "rank nothing, and are not counted",
 }
+_SUBJECTS = {"rankings": "Rankings", "pairs": "Paired comparisons", "choices": "Choices"}
+_HEATMAPS = {
+    "rankings": "The percentage of the {units} that gave each item each rank.",
+    "pairs": "The percentage of its pairs that each item won, drew and lost.",
+    "choices": "The percentage of its showings in which each item was picked, or passed over.",
+}
 
 
 class _Image(NamedTuple):
@@ -53,6 +60,7 @@ def render(
     analysis: Analysis, *, title: str, cautions: Sequence[str], respell: Callable[[str], str] = str
 ) -> str:
     """The page. `respell` puts the reader's notes into the words of the caller's own options."""
+    kinds = {data.kind for data in analysis.questions.values()}
     files = resources.files(__package__)
     script = files.joinpath("download.js").read_text("utf-8")
     environment = jinja2.Environment(
@@ -70,7 +78,8 @@ def render(
         title=title,
         version=__version__,
         analysis=analysis,
-        judges=analysis.judges.sum(),
+        judges=_judges_text(analysis),
+        subject=_SUBJECTS[kinds.pop()] if len(kinds) == 1 else "Answers",
         questions=questions,
         figures=figures,
         said={
@@ -86,6 +95,19 @@ def render(
         script=script,
         script_hash=_base64(hashlib.sha256(script.encode()).digest()),
     )
+
+
+def _judges_text(analysis: Analysis) -> str:
+    judges = analysis.judges
+    n_answers = max(int(data.internal_judge_counts.sum()) for data in analysis.questions.values())
+    text = counted(int(judges.counts[judges.weights > 0].sum()), "judge")
+    if judges.give_several_rows:
+        text += f" with {counted(n_answers, 'answer')}"
+    elif all(data.kind != "rankings" for data in analysis.questions.values()):
+        text = counted(n_answers, "answer")
+    if (judges.weights[judges.weighted_counts > 0] != 1).any():
+        text += f", under survey weights that make them count as {judges.n_effective:,.1f}"
+    return text
 
 
 def _as_sentence(text: str) -> str:
@@ -119,13 +141,19 @@ def _top_items(ranks: Int[np.ndarray, " items"]) -> Int[np.ndarray, " listed"]:
 def _question(analysis: Analysis, name: str, respell: Callable[[str], str]) -> dict[str, object]:
     """What page.html shows of one question."""
     median = analysis.consensus[name]
-    described = analysis.questions[name].describe()
+    data = analysis.questions[name]
+    described = data.describe()
+    units = findings.units(data)
     answers = findings.answers(analysis).get(name)
     return {
         "name": name,
         "described": described,
         "notes": [respell(note) for note in described.notes],
-        "kinds": [(_KINDS[kind], count) for kind, count in described.kinds.items() if count],
+        "units": units,
+        "kinds": _kinds_of_row(described, units),
+        "item_columns": _item_columns(described),
+        "heatmap": _HEATMAPS[data.kind].format(units=units),
+        "checks": findings.check_names(data.kind),
         "consensus": median,
         "places": _top_items(median.ranks),
         "uniformity": analysis.uniformity.get(name),
@@ -139,6 +167,38 @@ def _question(analysis: Analysis, name: str, respell: Callable[[str], str]) -> d
         },
         "figures": _question_figures(analysis, name),
     }
+
+
+def _kinds_of_row(described: Description, units: str) -> dict[str, int]:
+    counts = {"Draws": described.n_draws, "Left blank, and not counted": described.kinds["empty"]}
+    if described.kind == "rankings":
+        subject = "Judges who" if units == "judges" else "Answers that"
+        counts = {f"{subject} {_KINDS[kind]}": count for kind, count in described.kinds.items()}
+    return {text: count for text, count in counts.items() if count}
+
+
+def _item_columns(described: Description) -> dict[str, list[str]]:
+    """The figures beside each item of the consensus, by heading."""
+    shown = described.times_ranked
+    if described.kind == "rankings":
+        return {
+            "First choices": [percent(share) for share in described.first_choices / described.total_weight],
+            "Ranked by": [percent(share) for share in shown / described.total_weight],
+            "Mean rank given": ["" if np.isnan(rank) else f"{rank:.2f}" for rank in described.mean_ranks],
+        }
+    if described.kind == "pairs":
+        total = "Pairs"
+        parts = {"Won": described.wins, "Drawn": described.draws, "Lost": described.losses}
+    else:
+        total = "Shown"
+        parts = {"Best": described.best, "Worst": described.worst}
+    columns = {total: [f"{times:,.0f}" for times in shown]}
+    for heading, part in parts.items():
+        if part is not None and part.any():
+            columns[heading] = [
+                percent(n / times) if times else "" for n, times in zip(part, shown, strict=True)
+            ]
+    return columns
 
 
 def _question_figures(analysis: Analysis, name: str) -> dict[str, _Image]:
@@ -175,6 +235,7 @@ def _memberships(analysis: Analysis) -> pd.DataFrame:
     """A row for each input row. One without a judge who ranks anything has no group."""
     table = analysis.best.to_frame().round(_MEMBERSHIP_DECIMALS)
     table = table.rename(columns={table.columns[1]: "group"}).astype({"group": "Int64"})
-    table.loc[analysis.judges == 0, table.columns[1:]] = None
-    table.insert(1, "judges", analysis.judges)
-    return table
+    counts = analysis.judges.counts[analysis.judges.of_row]
+    table.loc[counts == 0, table.columns[1:]] = None
+    table.insert(1, "judges", counts)
+    return table.assign(**judge_columns(analysis.questions))

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankmix.data.errors import DataError
-from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
-from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.fitting.doubts import has_one_pair_each
+from rankmix.inference.merged_judges import merge_judges
+from rankmix.inference.mixture.problem import Problem, has_same_ranking
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
-from rankmix.models.registry import FAMILIES
+from rankmix.models.registry import FAMILIES, default_model
 from rankmix.planning.methods import reported_models, reports_many_groups
 
 _MOST_GROUPS = 5
@@ -31,30 +32,41 @@ class Plan:
 
 def plan(questions: dict[str, Rankings], models: list[str], k: list[int] | None) -> Plan:
     """Fill in the models and the numbers of groups that the user did not name."""
-    problem = Problem.of(FAMILIES["kendall"], questions)
+    default = default_model(questions)
+    problem = Problem.of(FAMILIES[default], questions)
     if not len(problem):
         raise DataError("no judge puts one item ahead of another, so there is nothing to report")
     left_out: list[str] = []
     costs: dict[str, float] = {}
     if not models:
-        costs, left_out = _affordable_models(questions)
+        are_rankings = default == "kendall"
+        costs, left_out = (
+            _affordable_models(questions) if are_rankings else _of_comparisons(questions, default)
+        )
         models = list(costs)
+    if k is None and has_one_pair_each(questions):
+        k = [1]
+        left_out.append(
+            "More than 1 group: each judge compares only one pair, which cannot identify groups. If people "
+            "compared several, name their column with --judges."
+        )
     if k is None:
         n_distinct = len(problem)
         if not models:
             _, clustered = clustered_question(questions)
-            n_distinct = len(merge_rows(clustered).rows)
+            n_distinct = len(merge_judges(clustered).weights)
         is_slow = not all(reports_many_groups(cost) for cost in costs.values())
-        k, notes = _numbers_of_groups(n_distinct, problem.n_judges, is_slow)
+        k, notes = _numbers_of_groups(n_distinct, problem, is_slow)
         left_out += notes
     return Plan(models, k, left_out)
 
 
-def _numbers_of_groups(n_distinct: int, n_judges: int, is_slow: bool) -> tuple[list[int], list[str]]:
+def _numbers_of_groups(n_distinct: int, problem: Problem, is_slow: bool) -> tuple[list[int], list[str]]:
     """From 1 up to the tightest limit, and which that is if it allows fewer than usual."""
+    judges = counted(problem.n_judges, "effective judge" if problem.is_weighted else "judge")
     limits = {
         f"the data hold only {counted(n_distinct, 'different answer')}": n_distinct,
-        f"{counted(n_judges, 'judge')} cannot show more": n_judges // _JUDGES_PER_GROUP,
+        f"{judges} cannot show more": problem.n_judges // _JUDGES_PER_GROUP,
         "more would be slow for data of this size": _MOST_SLOW_GROUPS if is_slow else _MOST_GROUPS,
     }
     reason = min(limits, key=lambda reason: limits[reason])
@@ -82,6 +94,8 @@ def _affordable_models(questions: dict[str, Rankings]) -> tuple[dict[str, float]
             problem = Problem.of(FAMILIES[name], questions)
             costs[name] = exact_cost(problem) if prefers_exact(problem) else np.inf
     costs = reported_models(costs)
+    if not costs and has_same_ranking(questions):  # which k-o'-means cannot honour
+        return {"kendall": np.inf}, ["The other models: they are slow on these rows. Ask for one with -m."]
     if not costs:
         size = f"{m:,} items" if m > _MIXTURE_ITEMS else "these rows"
         return {}, [f"Mixture models: they are slow on {size}, so k-o'-means stands in. Ask for one with -m."]
@@ -90,5 +104,24 @@ def _affordable_models(questions: dict[str, Rankings]) -> tuple[dict[str, float]
         for name in _USUAL_MODELS
         if name not in costs
     ]
-    others = ", ".join(name for name in FAMILIES if name not in _USUAL_MODELS)
+    others = ", ".join(
+        name
+        for name, family in FAMILIES.items()
+        if family.internal_completes_rows and name not in _USUAL_MODELS
+    )
     return costs, [*notes, f"The other models, to save time: {others}. Try -m all."]
+
+
+def _of_comparisons(questions: dict[str, Rankings], default: str) -> tuple[dict[str, float], list[str]]:
+    """The same for pairs and choices. Their own model is exact at any size, so it is always fitted."""
+    fitted = FAMILIES[default].internal_for(questions.values())
+    costs = {default: exact_cost(Problem.of(fitted, questions))}
+    if default == "maxdiff":
+        rival = Problem.of(FAMILIES["plackett_luce"], questions)
+        if prefers_exact(rival):
+            costs |= reported_models(costs | {"plackett_luce": exact_cost(rival)})
+    if default == "davidson":
+        return costs, [
+            "The other models: they give draws no probability, so they cannot be compared with it."
+        ]
+    return costs, ["The other models, to save time. Try -m all."]

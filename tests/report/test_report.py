@@ -14,8 +14,10 @@ import pytest
 
 import rankmix as rm
 from rankmix.cli.main import run
-from rankmix.report.analysis import agreement
+from rankmix.report.analysis import agreement, analyse
+from rankmix.report.page import render
 from rankmix.report.plan import plan
+from tests.mixtures import paired
 
 ITEMS = ["<script>", "$x$", "=1+1", '<img src="x.png" onerror="alert(1)">']
 
@@ -161,3 +163,33 @@ def test_the_command_and_the_plots_load_no_more_than_they_need():
         "import rankmix.plots; assert not {'jax', 'matplotlib.pyplot'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def page_of(folder, data, **options):
+    analysis = analyse(data, **{"models": [], "k": None, "seed": 0} | options)
+    (folder / "out.html").write_text(render(analysis, title="test", cautions=[]), "utf-8")
+    return folder / "out.html"
+
+
+def test_a_page_on_weighted_judges_of_pairs_counts_judges_and_weighs_them(tmp_path):
+    data = paired(60, 6)
+    weights = np.where(data.judges < 20, 4.0, 1.0)
+    covariates = pd.DataFrame({"wt": weights, "odd": data.judges % 2 == 1})
+    path = page_of(tmp_path, data.internal_with(sample_weight=weights, covariates=covariates), k=[1, 2])
+    assert "60 judges with 360 answers, under survey weights that make them count as 40.0" in path.read_text()
+    assert "2 groups of judges, under the Bradley-Terry model" in section(path, "findings")
+    ranks = data.ranks[:, 0]
+    won = weights @ (ranks == 1) / (weights @ (ranks > 0))
+    assert re.search(rf" a \d+ {won:.0%} {1 - won:.0%}", section(path, "consensus"))
+    table = memberships(path)
+    np.testing.assert_array_equal(table[["judge", "sample_weight"]].T, [data.judges, weights])
+
+
+def test_the_plan_suits_pairs_and_choices():
+    draws = plan({"": rm.Rankings.from_pairs([*"abc"] * 20, [*"bca"] * 20, [1, 0.5, 0] * 20)}, [], None)
+    assert (draws.models, draws.k) == (["davidson"], [1])
+    assert "--judges" in draws.left_out[-1]
+    shown = np.arange(200).reshape(50, 4)  # more items than a mixture of rankings is planned for
+    choices = rm.Rankings.from_choices(shown, shown[:, 1], shown[:, 2], judges=np.arange(50) // 2)
+    picks = plan({"": choices}, [], None)
+    assert (picks.models, picks.k) == (["maxdiff", "plackett_luce"], [1, 2])

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from rankmix.cli.cache import replacing_damaged_entries
+from rankmix.cli.modelling import same_ranking_option
 from rankmix.cli.options import k_option, models_option, seed_option
 from rankmix.cli.output import check_outputs
 from rankmix.cli.source import Source, in_flags, with_source
@@ -16,8 +17,11 @@ from rankmix.cli.source import Source, in_flags, with_source
 @click.option("-o", "--output", metavar="FILE", default="report.html", show_default=True, help="The page.")
 @models_option("The models to compare, with commas, or all. By default a few that suit the data.")
 @k_option("1-5")
+@same_ranking_option
 @seed_option
-def command(source: Source, output: str, models: list[str], k: list[int], seed: int) -> None:
+def command(
+    source: Source, output: str, models: list[str], k: list[int], same_ranking: bool, seed: int
+) -> None:
     """Analyse DATA, and write one HTML page that opens offline."""
     from rankmix.data.errors import RankmixWarning
     from rankmix.io.files import write_text
@@ -35,7 +39,9 @@ def command(source: Source, output: str, models: list[str], k: list[int], seed: 
             from rankmix.report.analysis import analyse
             from rankmix.report.page import render
 
-            analysis = analyse(data, models=models, k=k if asked else None, seed=seed)
+            analysis = analyse(
+                data, models=models, k=k if asked else None, seed=seed, same_ranking=same_ranking
+            )
     finally:
         distinct = {str(warning.message): warning.category for warning in caught}
         for message, category in distinct.items():

@@ -92,7 +92,7 @@ class Rows:
 
     def with_blank(self) -> "Rows":
         """These rows, and then one that ranks nothing."""
-        return Rows(self.sparse.with_blank(), self.subset)
+        return replace(self, sparse=self.sparse.with_blank())
 
     @property
     def content(self) -> SparseRows:

@@ -183,6 +183,8 @@ def _on_sample(em: EM, rng: np.random.Generator) -> EM:
     if n_judges is None:
         return em
     n_judges = max(n_judges, _SAMPLED_JUDGES_PER_ITEM * max(problem.sizes))
+    if n_judges >= len(problem):
+        return em
     drawn = rng.choice(len(problem), n_judges, p=problem.counts / problem.counts.sum())
     covering = [question.is_answered.argmax() for question in problem.questions]
     sample = problem.take(*np.unique(np.append(drawn, covering), return_counts=True))

@@ -7,8 +7,9 @@ import numpy as np
 
 from rankmix.inference.em.algorithm import EM, STEPS_PER_CYCLE, State
 from rankmix.inference.em.full_step import with_full_step
+from rankmix.inference.em.quasi_newton import QuasiNewton, has_many_worths
 from rankmix.inference.mixture.newton import promised_gain
-from rankmix.inference.mixture.parameters import take
+from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.penalty import PenaltyRule, log_penalty
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import KEEP_CENTER, THOROUGH
@@ -72,6 +73,13 @@ def converge(em: EM, state: State, tol: float | None = None, max_iter: int = MAX
     return Run(state, trace, converged=False)
 
 
+def converge_from(em: EM, mixture: Mixtures, tol: float | None, max_iter: int) -> Run:
+    """As `converge`, after L-BFGS where EM alone would be slow."""
+    if em.shape.size > 1 and has_many_worths(em.problem):
+        mixture = QuasiNewton(em).finish(mixture)
+    return converge(em, em.e_step(mixture), tol, max_iter)
+
+
 def kept_finite(
     em: EM, run: Run, rule: PenaltyRule, tol: float | None = None, max_iter: int = MAX_STEPS
 ) -> tuple[Problem, Run]:
@@ -85,7 +93,7 @@ def kept_finite(
         if widened is None:
             return em.problem, run
         em = EM(widened, em.shape, em.scorers, em.bar)
-        run = converge(em, em.e_step(run.state.mixtures), tol, max_iter)
+        run = converge_from(em, run.state.mixtures, tol, max_iter)
 
 
 def _creeps(earlier: list[float], objective: float) -> bool:

@@ -12,14 +12,15 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Float
 
 from rankmix.inference.compiling import ON_ONE_CORE
-from rankmix.inference.em.algorithm import EM
+from rankmix.inference.em.algorithm import EM, State
 from rankmix.inference.em.optima import Optima, tolerance
 from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
-from rankmix.inference.mixture.penalty import log_penalty, penalized_slope
+from rankmix.inference.mixture.penalty import AUTO_STRENGTH, PenaltyRule, log_penalty, penalized_slope
+from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.question import Entries
 from rankmix.inference.mixture.scoring import KEEP_CENTER
 from rankmix.inference.mixture.starts import Starter
@@ -31,13 +32,29 @@ from rankmix.models.likelihoods.choice_sets import ChoiceSetLikelihood, Pages
 from rankmix.planning import search as planner
 
 _RELATIVE_GAIN = 3e-8  # a step that gains less is the last
+_FINAL_RELATIVE_GAIN = 1e-11
 _MAX_STEPS = 300
+_MANY_ITEMS = 20
+_POOLED_CYCLES = 2
 _REMEMBERED_STEPS = 20
 _RECENT_STEPS = 10
 _HOPED_FOR_GAINS = 3
 _LEAST_LOG_WEIGHT = -30.0
 _LOG_NO_WEIGHT = -1e6  # for padding; an infinite one would make the gradient NaN
 _LEAST_CURVATURE = 0.5  # about that of one comparison, for a value that the rows say nothing of
+
+
+def _log_probs(
+    likelihood: Likelihood, entries: Entries | None, n_rows: int, values: Float[Array, "slots values"]
+) -> Float[Array, "slots rows"]:
+    def at_once(block: Float[Array, "block values"]) -> Float[Array, "block rows"]:
+        identity = jnp.tile(jnp.arange(1, likelihood.m + 1, dtype=jnp.int32), (len(block), 1))
+        by_answer = likelihood.log_probs(identity, block)
+        return by_answer[:, :n_rows] if entries is None else entries.spread(by_answer, n_rows)
+
+    if entries is None or likelihood.shares_passes:
+        return at_once(values)
+    return lax.map(at_once, values[:, None])[:, 0]  # sums over judges are quicker one component at a time
 
 
 @partial(jax.jit, compiler_options=ON_ONE_CORE)
@@ -52,11 +69,7 @@ def _loglik(
     """A question's `answers` are None where they are the rows themselves."""
     log_joint = jax.nn.log_softmax(log_weights)[:, None]
     for own_values, likelihood, entries in zip(values, likelihoods, answers, strict=True):
-        identity = jnp.tile(jnp.arange(1, likelihood.m + 1, dtype=jnp.int32), (len(own_values), 1))
-        by_answer = likelihood.log_probs(identity, own_values)
-        log_joint += (
-            by_answer[:, : len(counts)] if entries is None else entries.spread(by_answer, len(counts))
-        )
+        log_joint += _log_probs(likelihood, entries, len(counts), own_values)
     return log_sum(log_joint, axis=0) @ counts
 
 
@@ -84,20 +97,39 @@ def _program(em: EM) -> Callable[..., Any]:
     return lambda *point: _loglik(*point, likelihoods, *rows)
 
 
-def _scale(em: EM) -> Float[np.ndarray, " variables"]:
-    """The root of the curvature in each of a component's variables, at the family's starting values."""
-    problem = em.problem
+def _typical(em: EM) -> tuple[EM, State]:
+    """EM on one component, at the family's starting values or, where the worths are many, near its optimum."""
+    problem = replace(em.problem, penalty=None)
     typical = Mixtures(
         log_weights=np.zeros((1, 1)),
         centers=tuple(np.arange(1, m + 1, dtype=np.int32)[None, None] for m in problem.sizes),
         values=tuple(problem.family.internal_parametrization(m).start[None, None] for m in problem.sizes),
     )
-    whole = EM(replace(problem, penalty=None), Shape(1), em.scorers)
+    if not has_many_worths(problem):
+        whole = EM(problem, Shape(1), em.scorers)
+        return whole, whole.e_step(typical)
+    whole = EM(PenaltyRule(AUTO_STRENGTH).first(problem, Shape(1)), Shape(1), em.scorers)
+    state = whole.e_step(typical)
+    for _ in range(_POOLED_CYCLES):
+        state = whole.cycle(state)
+    return whole, state
+
+
+def _scale(whole: EM, typical: State, n_components: int) -> Float[np.ndarray, " variables"]:
+    """The root of the curvature in each of a component's variables."""
+    problem = whole.problem
     curvatures = [np.full(1, problem.counts.sum())]
-    for slope in whole.improvements(whole.e_step(typical), KEEP_CENTER):
+    for slope in whole.improvements(typical, KEEP_CENTER):
         curvature = slope.curvature[0, 0]
         curvatures.append(np.abs(curvature if curvature.ndim == 1 else curvature.diagonal()))
-    return np.sqrt(np.maximum(np.nan_to_num(np.hstack(curvatures)) / em.shape.size, _LEAST_CURVATURE))
+    return np.sqrt(np.maximum(np.nan_to_num(np.hstack(curvatures)) / n_components, _LEAST_CURVATURE))
+
+
+def has_many_worths(problem: Problem) -> bool:
+    """Whether judges compare so many items, a few at a time, that EM's steps in each worth alone are slow."""
+    return problem.family.internal_has_shares and any(
+        question.rows.m >= _MANY_ITEMS and not question.is_single for question in problem.questions
+    )
 
 
 def _is_hopeless(levels: list[float], record: float) -> bool:
@@ -121,16 +153,31 @@ class QuasiNewton:
         self.n_padding = planner.slots(shape.size) - shape.size if shares_passes else 0
         self.rounds = planner.quasi_newton_rounds(sum(scorer.cost for scorer in em.scorers), shape.size)
         self.edges = np.cumsum([1] + [len(bounds.lower) for bounds in problem.bounds])[:-1]
-        self.scale = _scale(em)
+        whole, typical = _typical(em)
+        self.pooled = typical.mixtures
+        self.scale = _scale(whole, typical, shape.size)
 
     def fresh(self, starter: Starter) -> Mixtures:
-        return starter.random(self.batch)
+        mixtures = starter.random(self.batch)
+        if has_many_worths(self.em.problem) and __import__("os").environ.get("P"):
+            # One judge says little of so many items, so the components begin around everybody's worths.
+            k = self.em.shape.k
+            for values, pooled in zip(mixtures.values, self.pooled.values, strict=True):
+                values[:, :k] = pooled + float(__import__("os").environ.get("P")) * values[:, :k]
+        return mixtures
 
     def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:
         # With a component replaced, a mixture mostly climbs back. A fresh one finds the best sooner.
         return self.fresh(starter)
 
     def climb(self, mixtures: Mixtures, known: Optima | None, rng: np.random.Generator) -> Optima:
+        return self._climb(mixtures, known, _RELATIVE_GAIN)
+
+    def finish(self, mixtures: Mixtures) -> Mixtures:
+        """One mixture, so near its optimum that EM has only to confirm it."""
+        return self._climb(mixtures, None, _FINAL_RELATIVE_GAIN).mixtures
+
+    def _climb(self, mixtures: Mixtures, known: Optima | None, least_gain: float) -> Optima:
         from scipy.optimize import Bounds, OptimizeResult, minimize  # slow to import
 
         start = take(mixtures, 0)
@@ -161,7 +208,7 @@ class QuasiNewton:
                 callback=stop_if_hopeless,
                 method="L-BFGS-B",
                 bounds=Bounds((lower * self.scale).ravel(), (upper * self.scale).ravel()),
-                options={"ftol": _RELATIVE_GAIN, "maxiter": _MAX_STEPS, "maxcor": _REMEMBERED_STEPS},
+                options={"ftol": least_gain, "maxiter": _MAX_STEPS, "maxcor": _REMEMBERED_STEPS},
             )
         if self.em.bar is not None:
             self.em.bar.update(result.nit)

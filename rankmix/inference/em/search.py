@@ -14,13 +14,13 @@ import numpy as np
 
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.annealing import Annealer, can_anneal
-from rankmix.inference.em.convergence import MAX_STEPS, Run, converge
+from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, converge_from
 from rankmix.inference.em.neighbours import with_swaps
 from rankmix.inference.em.optima import Climber, Optima, are_same, tolerance
-from rankmix.inference.em.quasi_newton import QuasiNewton
+from rankmix.inference.em.quasi_newton import QuasiNewton, has_many_worths
 from rankmix.inference.em.racing import Race
 from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take
-from rankmix.inference.mixture.penalty import PenaltyRule
+from rankmix.inference.mixture.penalty import AUTO_STRENGTH, PenaltyRule
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import build_scorers, exact_cost
 from rankmix.inference.mixture.starts import Starter
@@ -101,6 +101,7 @@ def search(
     max_iter: int = MAX_STEPS,
     budget: float = planner.BUDGET,
     smaller: Mixtures | None = None,
+    penalty: PenaltyRule | None = None,
 ) -> Result:
     """The best optimum that the starts find, converged. With `smaller`, they add components to it."""
     if em.shape.size == 1 and em.problem.family.internal_has_shares and n_starts is None:
@@ -108,7 +109,7 @@ def search(
         return Result(converge(em, start, tol, max_iter), 1, 1, Optima(start.mixtures, start.loglik))
     searched = _on_sample(em, rng)
     with one_blas_thread():
-        ends = _explore(searched, rng, n_starts, budget, smaller)
+        ends = _explore(_smoothed(searched, penalty or PenaltyRule()), rng, n_starts, budget, smaller)
     visited = join(ends).distinct()
 
     # A sample can put its optima in the wrong order, so several go on to all the rows.
@@ -119,7 +120,7 @@ def search(
     levels = np.array([run.state.loglik[0] for run in runs])
     winners = finalists.loglik[are_same(levels.max(), levels)]
     n_agreeing = sum(any(are_same(winner, end.loglik).any() for winner in winners) for end in ends)
-    if searched is not em:
+    if searched is not em or _is_smoothed(em, penalty or PenaltyRule()):
         visited = Optima(join([run.state.mixtures for run in runs]), levels).distinct()
     return Result(runs[levels.argmax()], len(ends), n_agreeing, visited)
 
@@ -166,12 +167,26 @@ def _needs_stand_in(em: EM, climber: Climber) -> bool:
 
 def _finished(em: EM, mixture: Mixtures, tol: float | None, max_iter: int, budget: float) -> Run:
     """EM to convergence, then swaps in the centres, and EM again if any gained."""
-    run = converge(em, em.e_step(mixture), tol, max_iter)
+    run = converge_from(em, mixture, tol, max_iter)
     swapped = with_swaps(em, run.state, budget) if run.converged else run.state
     if swapped is run.state:
         return run
     further = converge(em, swapped, tol, max_iter - run.n_steps)
     return further._replace(trace=run.trace + further.trace)
+
+
+def _is_smoothed(em: EM, penalty: PenaltyRule) -> bool:
+    return penalty.setting == "auto" and em.shape.size > 1 and has_many_worths(em.problem)
+
+
+def _smoothed(em: EM, penalty: PenaltyRule) -> EM:
+    """EM with the weak penalty on every worth, for the search alone, where the worths are many.
+
+    Without it, each item that a component could have as never winning makes an optimum of its own.
+    """
+    if not _is_smoothed(em, penalty):
+        return em
+    return EM(PenaltyRule(AUTO_STRENGTH).first(em.problem, em.shape), em.shape, em.scorers, em.bar)
 
 
 def _on_sample(em: EM, rng: np.random.Generator) -> EM:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankmix.inference.em.algorithm import EM
-from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, kept_finite
+from rankmix.inference.em.convergence import MAX_STEPS, Run, converge, converge_from, kept_finite
 from rankmix.inference.em.optima import Optima, are_same
 from rankmix.inference.em.rivals import likeliest_rival
 from rankmix.inference.em.search import Result, search
@@ -43,10 +43,11 @@ def fit_by_em(
     with progress(f"{problem.family.name}, k = {shape.k}") as bar:
         em = EM(problem, shape, scorers, bar)
         if smaller is None:
-            found = search(em, np.random.default_rng(options.seed), options.starts, options.tol, max_iter)
+            rng = np.random.default_rng(options.seed)
+            found = search(em, rng, options.starts, options.tol, max_iter, penalty=options.penalty)
         else:
             rng = np.random.default_rng([options.seed, _GROWING_STREAM])
-            found = search(em, rng, 1, options.tol, max_iter, smaller=smaller)
+            found = search(em, rng, 1, options.tol, max_iter, smaller=smaller, penalty=options.penalty)
         leader = _against_rival(em, found, options)
         problem, best, n_agreeing, rival_notes = _finite(em, leader, found.visited, options)
 
@@ -100,7 +101,7 @@ def _finite(em: EM, leader: _Best, visited: Optima, options: Options) -> _Best:
         to_beat = best.run.trace[-1] + _WORTH_A_FALLBACK
         if visited.loglik[number] < to_beat:
             break
-        unpenalized = converge(em, em.e_step(take(visited.mixtures, [number])), *limits)
+        unpenalized = converge_from(em, take(visited.mixtures, [number]), *limits)
         problem, run = kept_finite(em, unpenalized, options.penalty, *limits)
         if run.trace[-1] > to_beat:
             best = _Best(problem, run, n_agreeing=1, notes=[])

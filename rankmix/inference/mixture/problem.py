@@ -6,7 +6,9 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
+from scipy import sparse
 
 from rankmix.data.errors import DataError, check_flag
 from rankmix.data.judges import Judges
@@ -150,10 +152,14 @@ class _Unmerged(NamedTuple):
     ) -> tuple[Question, Int[np.ndarray, " input_rows"]]:
         """The question, from one judge of each row that is kept; and each input row's answer in it."""
         answers = np.where(places >= 0, self.answer_of_row, -1)
-        used, renumbered = np.unique(np.append(answers, -1), return_inverse=True)  # so -1 always comes first
-        answers = (renumbered[:-1] - 1).astype(np.int32)
-        given = tally(places[is_example], answers[is_example], (n_rows, len(used) - 1))
-        return Question(self.rows.take(self.row_of_answer[used[1:]]), given), answers
+        shape = (n_rows, len(self.row_of_answer))
+        given = tally(places[is_example], answers[is_example], shape)
+        # Answers are numbered as the rows give them, so that summing over a judge reads memory in order.
+        renumbered, used = pd.factorize(given.indices)
+        number = np.full(shape[1] + 1, -1, np.int32)
+        number[used] = np.arange(len(used))
+        given = sparse.csr_array((given.data, renumbered, given.indptr), (n_rows, len(used)))
+        return Question(self.rows.take(self.row_of_answer[used]), given), number[answers]
 
 
 def judges_of(data: Mapping[str, Rankings]) -> Judges:

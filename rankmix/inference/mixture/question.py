@@ -29,8 +29,10 @@ class Entries(NamedTuple):
     def spread(
         self, by_answer: Float[Array, "components answers"], n_rows: int
     ) -> Float[Array, "components rows"]:
-        terms = by_answer.T[self.answer] * self.times[:, None]
-        return jax.ops.segment_sum(terms, self.row, n_rows, indices_are_sorted=True).T
+        terms = by_answer.T.at[self.answer].get(mode="promise_in_bounds") * self.times[:, None]
+        return jax.ops.segment_sum(
+            terms, self.row, n_rows, indices_are_sorted=True, mode="promise_in_bounds"
+        ).T
 
     def gather(
         self, by_row: Float[Array, "components rows"], n_answers: int

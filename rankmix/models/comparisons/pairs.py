@@ -4,13 +4,14 @@
 
 Bradley and Terry's has no delta, and half a win each gives a draw 1 / (r + 1 / r). Both are exponential
 families, so the curvature is the covariance of a's score, which is 1, 1/2 or 0, and of there being a draw.
+The gradient is each of those less its mean. It is written out, which halves the time of autodiff.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Bool, Float, Int
 
@@ -49,35 +50,23 @@ class PairLikelihood(Likelihood):
         lists = rows.sparse
         return cls(family, rows.m, lists.items[::2].copy(), lists.items[1::2].copy(), lists.ranks[1::2] == 1)
 
-    def _ratios(self, params: Params) -> Float[Array, " rows"]:
-        roots = jnp.exp(params["log_worth"] / 2)
-        ahead, behind = (roots.at[side].get(mode="promise_in_bounds") for side in (self.winners, self.losers))
-        return ahead / behind
-
     def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
-        ratios = self._ratios(params)
-        delta = _delta(params)
-        of_draw = 1 if delta is None else delta
-        offered = ratios + 1 / ratios + (0 if delta is None else delta)
-        return jnp.log(jnp.where(self.is_draw, of_draw, ratios) / offered)
+        log_delta = params.get("log_delta", jnp.zeros(0))
+        return _log_prob(params["log_worth"], log_delta, self.winners, self.losers, self.is_draw)
 
     def curvature(self, params: Params, weights: Weights) -> Array:
         m = self.m
-        ratios = self._ratios(params)
-        delta = _delta(params)
-        offered = ratios + 1 / ratios + (0 if delta is None else delta)
-        win = ratios / offered
-        loss = 1 / (ratios * offered)
-        draw = jnp.zeros(()) if delta is None else delta / offered
+        log_delta = params.get("log_delta", jnp.zeros(0))
+        win, loss, draw = _chances(params["log_worth"], log_delta, self.winners, self.losers)
         of_score = weights * (win * loss + draw * (win + loss) / 4)
         diagonal = jnp.zeros(m).at[self.winners].add(of_score).at[self.losers].add(of_score)
-        if delta is not None:
+        if len(log_delta):
             diagonal = jnp.append(diagonal, weights @ (draw * (win + loss)))
         if not planner.tables_pair_curvature(m):
             return _DAMPING * diagonal
 
         above = jnp.zeros((len(diagonal), len(diagonal))).at[self.winners, self.losers].add(-of_score)
-        if delta is not None:
+        if len(log_delta):
             with_draw = weights * draw * (loss - win) / 2
             above = above.at[self.winners, m].add(with_draw).at[self.losers, m].add(-with_draw)
         return above + above.T + jnp.diag(diagonal)
@@ -95,6 +84,38 @@ class PairLikelihood(Likelihood):
         return planner.pair_slope_cost(self.cost, self.m)
 
 
-def _delta(params: Params) -> Array | None:
-    has_delta = np.size(params.get("log_delta", ())) > 0
-    return jnp.exp(params["log_delta"][0]) if has_delta else None
+class _Chances(NamedTuple):
+    """Of the first item of each pair."""
+
+    win: Float[Array, " rows"]
+    loss: Float[Array, " rows"]
+    draw: Float[Array, " rows"]
+
+
+def _chances(log_worth: Array, log_delta: Array, winners: Array, losers: Array) -> _Chances:
+    """`log_delta` is empty where there is none."""
+    roots = jnp.exp(log_worth / 2)
+    ahead, behind = (roots.at[side].get(mode="promise_in_bounds") for side in (winners, losers))
+    of_draw = jnp.exp(log_delta).sum() * ahead * behind
+    offered = ahead**2 + behind**2 + of_draw
+    return _Chances(ahead**2 / offered, behind**2 / offered, of_draw / offered)
+
+
+def _plain_log_prob(
+    log_worth: Array, log_delta: Array, winners: Array, losers: Array, is_draw: Array
+) -> Array:
+    win, loss, draw = _chances(log_worth, log_delta, winners, losers)
+    return jnp.log(jnp.where(is_draw, draw if len(log_delta) else jnp.sqrt(win * loss), win))
+
+
+def _gradient(inputs: tuple[Array, ...], weights: Weights) -> tuple[Array | None, ...]:
+    log_worth, log_delta, winners, losers, is_draw = inputs
+    _, loss, draw = _chances(log_worth, log_delta, winners, losers)
+    surprise = weights * (loss + (draw - is_draw) / 2)
+    in_worths = jnp.zeros_like(log_worth).at[winners].add(surprise, mode="promise_in_bounds")
+    in_worths = in_worths.at[losers].add(-surprise, mode="promise_in_bounds")
+    return in_worths, jnp.full_like(log_delta, weights @ (is_draw - draw)), None, None, None
+
+
+_log_prob = jax.custom_vjp(_plain_log_prob)
+_log_prob.defvjp(lambda *inputs: (_plain_log_prob(*inputs), inputs), _gradient)

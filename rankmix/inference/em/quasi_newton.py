@@ -36,6 +36,7 @@ _FINAL_RELATIVE_GAIN = 1e-11
 _MAX_STEPS = 300
 _MANY_ITEMS = 20
 _POOLED_CYCLES = 2
+_START_SHRINKAGE = 0.2  # of a random start, when it is added to the pooled worths
 _REMEMBERED_STEPS = 20
 _RECENT_STEPS = 10
 _HOPED_FOR_GAINS = 3
@@ -98,7 +99,7 @@ def _program(em: EM) -> Callable[..., Any]:
 
 
 def _typical(em: EM) -> tuple[EM, State]:
-    """EM on one component, at the family's starting values or, where the worths are many, near its optimum."""
+    """EM on one component: at the family's starting values or, with many worths, near its optimum."""
     problem = replace(em.problem, penalty=None)
     typical = Mixtures(
         log_weights=np.zeros((1, 1)),
@@ -159,11 +160,11 @@ class QuasiNewton:
 
     def fresh(self, starter: Starter) -> Mixtures:
         mixtures = starter.random(self.batch)
-        if has_many_worths(self.em.problem) and __import__("os").environ.get("P"):
+        if has_many_worths(self.em.problem):
             # One judge says little of so many items, so the components begin around everybody's worths.
             k = self.em.shape.k
             for values, pooled in zip(mixtures.values, self.pooled.values, strict=True):
-                values[:, :k] = pooled + float(__import__("os").environ.get("P")) * values[:, :k]
+                values[:, :k] = pooled + _START_SHRINKAGE * values[:, :k]
         return mixtures
 
     def restarts(self, starter: Starter, optima: Mixtures) -> Mixtures:

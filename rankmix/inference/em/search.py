@@ -19,6 +19,7 @@ from rankmix.inference.em.neighbours import with_swaps
 from rankmix.inference.em.optima import Climber, Optima, are_same, tolerance
 from rankmix.inference.em.quasi_newton import QuasiNewton, has_many_worths
 from rankmix.inference.em.racing import Race
+from rankmix.inference.em.rivals import NEAR_GAP
 from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take
 from rankmix.inference.mixture.penalty import AUTO_STRENGTH, PenaltyRule
 from rankmix.inference.mixture.problem import Problem
@@ -44,7 +45,7 @@ class Result(NamedTuple):
     run: Run
     n_starts: int
     n_agreeing: int  # the starts that reached the run's optimum
-    visited: Optima  # of all starts, roughly converged; after a sample, only the finalists
+    visited: Optima  # of all starts, roughly converged; after a sample or a penalty, only the finalists
 
 
 class _Start:
@@ -107,20 +108,23 @@ def search(
     if em.shape.size == 1 and em.problem.family.internal_has_shares and n_starts is None:
         start = em.e_step(Starter(em.problem, em.shape, rng).clustered(1))  # worths have a single optimum
         return Result(converge(em, start, tol, max_iter), 1, 1, Optima(start.mixtures, start.loglik))
-    searched = _on_sample(em, rng)
+    sampled = _on_sample(em, rng)
+    searched = _smoothed(sampled, penalty or PenaltyRule())
     with one_blas_thread():
-        ends = _explore(_smoothed(searched, penalty or PenaltyRule()), rng, n_starts, budget, smaller)
+        ends = _explore(searched, rng, n_starts, budget, smaller)
     visited = join(ends).distinct()
 
-    # A sample can put its optima in the wrong order, so several go on to all the rows.
+    # A sample or a penalty can put the optima in the wrong order, so several go on to the likelihood itself.
     n_finalists = 1 if searched is em else planner.finalists(em.costs.cycle, budget)
+    if sampled is em:
+        n_finalists = min(n_finalists, (visited.loglik > visited.loglik[0] - NEAR_GAP).sum() or 1)
     finalists = take(visited, slice(n_finalists))
     mixtures = [take(finalists.mixtures, [number]) for number in range(len(finalists.loglik))]
     runs = [_finished(em, mixture, tol, max_iter, budget) for mixture in mixtures]
     levels = np.array([run.state.loglik[0] for run in runs])
     winners = finalists.loglik[are_same(levels.max(), levels)]
     n_agreeing = sum(any(are_same(winner, end.loglik).any() for winner in winners) for end in ends)
-    if searched is not em or _is_smoothed(em, penalty or PenaltyRule()):
+    if searched is not em:
         visited = Optima(join([run.state.mixtures for run in runs]), levels).distinct()
     return Result(runs[levels.argmax()], len(ends), n_agreeing, visited)
 
@@ -175,16 +179,12 @@ def _finished(em: EM, mixture: Mixtures, tol: float | None, max_iter: int, budge
     return further._replace(trace=run.trace + further.trace)
 
 
-def _is_smoothed(em: EM, penalty: PenaltyRule) -> bool:
-    return penalty.setting == "auto" and em.shape.size > 1 and has_many_worths(em.problem)
-
-
 def _smoothed(em: EM, penalty: PenaltyRule) -> EM:
     """EM with the weak penalty on every worth, for the search alone, where the worths are many.
 
     Without it, each item that a component could have as never winning makes an optimum of its own.
     """
-    if not _is_smoothed(em, penalty):
+    if penalty.setting != "auto" or em.shape.size == 1 or not has_many_worths(em.problem):
         return em
     return EM(PenaltyRule(AUTO_STRENGTH).first(em.problem, em.shape), em.shape, em.scorers, em.bar)
 

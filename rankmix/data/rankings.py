@@ -385,13 +385,14 @@ class Rankings:
         return self.internal_plain.to_frame()
 
     def to_csv(self, path: FilePath, *, layout: str = "ranks") -> None:
-        """Write the rows with their counts and covariates. CSV does not record ``partial``.
+        """Write the rows with their counts, judges, weights and covariates, as `rankmix.read` reads them.
 
         Parameters
         ----------
         path : path
-        layout : {"ranks", "orderings", "long"}
-            A column per item, a cell such as ``B > A = C``, or a row per judge and ranked item.
+        layout : {"ranks", "orderings", "long", "pairs", "choices"}
+            A column per item, a cell such as ``B > A = C``, a row per judge and ranked item, a winner and a
+            loser, or a row per item shown. Only the first keeps the order of the items.
         """
         from rankmix.io.writing import write_table
 

@@ -6,7 +6,7 @@ import io
 import warnings
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -23,37 +23,50 @@ from rankmix.io.files import write_text
 from rankmix.io.formats.parsing import parse
 from rankmix.io.formats.preflib import PARTIAL_SENTENCES, PREFLIB_TYPES
 from rankmix.io.layouts.answers import read_choice
+from rankmix.io.notation.headings import WRITTEN_COUNT, WRITTEN_JUDGE, WRITTEN_KIND, WRITTEN_WEIGHT
 from rankmix.io.values.answers import Reading
 from rankmix.io.values.options import Options
+from rankmix.io.written_layouts import LAYOUTS
 
 if TYPE_CHECKING:
     from jaxtyping import Int
 
 
-class _Laid(NamedTuple):
-    """Rankings in one layout."""
-
-    table: pd.DataFrame
-    sources: Int[np.ndarray, " table_rows"]  # The row of the rankings that each row of the table is from.
+_OWN_LAYOUTS = ("pairs", "choices")
+_MAX_DENSE_CELLS = 100_000_000  # A larger table of comparisons would be nearly all blanks.
 
 
 def write_table(data: PlainRankings, path: FilePath, layout: str) -> None:
     """Write CSV. It is read back first, to warn of the options that it will need."""
-    check_choice("layout", layout, _LAYOUTS)
-    table, sources = _LAYOUTS[layout](data)
+    check_choice("layout", layout, LAYOUTS)
+    if layout == "ranks" and data.kind != "rankings" and len(data.rows) * len(data.items) > _MAX_DENSE_CELLS:
+        layout = data.kind
+        warn(f'a column per item would be too large, so {path} is written with layout="{layout}"')
+    table, sources = LAYOUTS[layout](data)
     columns = list(table.columns)
+    states_kind = _needs_kind(data, layout)
+    if states_kind:
+        table[WRITTEN_KIND] = data.partial if data.kind == "rankings" else data.kind
+    covariates = pd.DataFrame() if data.covariates is None else data.covariates.iloc[sources]
     count_name: str | bool = False
-    if (data.counts != 1).any():
+    if states_kind and ("count" in table.columns or "count" in covariates.columns):
+        count_name = WRITTEN_COUNT
+    elif (data.counts != 1).any():
         count_name = _unused("count", table)
+    if count_name:
         table[count_name] = data.counts[sources]
-    if data.covariates is not None:
-        for name, column in data.covariates.iloc[sources].items():
-            table[_unused(str(name), table)] = column.reset_index(drop=True)
+    if data.judges is not None:
+        table[WRITTEN_JUDGE] = data.judges[sources]
+    if data.sample_weight is not None:
+        table[WRITTEN_WEIGHT] = data.sample_weight[sources]
+    for name, column in covariates.items():
+        table[_unused(str(name), table)] = column.reset_index(drop=True)
     text = csv_text(table)
 
-    if not _reads_back(text, data, Options(partial=data.partial)):
+    partial = "subset" if layout in _OWN_LAYOUTS else data.partial
+    if not _reads_back(text, data, Options(partial=partial)):
         explicit = Options(
-            partial=data.partial, items=data.items, layout=layout, columns=columns, counts=count_name
+            partial=partial, items=data.items, layout=layout, columns=columns, counts=count_name
         )
         if layout != "ranks" and not _reads_back(text, data, explicit):
             raise DataError(
@@ -65,6 +78,15 @@ def write_table(data: PlainRankings, path: FilePath, layout: str) -> None:
             f"counts={count_name!r}, columns={shown}"
         )
     write_csv_text(text, path)
+
+
+def _needs_kind(data: PlainRankings, layout: str) -> bool:
+    """Whether the file must say what it holds. That also keeps a covariate from passing for a judge."""
+    if data.judges is not None or data.sample_weight is not None:
+        return True
+    if layout in _OWN_LAYOUTS:
+        return data.covariates is not None or layout != data.kind
+    return data.kind != "rankings"
 
 
 def _unused(name: str, table: pd.DataFrame) -> str:
@@ -86,7 +108,8 @@ def _reads_back(text: str, data: PlainRankings, options: Options) -> bool:
     rows = again.rows
     if again.items != data.items:
         rows = rows.relabel(pd.Index(data.items).get_indexer(list(again.items)), len(data.items))
-    return rows.equals(data.rows) and np.array_equal(again.counts, data.counts)
+    same_judges = np.array_equal(again.numbered_judges().of_row, data.numbered_judges().of_row)
+    return rows.equals(data.rows) and np.array_equal(again.counts, data.counts) and same_judges
 
 
 def _reading_of(text: str, options: Options) -> Reading:
@@ -98,39 +121,14 @@ def _reading_of(text: str, options: Options) -> Reading:
     return reading
 
 
-def _ranks(data: PlainRankings) -> _Laid:
-    table = data.to_frame()
-    lengths = data.rows.lengths
-    if (lengths < len(data.items)).any():
-        # A row of nothing but blanks would pass for an empty line, so it keeps its zeros.
-        table = table.astype("Int64").mask((table == 0).to_numpy() & (lengths > 0)[:, None])
-    return _Laid(table, np.arange(len(data.rows)))
-
-
-def _orderings(data: PlainRankings) -> _Laid:
-    table = pd.DataFrame({"ordering": [text or "-" for text in data.orderings()]})
-    return _Laid(table, np.arange(len(data.rows)))
-
-
-def _long(data: PlainRankings) -> _Laid:
-    """A judge who ranks nothing, and an item that nobody ranks, each get one row without a rank."""
-    rows = data.rows
-    idle_judges = np.flatnonzero(rows.lengths == 0)
-    unseen_items = np.setdiff1d(np.arange(len(data.items)), rows.items)
-    any_item = rows.items[0] if len(rows.items) else 0
-    judges = np.concatenate([rows.row_of_entry(), idle_judges, np.zeros(len(unseen_items), int)])
-    items = np.concatenate([rows.items, np.full(len(idle_judges), any_item), unseen_items])
-    ranks = pd.Series(rows.ranks, dtype="Int64").reindex(range(len(judges)))
-    table = pd.DataFrame({"judge": judges + 1, "item": np.array(data.items, object)[items], "rank": ranks})
-    order = np.argsort(judges, kind="stable")
-    return _Laid(table.iloc[order].reset_index(drop=True), judges[order])
-
-
-_LAYOUTS = {"ranks": _ranks, "orderings": _orderings, "long": _long}
-
-
 def write_preflib(data: PlainRankings, path: FilePath) -> None:
     _check_fits_preflib(data)
+    if data.numbered_judges().give_several_rows:
+        warn("PrefLib holds no judges, so each row is written as a voter of its own; CSV keeps them")
+    if data.kind != "rankings" and data.rows.tied.any():
+        meaning = "a draw" if data.kind == "pairs" else "an unknown order"
+        warn(f"PrefLib does not say that these are {data.kind}, in which a tie is {meaning}; CSV does")
+    data = data._replace(judges=None)
     orders, counts = _commonest_first(data)
     file = Path(path)
     if n_empty := int(data.counts.sum()) - data.n_judges:
@@ -153,6 +151,10 @@ def write_preflib(data: PlainRankings, path: FilePath) -> None:
 
 
 def _check_fits_preflib(data: PlainRankings) -> None:
+    if data.sample_weight is not None and np.ptp(data.sample_weight) > 0:
+        raise DataError(
+            "PrefLib cannot hold sample_weight, without which the results would differ; write CSV"
+        )
     if data.rows.gapped.any():
         cause = "PrefLib cannot hold a place that is left free; write CSV"
         raise DataError(cause, row=int(data.rows.gapped.argmax()) + 1)

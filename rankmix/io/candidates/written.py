@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from rankmix.io.notation.headings import WRITTEN_JUDGE, WRITTEN_KIND, WRITTEN_WEIGHT
+from rankmix.io.notation.headings import WRITTEN_COUNT, WRITTEN_JUDGE, WRITTEN_KIND, WRITTEN_WEIGHT
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
 
@@ -33,11 +33,12 @@ def as_written(table: Table, options: Options) -> tuple[Table, Options]:
     layout = _LAYOUT_OF.get(tuple(names[:j]), "ranks")
     if options.layout in (None, layout) and options.columns is None and options.higher_is_better is None:
         options = replace(options, layout=layout, columns=names[:j])
+    count = next((name for name in (WRITTEN_COUNT, "count") if name in names[j:]), False)
     # What the writer did not make a count, a judge or a weight is a covariate, whatever it is called.
     options = replace(
         options,
         partial=options.partial or (kind if kind == "top" else "subset"),
-        counts=options.counts if options.counts is not None else "count" in names[j:] and "count",
+        counts=count if options.counts is None else options.counts,
         judges=options.judges or False,
         sample_weight=options.sample_weight or False,
     )

@@ -14,6 +14,7 @@ import pandas as pd
 from rankmix.data import limits
 from rankmix.data.errors import DataError
 from rankmix.io.notation import cells
+from rankmix.io.notation.headings import WRITTEN_WEIGHT
 from rankmix.io.tables.building import columns_of, file_table
 from rankmix.io.tables.headers import HEAD_RECORDS, find_header
 from rankmix.io.values.account import Account
@@ -53,7 +54,7 @@ def delimited_table(text: bytes, options: Options) -> Table:
     body = head[header.body_start :]
     columns = None
     if body and offsets[-1] < len(text):
-        columns = _fast_columns(memoryview(text)[offsets[header.body_start] :], delimiter, body)
+        columns = _fast_columns(memoryview(text)[offsets[header.body_start] :], delimiter, body, header.cells)
     if columns is None:
         body += records
         _check_quotes(text, delimiter, head + body)
@@ -125,13 +126,16 @@ def _fit(records: list[Record]) -> _Fit | None:
     return _Fit((n_split + n_even - n_broken) / len(records), width)
 
 
-def _fast_columns(body: memoryview, delimiter: str, sample: list[Record]) -> list[Column] | None:
+def _fast_columns(
+    body: memoryview, delimiter: str, sample: list[Record], names: Record
+) -> list[Column] | None:
     """The columns as pandas parses them, or None where only the slower parser can say what is wrong."""
     width = max(map(len, sample))
     types: dict[int, str] = {}
     for j in range(width):
         seen = {record[j] for record in sample if j < len(record)}
-        if not all(map(_PLAIN_NUMBER.fullmatch, seen)):
+        # Written weights are left to Python, since pandas can miss a number's last digit.
+        if names[j : j + 1] == [WRITTEN_WEIGHT] or not all(map(_PLAIN_NUMBER.fullmatch, seen)):
             types[j] = (
                 "category" if len(seen) < min(_CATEGORY_SHARE * len(sample), _MAX_CATEGORIES) else "object"
             )

@@ -19,7 +19,7 @@ from rankmix.io.layouts.checks import check_labels, check_numbers, check_scores,
 from rankmix.io.layouts.item_names import has_ballot_words, resolve_items
 from rankmix.io.layouts.ranks import score_sign
 from rankmix.io.notation import cells
-from rankmix.io.notation.headings import COUNT, RANK, SCORE
+from rankmix.io.notation.headings import COUNT, RANK, SCORE, WRITTEN_JUDGE
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.answers import Answers
 from rankmix.io.values.options import RULES, Options
@@ -77,7 +77,8 @@ def _judge_of_row(table: Table, j: int, account: Account) -> Int[np.ndarray, " r
         names = [normalize("NFKC", text).removesuffix(".0") for text in column.texts]
         name_of_label, _ = pd.factorize(np.array(names, object))
         codes = name_of_label[codes]
-        if nameless := [text for text in column.texts if text.lower() in cells.NO_VALUE]:
+        nameless = [text for text in column.texts if text.lower() in cells.NO_VALUE]
+        if nameless and column.name != WRITTEN_JUDGE:
             account.doubt(f"The rows whose {column.name!r} is {nameless[0]!r} were read as one judge's.")
     judges, _ = pd.factorize(codes)
     return judges

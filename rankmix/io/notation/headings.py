@@ -91,6 +91,7 @@ QUESTION = re.compile(r"(?:question|contest|office)(?: ?(?:id|name))?")
 
 # The columns by which `to_csv` keeps what the rows alone do not show.
 WRITTEN_KIND = "rankmix_kind"
+WRITTEN_COUNT = "rankmix_count"
 WRITTEN_JUDGE = "rankmix_judge"
 WRITTEN_WEIGHT = "rankmix_weight"
 

@@ -3,6 +3,7 @@
 import datetime
 import decimal
 import math
+import uuid
 from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, NamedTuple, TypeAlias
@@ -11,10 +12,13 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data.errors import warn
+from rankmix.data.plain import PlainRankings
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 
 Node: TypeAlias = dict[str, Any]  # A JSON object with a "type".
+
+_OPTIONAL_PARTS = {"judges": None, "sample_weight": None, "kind": "rankings", "same_ranking": False}
 
 
 class _TextForm(NamedTuple):
@@ -33,6 +37,7 @@ _TEXT_FORMS = {
     "date": _TextForm(datetime.date, datetime.date.fromisoformat),
     "time": _TextForm(datetime.time, datetime.time.fromisoformat),
     "decimal": _TextForm(decimal.Decimal, decimal.Decimal),
+    "uuid": _TextForm(uuid.UUID, uuid.UUID),
     "float": _TextForm(float, float),
 }
 
@@ -65,7 +70,7 @@ class Encoder:
         if isinstance(value, np.ndarray):
             return self._array(value)
         if isinstance(value, Rankings):
-            return self._node("rankings", **value.internal_plain._asdict())
+            return self._rankings(value.internal_plain)
         if isinstance(value, SparseRows):
             return self._node(
                 "rows", indptr=value.indptr, items=value.items, ranks=value.ranks, m=value.n_items
@@ -86,6 +91,32 @@ class Encoder:
 
     def _node(self, kind: str, /, **parts: Any) -> Node:
         return {"type": kind} | {name: self.encode(part) for name, part in parts.items()}
+
+    def _rankings(self, plain: PlainRankings) -> Node:
+        """Any part with a default makes it another type, so that a release without it says to upgrade."""
+        parts = plain._asdict()
+        for name, default in _OPTIONAL_PARTS.items():
+            if not isinstance(parts[name], np.ndarray) and parts[name] == default:
+                del parts[name]
+        is_plain = parts.keys().isdisjoint(_OPTIONAL_PARTS)
+        judges = parts.pop("judges", None)
+        node = self._node("rankings" if is_plain else "answers", **parts)
+        return node if judges is None else node | {"judges": self._labels(judges)}
+
+    def _labels(self, labels: np.ndarray) -> Node:
+        """Each distinct object once."""
+        if not labels.dtype.hasobject:
+            return self._array(labels)
+        codes, distinct = pd.factorize(labels)
+        try:
+            values = self._array(distinct)
+        except TypeError:
+            warn("the judges' labels are objects that a file cannot hold, and are saved as their text")
+            texts = pd.Series(list(map(str, distinct)), dtype=object)
+            # Different judges must stay different.
+            texts[texts.duplicated(keep=False)] += " #" + texts.index.to_series().astype(str)
+            values = self._array(texts.to_numpy())
+        return self._node("labels", codes=codes) | {"values": values}
 
     def _array(self, array: np.ndarray) -> Node:
         if array.dtype.hasobject:
@@ -177,6 +208,8 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "objects": lambda shape, values: np.fromiter(values, object, len(values)).reshape(shape),
     "rows": _rows,
     "rankings": Rankings.internal_from_rows,
+    "answers": Rankings.internal_from_rows,
+    "labels": lambda codes, values: values[codes],
     "frame": _frame,
     "series": lambda index, name, data: pd.Series(data, name=name).set_axis(index),
     "index": _index,

@@ -32,7 +32,9 @@ _TASK = sides.word_set(
 )
 _MAX_LABELS = 8  # A column with more distinct cells holds no marks.
 _MAX_TRIED = 8  # The columns that are tried as the task where none is called so.
-_MIN_ORDERLY = 0.6  # The share of the sets that must have several rows, and one best.
+# The share of the sets that must have several rows and one best; less where headings name task and choice.
+_MIN_ORDERLY = 0.8
+_MIN_ORDERLY_IF_CALLED = 0.3
 _MAX_SLIPS = 0.05  # The share that may have several bests, and of the rows that may repeat an item.
 
 
@@ -52,7 +54,8 @@ def set_question(table: Table, among: Sequence[int], options: Options) -> Questi
             if options.layout is None and options.codes is None and (could_be_ranks or could_be_ratings):
                 continue
             of_row = set_of_row(table, keys)
-            if _are_sets(of_row, is_best):
+            min_orderly = _MIN_ORDERLY_IF_CALLED if is_called_choice and has_task else _MIN_ORDERLY
+            if _are_sets(of_row, is_best, min_orderly):
                 item = _item_column(table, [j for j in others if j not in keys], of_row)
                 if item is not None:
                     sets = Sets(keys, item, marks)
@@ -113,12 +116,13 @@ def _keys(table: Table, among: list[int], options: Options) -> Iterator[tuple[in
         yield from ((j, task) for j in unnamed[:2] for task in tasks[:1] or unnamed[1:3] if j != task)
 
 
-def _are_sets(of_row: Int[np.ndarray, " rows"], is_best: Bool[np.ndarray, " rows"]) -> bool:
+def _are_sets(
+    of_row: Int[np.ndarray, " rows"], is_best: Bool[np.ndarray, " rows"], min_orderly: float
+) -> bool:
     n_best = np.bincount(of_row, is_best)
     orderly = (n_best == 1) & (np.bincount(of_row) > 1)
     return bool(
-        orderly.mean() >= _MIN_ORDERLY
-        and (n_best > 1).sum() <= max(_MAX_SLIPS * len(n_best), len(n_best) > 4)
+        orderly.mean() >= min_orderly and (n_best > 1).sum() <= max(_MAX_SLIPS * len(n_best), len(n_best) > 4)
     )
 
 

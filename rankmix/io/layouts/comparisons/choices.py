@@ -253,8 +253,9 @@ def read_sets(table: Table, sets: Sets, options: Options, account: Account) -> C
             table, {j: table.columns[j].empty & (table.columns[j].tally > 0)}, "names no judge or task"
         )
     item = table.columns[sets.item]
+    keys = " and ".join(map(repr, table.names(sets.keys)))
     account.note(
-        f"Layout: choices in long form, with a set for each {' and '.join(map(repr, table.names(sets.keys)))}, "
+        f"Layout: choices in long form, with a set for each {keys}, "
         f"the item in {item.name!r} and its mark in {listed(table.names(sets.marks))}."
     )
     flags = np.nan_to_num(_marks(table, sets.marks, options))

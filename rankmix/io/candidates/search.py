@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from rankmix.data.errors import DataError
 from rankmix.data.text import folded
+from rankmix.io.candidates.comparisons.rivals import rankings_instead
 from rankmix.io.candidates.comparisons.search import (
+    are_long_pairs,
     comparison_questions,
     comparisons_last_resort,
     in_order,
@@ -17,9 +19,8 @@ from rankmix.io.candidates.transposed import upright
 from rankmix.io.candidates.written import as_written
 from rankmix.io.evidence.counts import count_column
 from rankmix.io.evidence.people import named_columns
-from rankmix.io.notation.headings import ASKS_FOR_RANKING, heading_place
 from rankmix.io.values.account import Account, listed
-from rankmix.io.values.options import Options
+from rankmix.io.values.options import RULES, Options
 from rankmix.io.values.question import Candidates, Question
 from rankmix.io.values.table import Table, Workbook
 
@@ -51,10 +52,12 @@ def _in_table(table: Table, options: Options) -> Candidates:
     table, options = as_written(table, options)
     comparisons = _comparisons(table, options)
     if not comparisons:
+        if options.layout == "pairs":  # All that is left is long form, with two rows to a match.
+            return _rankings(replace(table, kind="pairs"), replace(options, layout="long"))
         return _rankings(table, options)
-    is_open = options.layout is None and options.columns is None and options.codes is None
-    beside = _rankings_beside(table, comparisons, options) if is_open else None
-    return beside or Candidates(table, comparisons, options)
+    is_open = options.layout is None and options.codes is None
+    instead = _rankings_instead(table, comparisons, options) if is_open else None
+    return instead or Candidates(table, comparisons, options)
 
 
 def _free_columns(table: Table, options: Options) -> list[int]:
@@ -63,14 +66,14 @@ def _free_columns(table: Table, options: Options) -> list[int]:
 
 
 def _comparisons(table: Table, options: Options) -> list[Question]:
-    """The pairs or choices. With their layout there are some, or an error that says what is lacking."""
+    """The pairs or choices. With their layout, finding none is an error, unless pairs are in long form."""
     is_asked = options.layout in ("pairs", "choices")
     if options.layout is not None and not is_asked:
         return []
     free = _free_columns(table, options)
     if options.columns is None:
         questions = comparison_questions(table, free, options)
-        return questions or ([comparisons_last_resort(table, free, options)] if is_asked else [])
+        return questions or (comparisons_last_resort(table, free, options) if is_asked else [])
 
     chosen = requested_columns(table, options.columns)
     if chosen is None:
@@ -87,44 +90,27 @@ def _comparisons(table: Table, options: Options) -> list[Question]:
     questions = comparison_questions(table, chosen, options)
     if set(chosen) <= {j for question in questions for j in question.columns}:
         return questions
-    return [in_order(table, chosen, options)] if is_asked else []
+    if not is_asked or are_long_pairs(table, chosen, options):
+        return []
+    return [in_order(table, chosen, options)]
 
 
-def _rankings_beside(table: Table, comparisons: list[Question], options: Options) -> Candidates | None:
-    """The table's rankings, where it plainly has some that are more than its comparisons misread."""
-    compared = {table.columns[j].name for question in comparisons for j in question.columns}
-    if len(compared) == len(table.columns) or comparisons[0].form in ("matrix", "sets"):
+def _rankings_instead(table: Table, comparisons: list[Question], options: Options) -> Candidates | None:
+    first = comparisons[0]
+    if (
+        first.form == "pairs"
+        and len(first.columns) == 2
+        and (options.partial == "top" or options.given(*RULES))
+    ):
+        return _rankings(table, options)  # A winner and a loser are then two places of a ballot.
+    n_compared = len({j for question in comparisons for j in question.columns})
+    if options.columns is not None or n_compared == len(table.columns) or first.form == "matrix":
         return None
     try:
-        found = _rankings(replace(table, account=table.account + Account()), options)
+        rankings = _rankings(replace(table, account=table.account + Account()), options)
     except DataError:
         return None
-
-    def is_plain(question: Question) -> bool:
-        names = found.table.names(question.columns)
-        is_apart = compared.isdisjoint(names)
-        if not question.sure or not (
-            is_apart or (comparisons[0].form != "grid" and question.form == "ranks")
-        ):
-            return False
-        if question.form == "ranks":
-            is_called_so = bool(ASKS_FOR_RANKING.search(question.name)) or question.joint
-            return (
-                (len(names) > 2 and not compared.issuperset(names))
-                or is_called_so
-                or (is_apart and not comparisons[0].sure)
-            )
-        place = heading_place(found.table.columns[question.columns[0]].heading.item or names[0])
-        is_called_so = bool(place and place.called_place) or bool(ASKS_FOR_RANKING.search(names[0]))
-        return question.form in ("places", "cell", "long") and (is_called_so or not comparisons[0].sure)
-
-    plain = list(filter(is_plain, found.questions))
-    if not plain:
-        return None
-    layout = "pairs" if comparisons[0].form == "pairs" else "choices"
-    found.table.account.note(f'The table may also hold {layout}; to read those, pass layout="{layout}".')
-    apart = [other for other in found.questions if compared.isdisjoint(found.table.names(other.columns))]
-    return found._replace(questions=[other for other in found.questions if other in plain or other in apart])
+    return rankings_instead(table, comparisons, rankings)
 
 
 def _rankings(table: Table, options: Options) -> Candidates:

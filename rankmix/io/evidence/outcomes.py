@@ -55,13 +55,18 @@ def name_numbers(columns: Sequence[Column], items: Sequence[str] = ()) -> list[I
 
 
 def coded(column: Column, codes: Sequence[str], meanings: Sequence[float]) -> Float[np.ndarray, " labels"]:
-    """What the option `codes` makes of each label. Codes that mean the same are joined by ``|``."""
+    """What the option `codes` makes of each label. Codes that mean the same are joined by ``|``.
+
+    The codes ``+`` and ``-`` also stand for any number of that sign.
+    """
     meaning_of = {
         outcomes.key(code): meaning
         for alike, meaning in zip(codes, meanings, strict=False)
         for code in alike.split("|")
     }
-    return np.array([meaning_of.get(key, UNREAD) for key in keys_of(column)])
+    signs = np.select([np.isinf(column.numbers), column.numbers > 0, column.numbers < 0], ["", "+", "-"], "")
+    by_sign = [meaning_of.get(sign, UNREAD) if sign else UNREAD for sign in signs]
+    return np.array([meaning_of.get(key, other) for key, other in zip(keys_of(column), by_sign, strict=True)])
 
 
 def read_outcomes(table: Table, pairs: Pairs, options: Options) -> Outcomes:

@@ -46,7 +46,7 @@ def _of_stated_kind(reading: Reading, kind: str | None) -> Reading:
     if kind is None:
         return reading
     if kind == "pairs" and not np.isin(reading.answers.rows.lengths, (0, 2)).all():
-        raise DataError("the table says that it holds pairs, but not every row has two items")
+        raise DataError("these are no pairs, since not every answer has two items")
     if kind in ("pairs", "choices"):
         return reading._replace(answers=reading.answers._replace(partial="subset", kind=kind))
     return reading._replace(answers=reading.answers._replace(partial=kind, kind="rankings"))

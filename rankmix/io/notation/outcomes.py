@@ -30,6 +30,7 @@ _SCORELINE = re.compile(rf"{_SCORE} ?[-:\u2013\u2014] ?{_SCORE}(?: ?\([\d :-]*\)
 _ORDERED = re.compile(r"([ab]) ?(>+|<+) ?([ab])")
 _PRAISE = WINS - {"w", "n"} | COMPETITOR | word_set("is much slightly victory response answer output the")
 _SPELLED_OUT = {("h", "a"): ("home", "away"), ("r", "b"): ("red", "blue")}
+POSITIONS = {"left": 0, "middle": 1, "centre": 1, "center": 1, "right": 2}  # Of three items on a screen.
 YES = word_set("1 true yes y t x")
 NO = word_set("0 false no n f")
 WON = word_set("w win won winner victory")

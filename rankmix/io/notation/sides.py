@@ -38,7 +38,7 @@ _NOT_CHOSEN = re.compile(r"\b(?:not|non|less)[ -](?:chosen|preferred|selected|pi
 _ABBREVIATIONS = {
     **dict.fromkeys(("fthg", "hg"), "home goals"),
     **dict.fromkeys(("ftag", "ag"), "away goals"),
-    **dict.fromkeys(("ftr", "res"), "result"),
+    **dict.fromkeys(("ftr", "res", "ft"), "result"),
     "gf": "goals for",
     "ga": "goals against",
 }
@@ -69,7 +69,7 @@ TOTALS = word_set("n total games matches comparisons trials count played")
 NAMES_WINNER = word_set("winner chosen choice pick better preference selection")
 NEUTRAL_OUTCOME = word_set("result outcome win won wins ergebnis")
 VAGUE_OUTCOME = word_set(
-    "vote label decision judgement judgment verdict answer response y score target value"
+    "vote label decision judgement judgment verdict answer response resp y score target value margin diff"
 )
 
 

@@ -19,7 +19,7 @@ class Pairs(NamedTuple):
     marks: tuple[str, str] | None = None  # By which their headings differ, such as home and away.
     outcome: int | None = None
     scores: tuple[int, int] | None = None  # Beside an outcome, they serve where that is blank.
-    wins: tuple[int, ...] = ()  # Tallies for each side, or with `total` for the first alone.
+    wins: tuple[int, ...] = ()  # Tallies for each side, or for the first alone, perhaps out of a `total`.
     total: int | None = None
     draws: tuple[int, ...] = ()  # Tallies beside `wins`, and else flags.
 
@@ -59,6 +59,7 @@ class Sets(NamedTuple):
     keys: tuple[int, ...]  # The rows of one set agree in these.
     item: int
     marks: tuple[int, ...]  # One column of codes, or flags for the best and for the worst.
+    by_name: bool = False  # In place of flags, each row of a set names its best and its worst.
 
 
 class Compared(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from rankmix.io.evidence.numbers import first_numbers, holds_numbers
 from rankmix.io.evidence.outcomes import keys_of
 from rankmix.io.evidence.rankings import evidence
-from rankmix.io.notation import outcomes
+from rankmix.io.notation import outcomes, sides
 from rankmix.io.values.comparisons import Matrix
 from rankmix.io.values.options import Options
 from rankmix.io.values.question import Question
@@ -30,7 +30,11 @@ def matrix_question(table: Table, among: Sequence[int], options: Options) -> Que
             matrix = Matrix(j, tuple(column_of[keys[code]] for code in column.codes))
             break
     else:
-        if options.layout != "pairs" or len(among) != n_items:
+        # A column that numbers the rows has been dropped.
+        is_numbered = table.has_header and list(column_of) in (
+            [str(i + first) for i in range(n_items)] for first in (0, 1)
+        )
+        if len(among) != n_items or not (options.layout == "pairs" or is_numbered):
             return None
         matrix = Matrix(None, tuple(among))
         diagonal = np.array(
@@ -41,7 +45,8 @@ def matrix_question(table: Table, among: Sequence[int], options: Options) -> Que
     cells = [table.columns[j] for j in matrix.opponents]
     if not holds_numbers(cells) and not all(np.isfinite(column.numbers).any() for column in cells):
         return None
-    if options.layout is None and n_items <= _WEIGHED_ITEMS:
+    corner = () if matrix.names is None else sides.tokens(table.columns[matrix.names].name)
+    if options.layout is None and not {"winner", "loser"} & set(corner) and n_items <= _WEIGHED_ITEMS:
         numbers = first_numbers(cells)
         rankings = (evidence(numbers), evidence(numbers.T))
         if numbers.max() > 1 and any(found.perfect >= _RANKING_SHARE for found in rankings):

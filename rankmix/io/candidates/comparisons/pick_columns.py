@@ -23,6 +23,7 @@ _LISTS_SHOWN = sides.word_set(
     "shown options items alternatives offered displayed presented choices set candidates"
 )
 _VERSUS = re.compile(r"(?:.*(?:[:?\[]| - ) ?)?(.+?)[ _](?:vs?\.?|versus|or)[ _](.+?)[?\]]?", re.IGNORECASE)
+_FEW_ROWS = 5  # In fewer, the best may always stand first by chance.
 _MIN_DISTINCT = 0.9  # The share of the rows that must show no item twice.
 _MAX_UNREAD = 0.2  # The share of the picks that may be none of the items shown.
 _MAX_SAME_PICK = 0.2  # The share of the rows whose best and worst may be one item.
@@ -43,7 +44,8 @@ def pick_questions(table: Table, among: Sequence[int], options: Options) -> list
     unread: dict[str, Picks] = {}
     for stem, task in _ends(sample, among, families):
         name = " ".join(stem) or "choices"
-        name += f" ({len(tasks_by_name) + 1})" * (name in tasks_by_name)
+        if name in tasks_by_name:
+            name += f" ({len(tasks_by_name) + 1})"
         tried = [task._replace(shown=family) for family in _likeliest_first(sample, families, stem)]
         tried = [other for other in tried if not _could_be_ballot(sample, other)]
         if fitting := [other for other in tried if _unread_share(sample, other, options) <= _MAX_UNREAD]:
@@ -56,6 +58,7 @@ def pick_questions(table: Table, among: Sequence[int], options: Options) -> list
         return [_question(name, [task], sure=False) for name, task in unread.items()][:1]
     tasks = list(tasks_by_name.values())
     tasks = [task for task in tasks if task.shown] or tasks
+    tasks = [task for task in tasks if task.best is not None] or tasks
     offers = {task.shown or frozenset(_picked_names(sample, task)) for task in tasks}
     if len(offers) > 1:
         return [_question("choices", tasks)]
@@ -108,15 +111,17 @@ def _versus(table: Table, among: Sequence[int]) -> list[Picks]:
 
 def _families(table: Table, among: Sequence[int]) -> list[tuple[int, ...]]:
     """Columns such as ``item_a, item_b, item_c`` that show different items, and cells that list such."""
-    by_stem: dict[tuple[tuple[str, ...], bool], dict[int, int]] = {}
+    by_stem: dict[tuple[tuple[str, ...], str], dict[int, int]] = {}
     families = []
     for j in among:
         column = table.columns[j]
         *stem, mark = sides.tokens(column.name) or ("",)
-        if mark.isdecimal() or (len(mark) == 1 and mark in ascii_lowercase):
+        if mark in outcomes.POSITIONS:
+            by_stem.setdefault((tuple(stem), "side"), {})[outcomes.POSITIONS[mark]] = j
+        elif mark.isdecimal() or (len(mark) == 1 and mark in ascii_lowercase):
             place = int(mark) if mark.isdecimal() else ascii_lowercase.index(mark)
             if outcomes.end_of_scale(" ".join(stem)) == 0:
-                by_stem.setdefault((tuple(stem), mark.isdecimal()), {})[place] = j
+                by_stem.setdefault((tuple(stem), "number" if mark.isdecimal() else "letter"), {})[place] = j
         if _LISTS_SHOWN.intersection((*stem, mark)) and column.holds_text:
             lengths = np.array(list(map(len, listed_names(column.texts))))
             if (lengths[column.codes] > 1).mean() > 0.5:
@@ -156,7 +161,13 @@ def _likeliest_first(
 
 
 def _could_be_ballot(table: Table, task: Picks) -> bool:
-    """Whether the items stand under headings such as ``Rank 1``, or ``Choice 1`` with no worst."""
+    """Whether the picks only repeat the ends of the columns, or these are called ``Rank 1`` and so on."""
+    shown = shown_items(table, task)
+    picked = read_picks(table, task, shown, Options())
+    best, worst = picked.places
+    at_ends = (best <= 0) & ((worst < 0) | (worst == (shown.codes >= 0).sum(axis=1) - 1))
+    if picked.by_name and picked.unread_share == 0 and len(table) >= _FEW_ROWS and at_ends.all():
+        return True
     heading = table.columns[task.shown[0]].name
     place = heading_place(heading)
     return bool(place and place.called_place) and not ("choice" in heading.lower() and task.worst is not None)
@@ -189,6 +200,8 @@ def _ends(
             tasks += [(stem, Picks(*both)) for both in zip(ends[BEST], ends[WORST], strict=True)]
         elif not ends[WORST]:
             tasks += [(stem, Picks(best)) for best in ends[BEST]]
+        elif not ends[BEST]:
+            tasks += [(stem, Picks(None, worst)) for worst in ends[WORST]]
     return tasks
 
 

@@ -1,12 +1,16 @@
 """The pairs or choices that a table holds, by its headings or in the columns that are named."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
 
 from rankmix.data.errors import DataError
 from rankmix.io.candidates.comparisons import pair_columns, pick_columns
 from rankmix.io.candidates.comparisons.grid_columns import grid_questions
 from rankmix.io.candidates.comparisons.matrix_columns import matrix_question
 from rankmix.io.candidates.comparisons.set_columns import set_question, sets_in_order
+from rankmix.io.candidates.long_columns import long_questions
 from rankmix.io.evidence.labels import is_called
 from rankmix.io.notation.headings import COUNT, JUDGE
 from rankmix.io.values.comparisons import Picks
@@ -72,11 +76,24 @@ def in_order(table: Table, chosen: Sequence[int], options: Options) -> Question:
     return sets_in_order(table, chosen, options) or pick_columns.picks_in_order(table, chosen, options)
 
 
-def comparisons_last_resort(table: Table, among: Sequence[int], options: Options) -> Question:
-    """Three columns can only be two sides and an outcome, and two without a header a winner and a loser."""
+def are_long_pairs(table: Table, among: Sequence[int], options: Options) -> bool:
+    """Whether the pairs that are asked for stand in long form, with a score or a rank for each side."""
+    questions = (
+        long_questions(table, among, replace(options, layout=None)) if options.layout == "pairs" else []
+    )
+    return any(np.median(table.columns[question.columns[0]].tally) == 2 for question in questions)
+
+
+def comparisons_last_resort(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    """Three columns can only be two sides and an outcome, and two without a header a winner and a loser.
+
+    It gives no question for pairs in long form, which are read as rankings are.
+    """
+    if are_long_pairs(table, among, options):
+        return []
     plain = [j for j in among if not is_called(table.columns[j], JUDGE, COUNT)]
     if options.layout == "pairs" and (len(plain) == 3 or (len(plain) == 2 and not table.has_header)):
-        return in_order(table, plain, options)
+        return [in_order(table, plain, options)]
     advice = pair_columns.COLUMNS_ADVICE if options.layout == "pairs" else pick_columns.COLUMNS_ADVICE
     raise DataError(f"found no {options.layout} among the columns {table.listed_columns()}; {advice}")
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from rankmix.io.evidence.labels import is_called
 from rankmix.io.evidence.numbers import holds_numbers
+from rankmix.io.evidence.outcomes import name_numbers
 from rankmix.io.evidence.people import likely_judges, named_column
 from rankmix.io.evidence.picks import read_marks
 from rankmix.io.evidence.sets import set_of_row
@@ -35,6 +36,7 @@ _MAX_TRIED = 8  # The columns that are tried as the task where none is called so
 # The share of the sets that must have several rows and one best; less where headings name task and choice.
 _MIN_ORDERLY = 0.8
 _MIN_ORDERLY_IF_CALLED = 0.3
+_FEW_SETS = 5  # From this many, one slip is allowed.
 _MAX_SLIPS = 0.05  # The share that may have several bests, and of the rows that may repeat an item.
 
 
@@ -60,6 +62,25 @@ def set_question(table: Table, among: Sequence[int], options: Options) -> Questi
                 if item is not None:
                     sets = Sets(keys, item, marks)
                     return Question("choices", "sets", (*keys, item, *marks), sure=not is_coded, parts=sets)
+    return _sets_by_name(table, among, options)
+
+
+def _sets_by_name(table: Table, among: Sequence[int], options: Options) -> Question | None:
+    """Long form in which every row of a set repeats the name of its best."""
+    said = {j: set(sides.tokens(table.columns[j].name)) for j in among}
+    worsts = [j for j in among if outcomes.end_of_scale(table.columns[j].name) == WORST]
+    best = next((j for j in among if said[j] & _CHOSEN and j not in worsts), None)
+    items = [j for j in among if j != best and (is_called(table.columns[j], ITEM) or said[j] == {"alt"})]
+    if best is None or not items:
+        return None
+    marks = (best, *worsts[:1])
+    item, picked = name_numbers([table.columns[items[0]], table.columns[best]])
+    for keys in _keys(table, [j for j in among if j not in (*marks, items[0])], options):
+        of_row = set_of_row(table, keys)
+        is_repeated = len(pd.unique(of_row * (picked.max() + 2) + picked)) == of_row.max() + 1
+        if is_repeated and _are_sets(of_row, item == picked, _MIN_ORDERLY):
+            sets = Sets(keys, items[0], marks, by_name=True)
+            return Question("choices", "sets", (*keys, items[0], *marks), parts=sets)
     return None
 
 
@@ -121,9 +142,8 @@ def _are_sets(
 ) -> bool:
     n_best = np.bincount(of_row, is_best)
     orderly = (n_best == 1) & (np.bincount(of_row) > 1)
-    return bool(
-        orderly.mean() >= min_orderly and (n_best > 1).sum() <= max(_MAX_SLIPS * len(n_best), len(n_best) > 4)
-    )
+    max_slips = max(_MAX_SLIPS * len(n_best), 1 if len(n_best) >= _FEW_SETS else 0)
+    return bool(orderly.mean() >= min_orderly and (n_best > 1).sum() <= max_slips)
 
 
 def _item_column(table: Table, among: list[int], of_row: Int[np.ndarray, " rows"]) -> int | None:
@@ -134,11 +154,11 @@ def _item_column(table: Table, among: list[int], of_row: Int[np.ndarray, " rows"
         called = is_called(column, ITEM) or bool(
             (sides.COMPETITOR - {"id"}).intersection(sides.tokens(column.name))
         )
-        return not called and column.words != "alt", holds_numbers([column])
+        return holds_numbers([column]), not called and column.words != "alt"
 
-    recurring = [j for j in among if len(table.columns[j].labels) < len(table) or not unlikeliness(j)[0]]
+    recurring = [j for j in among if len(table.columns[j].labels) < len(table) or not unlikeliness(j)[1]]
     # An alternative's number is only its place where the rows also name it.
-    for j in sorted(recurring, key=lambda j: (unlikeliness(j)[::-1], -len(table.columns[j].labels))):
+    for j in sorted(recurring, key=lambda j: (unlikeliness(j), -len(table.columns[j].labels))):
         column = table.columns[j]
         n_distinct = len(pd.unique(of_row * len(column.labels) + column.codes))
         if n_distinct >= (1 - _MAX_SLIPS) * len(table):

@@ -53,7 +53,7 @@ def read_pairs(table: Table, pairs: Pairs, options: Options, account: Account) -
 
 def _without_outcome(pairs: Pairs) -> str:
     sentence = "Skipped {rows} without an outcome ({where})"
-    if pairs.wins and not pairs.draws:
+    if len(pairs.wins) > 1 and not pairs.draws:
         return f"{sentence}; if neither side wins in a draw, add a column of ties."
     return (
         f"{sentence}."
@@ -133,11 +133,16 @@ def _stated(table: Table, pairs: Pairs, options: Options, account: Account) -> F
     unread = np.isinf(found.values) & has_items
     if unread.any():
         codes = sorted({key for key in keys_of(column) if np.isinf(outcomes.without_side(key))})
-        if options.codes is None and len(codes) <= _MAX_CODES and (not found.are_shown or found.by == "side"):
-            raise _codes_error(table, pairs, codes, row=int(unread.argmax()) if found.are_shown else None)
+        if "f" in codes:  # Then T is no tie.
+            codes = sorted({*codes, "t"})
+        could_be_codes = len(codes) <= _MAX_CODES or (column.numbers < 0).any()
+        if options.codes is None and could_be_codes and not found.are_shown:
+            raise _codes_error(table, pairs, codes)
         row = int(unread.argmax())
         known = "none of the codes" if found.by == "code" else "neither side of its row, nor a draw"
         cause = f"{column.text_at(row)!r} is {known}; if it stands for no outcome, name it in missing"
+        if found.by == "side":
+            cause += "; or name the first side's win, the second's and a draw in codes"
         raise table.fault(cause, row, pairs.outcome)
     account.note(
         f"Layout: pairs of {first!r} and {second!r}, with the winner by {found.by} in {column.name!r}."
@@ -152,7 +157,7 @@ def _stated(table: Table, pairs: Pairs, options: Options, account: Account) -> F
     return found.values
 
 
-def _codes_error(table: Table, pairs: Pairs, codes: list[str], row: int | None) -> DataError:
+def _codes_error(table: Table, pairs: Pairs, codes: list[str]) -> DataError:
     """Offer each order of the codes that is in common use."""
     assert pairs.outcome is not None
     first, second = table.names(pairs.sides)
@@ -163,11 +168,7 @@ def _codes_error(table: Table, pairs: Pairs, codes: list[str], row: int | None) 
         advice += "; join those that mean the same with |"
     values = listed(codes, _MAX_CODES)
     cause = f"the values {values} do not show whether {first!r} or {second!r} won; pass {advice}"
-    return (
-        DataError(cause, column=table.columns[pairs.outcome].name)
-        if row is None
-        else table.fault(cause, row, pairs.outcome)
-    )
+    return DataError(cause, column=table.columns[pairs.outcome].name)
 
 
 def _usual_orders(codes: list[str]) -> list[list[str]]:
@@ -179,8 +180,10 @@ def _usual_orders(codes: list[str]) -> list[list[str]]:
         order = codes if codes == ["1", "2"] else codes[::-1]
         return [order, order[::-1]]
     numbers = [cells.plain_number(code) for code in codes]
-    if len(codes) > 3 or None in numbers:
+    if None in numbers:
         return []
+    if len(codes) > 3:
+        return [["+", "-", "0"], ["-", "+", "0"]] if any(code.startswith("-") for code in codes) else []
     low, middle, high = sorted(codes, key=lambda code: cells.plain_number(code) or 0)
     orders = [[high, low, middle], [low, high, middle]]
     if codes == ["0", "1", "2"]:
@@ -190,7 +193,8 @@ def _usual_orders(codes: list[str]) -> list[list[str]]:
 
 def _meaning(order: list[str], first: str) -> str:
     draw = f" and {order[2]} is a draw" if len(order) > 2 else ""
-    return f"{order[0]} means that {first!r} won{draw}"
+    code = {"+": "a positive number", "-": "a negative number"}.get(order[0], order[0])
+    return f"{code} means that {first!r} won{draw}"
 
 
 def _tallies(table: Table, pairs: Pairs, account: Account) -> Int[np.ndarray, "rows results"]:
@@ -201,6 +205,8 @@ def _tallies(table: Table, pairs: Pairs, account: Account) -> Int[np.ndarray, "r
         wins.append(_tally(table, pairs.total) - wins[0] - draws)
         if (wins[1] < 0).any():
             raise table.fault("the total is less than the wins and draws", int(wins[1].argmin()), pairs.total)
+    if len(wins) == 1:
+        wins.append(np.zeros_like(draws))
     of_total = "" if pairs.total is None else f" out of {table.columns[pairs.total].name!r}"
     drawn = f", and the draws in {listed(table.names(pairs.draws))}" if pairs.draws else ""
     account.note(

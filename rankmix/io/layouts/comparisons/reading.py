@@ -16,10 +16,11 @@ from rankmix.io.evidence.labels import is_called
 from rankmix.io.evidence.people import likely_judges, named_columns
 from rankmix.io.evidence.sets import set_of_row
 from rankmix.io.layouts.checks import numbered_as_in
-from rankmix.io.layouts.comparisons.choices import read_grids, read_picked, read_sets
 from rankmix.io.layouts.comparisons.items import doubt_rows
+from rankmix.io.layouts.comparisons.marks import read_grids, read_sets
 from rankmix.io.layouts.comparisons.matrix import read_matrix
 from rankmix.io.layouts.comparisons.pairs import read_pairs
+from rankmix.io.layouts.comparisons.picks import read_picked
 from rankmix.io.layouts.people import People, judge_labels, names_nobody, read_people
 from rankmix.io.notation.headings import COUNT, IDENTIFIER, JUDGE, WRITTEN_JUDGE
 from rankmix.io.values.account import Account, listed
@@ -48,7 +49,7 @@ def read_comparisons(choice: Choice, question: Question, account: Account) -> Re
         raise ValueError('partial="top" does not apply to pairs and choices, which rank only the items shown')
     compared = READERS[question.form](table, question.parts, options, account)
     if options.layout == "pairs":
-        compared = _as_pairs(table, compared)
+        compared = _as_pairs(table, compared, account)
     used = {j for chosen in choice.questions.values() for j in chosen.columns}
     if question.form == "matrix":
         for name in ("counts", "judges", "sample_weight"):
@@ -79,8 +80,9 @@ def read_comparisons(choice: Choice, question: Question, account: Account) -> Re
     return _reading(table, compared, of_row, people, counts_people, account)
 
 
-def _as_pairs(table: Table, compared: Compared) -> Compared:
+def _as_pairs(table: Table, compared: Compared, account: Account) -> Compared:
     lengths = compared.answers.rows.lengths
+    doubt_rows(table, compared.sources, lengths == 0, "Neither side is picked in {rows} ({where}).", account)
     if (lengths > 2).any():
         row = compared.sources[(lengths > 2).argmax()]
         cause = 'more than two items are shown here; pass layout="choices"'

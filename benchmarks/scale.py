@@ -12,6 +12,7 @@ from benchmarks.common import print_markdown
 from benchmarks.processes import alone, run_sections, timed
 
 K = 5
+PAIR_ITEMS = 10_000
 # Iterations are fixed where an algorithm allows, so that growth shows the cost of a row or an item.
 ALGORITHMS = {
     "EM, kendall": lambda data: rm.fit(data, k=K),
@@ -100,5 +101,32 @@ def iteration(_shared):
     print_markdown("A Kendall EM iteration on 1,000,000 rankings of 20 items.", [alone(_iteration)])
 
 
+def _pairs(model, n):
+    """Each judge gives 20 random pairs, under the worths of one of three groups."""
+    from scipy.optimize import linear_sum_assignment
+
+    rng, n_judges = np.random.default_rng(0), n // 20
+    log_worths, groups = rng.normal(size=(3, PAIR_ITEMS)), rng.choice(3, n_judges, p=[0.5, 0.3, 0.2])
+    judges, a = rng.permutation(n) % n_judges, rng.integers(PAIR_ITEMS, size=n)
+    b = (a + rng.integers(1, PAIR_ITEMS, size=n)) % PAIR_ITEMS
+    outcome = log_worths[groups[judges], a] - log_worths[groups[judges], b] > rng.logistic(size=n)
+    data = rm.Rankings.from_pairs(a, b, outcome, judges=judges)
+    fit, seconds = timed(lambda: rm.fit(data, model=model, k=3))
+    confusion = np.eye(3)[groups].T @ np.eye(3)[fit.by_judge().sort_index()["component"]]
+    return {
+        "model": model,
+        "pairs": f"{n:,}",
+        "fit s": f"{seconds:.0f}",
+        "s a million": f"{seconds * 1e6 / n:.0f}",
+        "in their own group": f"{confusion[linear_sum_assignment(confusion, True)].sum() / n_judges:.1%}",
+        "converged": fit.converged,
+    }
+
+
+def pairs(_shared):
+    rows = [alone(_pairs, "bradley_terry", n) for n in (500_000, 10**6, 2 * 10**6, 4 * 10**6)]
+    print_markdown(f"Pairs among {PAIR_ITEMS:,} items, at k = 3.", rows)
+
+
 if __name__ == "__main__":
-    run_sections({"rows": rows, "items": items, "iteration": iteration}, __doc__)
+    run_sections({"rows": rows, "items": items, "iteration": iteration, "pairs": pairs}, __doc__)

@@ -6,7 +6,8 @@ Cells are sampled from all families, kinds of row, numbers of items and judges, 
 
 - how often a fit is less likely than the true parameters, and does not say that it may be;
 - how often `select` finds the true number of groups;
-- how often 95% intervals cover the truth, apart for those that come with a warning.
+- how often 95% intervals cover the truth, apart for those that come with a warning;
+- for pairs and choices, also that likelihoods equal enumeration, and that scaling weights changes nothing.
 
 A new feature joins the study by a field of `Cell`, and by rows from `measure_groups` or `measure_intervals`.
 """
@@ -29,7 +30,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import rankmix as rm
-from benchmarks import generators
+from benchmarks import generators, trust_comparisons
 from benchmarks.common import print_markdown
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.parameters import Mixtures
@@ -37,6 +38,7 @@ from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.models.registry import FAMILIES
 
+MODELS = [name for name, family in FAMILIES.items() if family.internal_completes_rows]
 KINDS = ("complete", "top", "triples", "subset", "tied", "gapped")
 ITEMS = (5, 10, 20, 50, 100)
 JUDGES = (30, 100, 300, 1000, 5000)
@@ -81,6 +83,7 @@ class Part(NamedTuple):
     simulated: bool = False
     most_sweep: float = np.inf  # estimated nanoseconds to try a move of each item in each centre
     repeats: int = 1  # data sets of each cell, which share their compiled programs
+    sample: Callable | None = None  # for cells of its own
 
 
 class Truth(NamedTuple):
@@ -141,7 +144,7 @@ def is_affordable(cell, simulated, most_sweep):
 
 def sample_cells(rng, count, structures, simulated=False, most_sweep=np.inf):
     """The families and the structures take turns, and the other factors are drawn."""
-    models, cells = SIMULATED_MODELS if simulated else list(FAMILIES), []
+    models, cells = SIMULATED_MODELS if simulated else MODELS, []
     while len(cells) < count:
         model = models[len(cells) % len(models)]
         agreement, groups = structures[len(cells) % len(structures)]
@@ -290,6 +293,13 @@ PARTS = {
     "groups": Part(measure_groups, report_groups, 88, GROUPS),
     "simulated": Part(measure_groups, report_groups, 8, [("weak", 1), ("strong", 2), ("strong", 1)], True),
     "intervals": Part(measure_intervals, report_intervals, 33, SPREADS, most_sweep=1.6e6, repeats=3),
+    "comparisons": Part(
+        trust_comparisons.measure_groups,
+        trust_comparisons.report_groups,
+        72,
+        GROUPS,
+        sample=trust_comparisons.sample_cells,
+    ),
 }
 
 
@@ -309,9 +319,8 @@ def main(arguments=None):
         if options.only not in (None, name):
             continue
         rng, rows = np.random.default_rng([options.seed, number]), []
-        cells = sample_cells(
-            rng, options.cells or part.cells, part.structures, part.simulated, part.most_sweep
-        )
+        sample = part.sample or partial(sample_cells, simulated=part.simulated, most_sweep=part.most_sweep)
+        cells = sample(rng, options.cells or part.cells, part.structures)
         cells = [cell._replace(seed=cell.seed + repeat) for cell in cells for repeat in range(part.repeats)]
         # Each cell compiles programs of its own, so workers are replaced before those fill the memory.
         with get_context("spawn").Pool(options.workers, maxtasksperchild=8) as pool:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import trust
+from benchmarks import comparisons, trust, trust_comparisons
 from benchmarks.trust import Cell
 
 SLICE = [
@@ -37,6 +37,27 @@ def test_intervals_cover_and_are_reported(capsys):
 
 def test_the_sample_reaches_every_level():
     cells = trust.sample_cells(np.random.default_rng(0), 44, trust.GROUPS)
-    levels = {"model": trust.FAMILIES, "kind": trust.KINDS, "items": trust.ITEMS, "judges": trust.JUDGES}
+    levels = {"model": trust.MODELS, "kind": trust.KINDS, "items": trust.ITEMS, "judges": trust.JUDGES}
     for factor, known in levels.items():
         assert {getattr(cell, factor) for cell in cells} == set(known)
+
+
+def test_groups_are_recovered_from_pairs_and_choices(capsys):
+    cells = [
+        trust_comparisons.Cell("davidson", "draws", 20, 100, 30, False, "strong", 2, 0),
+        trust_comparisons.Cell("maxdiff", "best-worst", 6, 100, 10, True, "strong", 2, 0),
+    ]
+    table = pd.DataFrame([trust.run_cell(trust_comparisons.measure_groups, cell)[0] for cell in cells])
+    assert (table["against listing"] < 1e-8).all() and (table["gain"] > 0).all()
+    assert (table["k"] == 2).all() and (table["recovered"] > table["separation"] - 0.05).all()
+    assert table["scaled BIC"].max() < 1e-6
+    trust_comparisons.report_groups(table)
+    assert "| Several groups: too many | 0 of 2 |" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("model", "kind"), comparisons.DESIGNS)
+def test_the_listed_answers_are_all_that_there_are(model, kind):
+    component = comparisons.true_component(np.random.default_rng(0), model, 6, 1.0)
+    shown = np.array([[4, 0, 5, 2]])[:, : comparisons.SHOWN[kind]]
+    table = comparisons.answer_probabilities(model, kind, shown, component)
+    assert table.min() > 0 and table.sum() == pytest.approx(1)

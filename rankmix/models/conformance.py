@@ -16,6 +16,8 @@ from rankmix.kernels.axes import Ranks, Scalar
 from rankmix.kernels.constraints import is_completion
 from rankmix.kernels.permutations import all_rankings, all_weak_orders
 from rankmix.kernels.randomness import key_from, random_seeds
+from rankmix.models.families.bradley_terry import BradleyTerryFamily
+from rankmix.models.families.davidson import DavidsonFamily
 from rankmix.models.family import Family, overrides
 from rankmix.models.likelihoods.base import Likelihood, Weights
 from rankmix.models.likelihoods.routes import all_routes
@@ -54,10 +56,19 @@ def check_family(family: str | Family, *, n_items: int = 4, seed: int = 0) -> No
     if check_whole("n_items", n_items, _FEWEST_ITEMS) > _MOST_ITEMS:
         raise ValueError(f"the check enumerates, so n_items must be at most {_MOST_ITEMS}, not {n_items}")
     with jax.enable_x64(True):
-        check = _Check(resolve_family(family), n_items, np.random.default_rng(check_whole("seed", seed, 0)))
+        check = _Check(
+            *_in_full(resolve_family(family), n_items), np.random.default_rng(check_whole("seed", seed, 0))
+        )
         check.probabilities()
         check.samples()
         check.rows()
+
+
+def _in_full(family: Family, m: int) -> tuple[Family, int]:
+    """The family with every outcome that it can have, and the items of a complete row."""
+    if isinstance(family, DavidsonFamily):
+        return DavidsonFamily(tuple(range(2, m + 1))), m
+    return family, 2 if isinstance(family, BradleyTerryFamily) else m
 
 
 class _Check:
@@ -67,7 +78,10 @@ class _Check:
         self.family = family
         self.m = m
         self.rng = rng
-        self.outcomes = (all_weak_orders if family.weak_orders else all_rankings)(m).astype(np.int32)
+        self.has_draws = isinstance(family, DavidsonFamily)
+        self.outcomes = (all_weak_orders if family.weak_orders or self.has_draws else all_rankings)(m).astype(
+            np.int32
+        )
         # A rotation is not its own inverse, so a ranking taken for an ordering shows.
         self.center = np.roll(np.arange(1, m + 1, dtype=np.int32), int(family.has_center))
         self.values = self._random_values()
@@ -106,7 +120,7 @@ class _Check:
             abs(total - 1) < _TOLERANCE, f"its probabilities sum to {total:.6g}; check log_normalizer"
         )
         uniform = self.family.internal_parametrization(self.m).uniform
-        if not np.isnan(uniform).any():
+        if not (np.isnan(uniform).any() or self.has_draws):  # Davidson's noise is uniform stage by stage
             self.require(np.ptp(self.table(uniform)) < _TOLERANCE, "its uniform values are not uniform")
 
     def samples(self) -> None:
@@ -126,7 +140,7 @@ class _Check:
     def rows(self) -> None:
         for kind, data in self._examples().items():
             rows = read_rows(self.family, data)
-            if self.family.weak_orders:
+            if self.family.weak_orders or self.has_draws:
                 agrees = (rows.dense()[:, None] == self.outcomes).all(-1)
             else:
                 agrees = np.asarray(_agreement(rows.dense(), self.outcomes, rows.subset))
@@ -137,7 +151,7 @@ class _Check:
         """A few rows of each kind that the family takes."""
         full = self.outcomes[self.rng.choice(len(self.outcomes), _ROWS)]
         examples = {"complete": Rankings(full, partial="top")}
-        if self.family.weak_orders:
+        if self.family.weak_orders or not self.family.internal_completes_rows:
             return examples
         lengths = np.arange(_ROWS)[:, None] % (self.m - 1) + 1
         gapped = np.where(full % 2 == 0, full, 0)

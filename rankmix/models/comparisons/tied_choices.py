@@ -125,10 +125,15 @@ def _log_prob_ahead(
     """log f. The recursion is on f over the product of its items' own f, which cannot underflow."""
     with_behind = worths + behind
     ratios = jnp.ones_like(worths)
+    offered = with_behind
     for members, without_member in _subsets(len(worths)):
-        total = (with_behind[members] * ratios[without_member]).sum(1)
-        ratios = total / (worths[members].sum(1) + behind)
-    return jnp.log(worths / with_behind).sum(0) + jnp.log(ratios[0])
+        # Python's sums, since XLA reduces a short axis several times more slowly than it adds.
+        total = sum(
+            with_behind[one] * ratios[rest] for one, rest in zip(members.T, without_member.T, strict=True)
+        )
+        offered = offered[without_member[:, 0]] + worths[members[:, 0]]
+        ratios = total / offered
+    return sum(jnp.log(worths / with_behind), start=jnp.log(ratios[0]))
 
 
 @cache

@@ -178,3 +178,10 @@ def test_replicates_answer_the_same_question_by_their_own_component(model, parti
         return plain.davidson(answer, WORTH, {2: DELTA[2]}, unranked)
 
     assert chisquare(observed, [n * probability(answer) for answer in outcomes]).pvalue > 1e-3
+
+
+def test_the_check_of_a_family_takes_one_of_comparisons(monkeypatch):
+    rm.models.check_family("bradley_terry")
+    monkeypatch.setattr(type(FAMILIES["bradley_terry"]), "sample", lambda _, key, center, params: center)
+    with pytest.raises(ValueError, match="sample does not follow"):
+        rm.models.check_family("bradley_terry")

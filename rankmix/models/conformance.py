@@ -217,9 +217,15 @@ def _exercise(
     family, m = likelihood.family, likelihood.m
     summary = likelihood.summarize(weights)
     params = family.bind(values, m)
-    before, derivative = jax.jvp(
-        lambda at: likelihood.objective(center, family.bind(at, m), summary), (values,), (direction,)
-    )
+
+    def objective(at: Values) -> Scalar:
+        return likelihood.objective(center, family.bind(at, m), summary)
+
+    if likelihood.has_own_hessian:  # its gradient is written out too, and only in reverse mode
+        before, gradient = jax.value_and_grad(objective)(values)
+        derivative = gradient @ direction
+    else:
+        before, derivative = jax.jvp(objective, (values,), (direction,))
     gain = jnp.zeros(())
     if family.has_center:
         moved = likelihood.best_center(center, params, summary, jnp.asarray(True))

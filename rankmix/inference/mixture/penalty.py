@@ -123,7 +123,7 @@ def penalty_notes(problem: Problem, data: Mapping[str, Rankings], order: np.ndar
         penalized = strengths[order, : strengths.shape[1] - regularizer.n_spared] > 0
         if not penalized.any():
             continue
-        what = "the spread" if problem.family.has_center else some_names(table.items, penalized.any(0))
+        what = "the spread" if problem.family.has_center else some_names(table.items, penalized.max(0))
         numbers = ", ".join(map(str, np.flatnonzero(penalized.any(1))))
         where = f" in component {numbers}" if len(order) > 1 else ""
         question = f" of the question {name}" if len(data) > 1 else ""

@@ -107,7 +107,7 @@ class _Axes(NamedTuple):
 class RankingDistribution(Distribution):
     """The base of the distributions over rank vectors. A vector outside the support has probability 0."""
 
-    pytree_aux_fields = ("family", "_axes")
+    pytree_aux_fields: tuple[str, ...] = ("family", "_axes")
     _axes: tuple[_Axes, ...] = ()  # a pickle from 0.1.0 has none
 
     def __init__(self, family: Family, arguments: dict[str, Any], validate_args: bool | None) -> None:

@@ -33,6 +33,7 @@ _TITLES = {
 _SHOWN_ITEMS = 60
 _SHOWN_SOLUTIONS = 5
 _SHOWN_UNRANKED = 5
+_SMALL_TIE = 5  # A summary explains a larger tie.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -109,6 +110,12 @@ class Consensus(Result):
         elif self.optimal:
             is_unique = self.all_solutions and len(self.solutions) == 1
             facts.append("Proven optimal, and unique." if is_unique else "Proven optimal.")
+        largest_tie = np.bincount(self.ranks).max()
+        if self.kind == "pairs" and self.optimal is not None and largest_tie > _SMALL_TIE:
+            facts.append(
+                f"{largest_tie} items share one place: a tie costs less than an order wherever draws outnumber "
+                "the lead in wins. For an order, pass ties=False (--no-ties)."
+            )
         if len(self.solutions) > 1:
             facts += self._solution_lines()
         return [head, "\n".join(facts)]

@@ -29,7 +29,7 @@ from rankmix.data.covariates import varies_within_judge
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import DataError, check_whole, warn
 from rankmix.data.frames import to_pandas
-from rankmix.data.measures.cells import item_sums, pair_cells, place_cells, spans_all_items
+from rankmix.data.measures.cells import item_cells, items_of_pairs, pair_cells, place_cells, spans_all_items
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
@@ -172,10 +172,11 @@ def _reversed(people: _People, n_replicates: int, rng: np.random.Generator) -> I
     """
     merged = people.merged
     margins = people.given @ pair_cells(merged.rows, merged.partial).values
+    items = items_of_pairs(merged.rows.n_items)
     n_kept = people.counts
     for _ in range(n_replicates + 1):
         pairs = ((2 * n_kept - people.counts) * people.weights) @ margins
-        yield _Cells(pairs, item_sums(pairs, merged.rows.n_items))
+        yield _Cells(pairs, pairs @ items)
         n_kept = rng.binomial(people.counts, 0.5)
 
 
@@ -183,7 +184,8 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
     """Test whether two known groups of judges rank differently, by permuting the judges between them.
 
     Groups that differ only in how much they leave unranked also count as different. A judge moves with
-    their survey weight and all their rows, which must be in one group.
+    their survey weight and all their rows, which must be in one group, and counts once however many
+    they are.
 
     Parameters
     ----------
@@ -230,18 +232,23 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
 def _contrasts(people: _People, first_groups: Iterator[Int[np.ndarray, " sets"]]) -> Iterator[_Cells]:
     """For each division of the people, how far the groups' weighted means are apart."""
     merged = people.merged
-    tables = [pair_cells(merged.rows, merged.partial).summed(people.given)]
-    # Among pairs and choices, an item's places depend on the items that it was shown with.
+    given = people.given
+    # A judge's rows share their weight. Otherwise the few who gave most would rule, and the level would slip.
+    row_weights = people.weights / given.sum(axis=1)
+    weights = people.counts * row_weights
+    pairs = pair_cells(merged.rows, merged.partial).summed(given)
     if merged.kind == "rankings":
-        tables.append(place_cells(merged.rows, merged.partial).summed(people.given))
-    squares = [table.mean_squares(people.counts * people.weights) for table in tables]
+        places = place_cells(merged.rows, merged.partial).summed(given)
+    else:  # An item's places depend on the items that it was shown with.
+        places = item_cells(pairs, weights, merged.rows.n_items)
+    pair_squares = pairs.mean_squares(weights)
+    place_squares = places.mean_squares(weights)
     for first in first_groups:
         counts = np.array([first, people.counts - first], float)
-        pairs, *places = (
-            table.contrast(counts, people.weights, mean_squares)
-            for table, mean_squares in zip(tables, squares, strict=True)
+        yield _Cells(
+            pairs.contrast(counts, row_weights, pair_squares),
+            places.contrast(counts, row_weights, place_squares),
         )
-        yield _Cells(pairs, places[0] if places else item_sums(pairs, merged.rows.n_items))
 
 
 # The statistics.

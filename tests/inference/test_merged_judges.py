@@ -54,11 +54,19 @@ def test_the_loss_of_cca_sums_each_judges_distances():
     assert found.loss == pytest.approx(np.average(joint, weights=weights) * data.n_effective)
 
 
+@pytest.mark.filterwarnings("ignore:some of the 2 centres coincide")
+def test_cca_says_when_noisy_rows_leave_its_memberships_flat():
+    data, _ = opposed_pairs(40, 60)
+    scrambled = data.internal_with(judges=np.arange(len(data)) % 40)
+    with pytest.warns(rm.RankmixWarning, match="equally far"):
+        rm.cca(scrambled, starts=8)
+
+
 def test_one_cluster_of_choices_is_their_median():
     shown = [list("abcde")] * 9 + [list("bcd")]
     data = rm.Rankings.from_choices(shown, ["a"] * 9 + ["d"], ["e"] * 9 + ["b"], judges=np.arange(10) // 2)
     found = rm.cca(data, k=1, starts=8)
-    assert found.centers.tolist() == [[1, 4, 3, 2, 5]] and found.loss == 0
+    assert found.centers.tolist() == [[1, 4, 3, 2, 5]] and found.loss == 0 and found.overall_homogeneity == 1
 
 
 @pytest.mark.parametrize("method", ["ebc", "average"])

@@ -42,13 +42,18 @@ class CellTable(NamedTuple):
     def exposed(self, weights: Float[np.ndarray, " lines"]) -> Float[np.ndarray, " cells"]:
         return (weights @ self.exposure)[self.column_of_cell]
 
+    def means(self, weights: Float[np.ndarray, " lines"]) -> Float[np.ndarray, " cells"]:
+        return _ratio(weights @ self.values, self.exposed(weights))
+
+    def to_columns(self, values: Float[np.ndarray, " cells"]) -> sparse.csr_array:
+        """The (cells, columns) matrix with each cell's value in its column of exposure."""
+        cells = (np.arange(len(values)), self.column_of_cell)
+        return sparse.csr_array((values, cells), (len(values), self.exposure.shape[1]))
+
     def mean_squares(self, weights: Float[np.ndarray, " lines"]) -> Float[np.ndarray, " lines"]:
         """Each line's s**2: the sum of (z - e * the mean of all)**2, over the sum of e."""
-        means = _ratio(weights @ self.values, self.exposed(weights))
-        n_cells = len(means)
-        to_columns = sparse.csr_array(
-            (means, (np.arange(n_cells), self.column_of_cell)), (n_cells, self.exposure.shape[1])
-        )
+        means = self.means(weights)
+        to_columns = self.to_columns(means)
         squares = (self.values**2).sum(axis=1)
         squares -= 2 * ((self.values @ to_columns) * self.exposure).sum(axis=1)
         squares += self.exposure**2 @ (means @ to_columns)
@@ -124,7 +129,17 @@ def place_cells(rows: SparseRows, partial: str) -> CellTable:
     return CellTable(values, listed, np.arange(m * m) // m)
 
 
-def item_sums(by_pair: Float[np.ndarray, " pairs"], m: int) -> Float[np.ndarray, " items"]:
-    """Each item's sum of a figure that is positive where the first item of a pair leads."""
+def items_of_pairs(m: int) -> sparse.csr_array:
+    """The (pairs, items) matrix with 1 for the first item of each pair, and -1 for the second."""
     first, second = np.triu_indices(m, 1)
-    return np.bincount(first, by_pair, m) - np.bincount(second, by_pair, m)
+    identity = sparse.eye_array(m, format="csr")
+    return identity[first] - identity[second]
+
+
+def item_cells(pairs: CellTable, weights: Float[np.ndarray, " lines"], m: int) -> CellTable:
+    """Each item's wins less its losses, beyond those that all judges give it against the same opponents."""
+    items = items_of_pairs(m)
+    to_items = pairs.to_columns(pairs.means(weights)).T @ items
+    surplus = pairs.values @ items - pairs.exposure @ to_items
+    meetings = pairs.exposure @ (pairs.to_columns(np.ones(items.shape[0])).T @ abs(items))
+    return CellTable(surplus, meetings, np.arange(m))

@@ -20,7 +20,8 @@ def distance(a: Any, b: Any, *, metric: str = "kendall") -> Any:
     Parameters
     ----------
     a, b : array (..., items), Series, DataFrame or Rankings
-        Where both carry item names, items are matched by name.
+        Where both carry item names, items are matched by name. Each row is compared by itself, so
+        counts, judges and weights play no part.
     metric : str
         A distance: ``kendall``, ``kemeny``, ``cayley``, ``spearman``, ``footrule``, ``hamming`` or
         ``ulam``. Or a correlation: ``tau_b``, ``tau_x`` or ``rho``. Kendall counts strictly reversed
@@ -54,6 +55,9 @@ def _complete_ranks(value: Any, metric: str, items: tuple[str, ...] | None) -> n
             "a distance needs every item ranked; impute the row, or give unranked items a shared last place"
         )
         raise DataError(cause, row=int(row) + 1, column=data.items[column])
+    if data.kind == "choices" and metric != "kendall" and data.internal_rows.tied.any():
+        cause = f"this choice leaves an order unknown, which {metric} takes for a tie; use kendall"
+        raise DataError(cause, row=int(data.internal_rows.tied.argmax()) + 1)
     if metric in _STRICT_ONLY and data.internal_rows.tied.any():
         cause = f"the {metric} distance is not defined with ties; use kemeny"
         raise DataError(cause, row=int(data.internal_rows.tied.argmax()) + 1)

@@ -27,6 +27,7 @@ from rankmix.inference.clustering import Clustering, stated_partial, warn_of_thi
 from rankmix.inference.merged_judges import MergedJudges, merge_judges, totals_of_own_judge
 
 MAX_ITEMS = 300  # the search holds a number for every pair of items in every row that it sees
+_LEAST_CRISPNESS = 0.03  # on a scale from 0 for equal memberships to 1 for crisp ones
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,7 +49,8 @@ class CCA(Clustering):
     loss : float
         The sum of the judges' joint distances.
     homogeneity : (k,)
-        The mean tau_x between each centre and the judges, weighted by membership.
+        The mean tau_x between each centre and the judges, weighted by membership. For pairs and choices it
+        is taken over only the pairs that were compared.
     overall_homogeneity : float
         The mean of ``homogeneity``, weighted by ``weights``.
     joint_distance : (n,)
@@ -135,7 +137,21 @@ def cca(
     if len(np.unique(solution.centers, axis=0)) < k:
         warn(f"some of the {k} centres coincide and share their judges; the data may hold fewer clusters")
     warn_of_thin_data(merged, data.items, k)
+    if merged.given is not None and k > 1:
+        _warn_of_flat_memberships(merged, solution)
     return _result(data, merged, solution, ties, adjust_sizes)
+
+
+def _warn_of_flat_memberships(merged: MergedJudges, solution: Solution) -> None:
+    """The noise in a judge's many rows adds to their distance from every centre alike."""
+    k = len(solution.centers)
+    membership = allocate(solution.distances, np.ones(k)).membership
+    partition_coefficient = np.average((membership**2).sum(axis=1), weights=merged.weights)
+    if (k * partition_coefficient - 1) / (k - 1) < _LEAST_CRISPNESS:
+        warn(
+            "the judges are about equally far from all the centres, so these clusters say little; where "
+            "judges give many noisy rows, rankmix.fit and rankmix.komeans find groups that CCA blurs"
+        )
 
 
 def _result(data: Rankings, merged: MergedJudges, solution: Solution, ties: bool, adjust_sizes: bool) -> CCA:
@@ -187,6 +203,9 @@ def _homogeneity(
 ) -> Float[np.ndarray, " clusters"]:
     """The mean tau_x of the rows with each centre, weighted by their judges' memberships (5.4)."""
     n_settled = merged.by_judge(settled_pairs(merged.rows, merged.partial, merged.kind))
+    if merged.kind != "rankings":  # Each settles so few of all pairs that it is measured on its own.
+        compared = (merged.weights * n_settled) @ membership
+        return 1 - merged.weights @ (membership * distances) / np.where(compared > 0, compared, 1)
     tau_x = tau_x_from_distance(distances, n_settled[:, None], merged.rows.n_items)
     answers = (merged.weights * merged.n_rows_of_judge) @ membership
     return merged.weights @ (membership * tau_x) / np.where(answers > 0, answers, 1)

@@ -29,6 +29,7 @@ def describe_nodes(
     leaning = _means_with_ancestors(nodes, levels, sums)
     centers, proven = medians(layout, sums + leaning * _ANCESTOR_WEIGHT / layout.pairs, ties)
     total_tau_x = layout.total_tau_x(sums, centers)
+    scored = sample.scored_pairs(sums) / layout.pairs
     table = pd.DataFrame(
         {
             "parent": nodes.parents(),
@@ -39,8 +40,8 @@ def describe_nodes(
             "impurity": layout.impurity(sums) / weights,
             "ordering": _orderings(centers, items),
             "proven": proven,
-            "tau_x": total_tau_x / weights,
-            "leaf_tau_x": _sum_over_leaves_below(nodes, total_tau_x) / weights,
+            "tau_x": total_tau_x / scored,
+            "leaf_tau_x": _sum_over_leaves_below(nodes, total_tau_x) / scored,
         }
     )
     return centers, table.rename_axis("node")

@@ -20,7 +20,7 @@ from rankmix.data.frames import to_pandas
 from rankmix.data.measures.settled import settled_pairs
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.merged_judges import distinct_judges
-from rankmix.inference.trees.pairs import PairColumns, pair_table
+from rankmix.inference.trees.pairs import PairColumns, pair_table, weight_of
 
 # Distinct rows times pairs of items. The whole table of them is held in memory.
 _MAX_CELLS = 60_000_000
@@ -41,6 +41,7 @@ class Sample(NamedTuple):
     judge_weight: Float[np.ndarray, " rows"]  # the weight of one judge, with mean 1
     counts: Int[np.ndarray, " judges"]  # of each set of identical judges
     given: sparse.csr_array | None  # how often such a judge gave each row; None if judge i gave just row i
+    kind: str
 
     @property
     def weights(self) -> Float[np.ndarray, " rows"]:
@@ -61,6 +62,12 @@ class Sample(NamedTuple):
         if self.table.shape[1] == self.layout.n_columns:
             return self.table
         return np.delete(self.table, self.layout.n_verdicts, axis=1)
+
+    def scored_pairs(self, sums: Float[np.ndarray, "*groups columns"]) -> Float[np.ndarray, "*groups"]:
+        """The weight of the pairs that tau_x is a mean over: all, or for pairs and choices those compared."""
+        if self.kind == "rankings":
+            return weight_of(sums) * self.layout.pairs
+        return self.layout.settled(sums).sum(axis=-1)
 
     def missing_code(self, feature: int) -> int:
         return len(self.distinct[feature])
@@ -198,6 +205,7 @@ def training_sample(X: Any, data: Rankings, sample_weight: Any) -> Sample:
         judge_weight=judge_weight[kept],
         counts=counts,
         given=given,
+        kind=data.kind,
     )
 
 

@@ -125,9 +125,10 @@ def _cross_validate(
     means = _HeldOut(*(totals / judges))
     loss_error = _standard_error(sample, means.loss, means.squared_loss)
 
-    settled_pairs = sample.layout.settled(sample.weights @ sample.table).sum() / judges
+    sums = sample.weights @ sample.table
+    settled_pairs = sample.layout.settled(sums).sum() / judges
     distance = means.loss - means.impurity
-    tau_x = (settled_pairs - distance) / sample.layout.pairs
+    tau_x = (settled_pairs - distance) / (sample.scored_pairs(sums) / judges)
     path = path.assign(cv_impurity=means.impurity, cv_tau_x=tau_x, cv_loss=means.loss, cv_se=loss_error)
 
     if not _some_tree_beats_root(sample, means):

@@ -256,6 +256,11 @@ def _unfold(data: Rankings, terms: Terms, settings: Settings) -> Unfolding:
             regions = find_regions(fitted.items, fitted.judges, distinct.weights)
             points[uncounted] = placed(data[uncounted], fitted.items, regions)
 
+    if data.kind == "choices" and distinct.rows.lengths.max() <= settings.dim + 1 < data.n_items:
+        warn(
+            f"no choice shows more than {settings.dim + 1} items, and almost any map has a point for each "
+            "order of so few, so its good fit says little; use rankmix.fit"
+        )
     if fitted.degeneracy:
         warn(f"the map is degenerate: {fitted.degeneracy}")
     if not fitted.converged:

@@ -47,6 +47,8 @@ def test_a_draw_is_a_tie_and_the_middle_of_a_choice_is_not():
     shown = [list("abcd")] * 9 + [list("bc")]
     choices = rm.Rankings.from_choices(shown, ["a"] * 9 + ["c"], ["d"] * 9 + ["b"])
     assert rm.consensus(choices).ordering == "a > c > b > d"
+    with pytest.raises(rm.DataError, match="order unknown"):
+        rm.distance(choices[0], [1, 2, 3, 4], metric="kemeny")
     draws = rm.Rankings.from_pairs(list("aab"), list("bbc"), [0.5, 1, 1], counts=[9, 1, 1])
     assert rm.consensus(draws).ordering == "a = b > c"
 

@@ -98,7 +98,7 @@ def test_the_middle_of_a_choice_ties_nothing():
     data = rm.Rankings.from_choices(shown, ["a"] * 9 + ["c"], ["d"] * 9 + ["b"])
     tree = rm.RankTree().fit(np.zeros((10, 1)), data)
     assert tree.nodes_["ordering"][0] == "a > c > b > d"
-    assert tree.score(np.zeros((10, 1)), data, pairs="observed") == 1
+    assert tree.score(np.zeros((10, 1)), data, pairs="observed") == tree.nodes_["tau_x"][0] == 1
 
 
 def test_scikit_learns_splitters_keep_judges_and_weights():

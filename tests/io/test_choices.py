@@ -225,6 +225,8 @@ def test_columns_under_any_headings_are_taken_in_order():
         "judge,item,rank\n1,x,1\n1,y,0\n1,z,0\n2,x,0\n2,y,1\n2,z,0\n",
         "tea,milk,cola,best,worst\n" + "1,2,3,tea,cola\n3,1,2,milk,tea\n2,3,1,cola,milk\n" * 2,
         "tea,milk,cola\nMost liked,2,Least liked\nLeast liked,Most liked,2\n2,Least liked,Most liked\n",
+        "judge,item,rank,chosen\n1,x,1,1\n1,y,3,0\n1,z,2,0\n2,x,2,0\n2,y,1,1\n2,z,3,0\n",
+        "item1,item2,item3,favourite\n" + "x,y,z,x\ny,z,x,y\nz,x,y,z\n" * 2,
         "tea,milk,cola\n1,2,\n,1,2\n2,,1\n",
         "tea,milk,cola\n1,0,0\n0,1,0\n0,0,1\n1,0,0\n",
     ],
@@ -233,3 +235,13 @@ def test_rankings_do_not_become_choices(text):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert read(text).kind == "rankings"
+
+
+def test_long_form_may_repeat_the_names_of_the_picks():
+    rows = ([*key, item, offer[best], offer[worst]] for *key, offer, best, worst in SETS for item in offer)
+    assert read(lines("id,set,item,best,worst", rows)).orderings() == truth().orderings()
+
+
+def test_a_slip_in_a_grid_is_named():
+    with pytest.raises(rm.DataError, match="'Bset' marks neither the best nor the worst"):
+        read(BEST_WORST["Google Forms"].replace("Best", "Bset", 1))

@@ -279,3 +279,33 @@ def test_rankings_do_not_become_pairs(text):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         assert read(text).kind == "rankings"
+
+
+def test_two_rows_to_a_match():
+    text = "match,team,score\n1,x,1\n1,y,2\n2,y,0\n2,z,0\n3,z,3\n3,x,1\n"
+    data = read(text, layout="pairs", higher_is_better=True, columns="match..score")
+    assert (data.kind, data.orderings()) == ("pairs", ["y > x", "y = z", "z > x"])
+
+
+def test_a_margin_is_read_by_its_sign():
+    text, expected = sides("home,away,margin", "{i}1", "-{i}2", "0")
+    with pytest.raises(rm.DataError, match=r'codes="\+,-,0" if a positive number means that .home. won'):
+        read(text)
+    assert read(text, codes="+,-,0") == expected
+
+
+def test_scores_explain_codes_only_if_they_agree_with_them():
+    text, expected = sides("team1,team2,score1,score2,result", "2,1,0", "0,3,1")
+    assert read(text) == expected
+    with pytest.raises(rm.DataError, match="do not show whether"):
+        read(sides("team1,team2,score1,score2,result", "150{i},1503,0", "150{i},1503,1")[0])
+
+
+def test_group_names_above_the_headings():
+    text, expected = sides("date,home,away,home_score,away_score", "2,1", "0,3")
+    header, *rows = text.splitlines()
+    assert read("\n".join(["Match,,,Goals,", header, *(f"May,{row}" for row in rows)])) == expected
+
+
+def test_a_winner_and_a_loser_can_still_be_two_places():
+    assert read("winner,loser\nx,y\nz,x\n", partial="top", columns="winner,loser").kind == "rankings"

@@ -46,6 +46,53 @@ def test_a_file_reads_without_options(shared, name):
     assert [(data.n_judges, data.n_items) for data in rm.read_questions(path).values()] == SIZES[name]
 
 
+# The options that are asked for, then the kind, the judges, the items and the first row.
+COMPARISONS = {
+    "data/comparisons/arena_20240814": ({}, "pairs", 1_670_250, 129, "RWKV-4-Raven-14B > alpaca-13b"),
+    "data/comparisons/baseball": ({}, "pairs", 273, 7, "Milwaukee > Detroit"),
+    "data/comparisons/beach": ({}, "pairs", 60, 15, "15 > 2"),
+    "data/comparisons/beans": ({}, "choices", 842, 10, "PM2 Don Rey > SJC 730-79 > BRT 103-182"),
+    "data/comparisons/german_parties2009": ({"codes": "1,-1"}, "pairs", 192, 6, "Linke > none"),
+    "data/comparisons/issues_maxdiff": ({}, "choices", 350, 13, "drugs > education = race > abortion"),
+    "data/comparisons/llmfao": ({}, "pairs", 124, 59, "Airoboros L2 70B = Weaver 12k"),
+    "data/comparisons/pudding": ({}, "pairs", 745, 6, "1 > 2"),
+    "cases/files/best-worst-minimal": ({}, "choices", 6, 3, "tea > juice > milk"),
+    "cases/files/google-forms-best-worst-grid": ({}, "choices", 6, 6, "Banana > Apple = Cherry > Date"),
+    "cases/files/match-results-home-away": ({}, "pairs", 12, 4, "Avon > Bree"),
+    "cases/files/pairwise-left-right-winner": ({}, "pairs", 3, 4, "Avon > Bree"),
+    "cases/files/qualtrics-maxdiff": ({"codes": "1,2"}, "choices", 8, 6, "Elder > Cherry = Date > Banana"),
+    "cases/files/tricot-best-worst": ({}, "choices", 30, 5, "Alba > Cora > Elm"),
+}
+
+
+@pytest.mark.parametrize("name", COMPARISONS)
+def test_a_file_of_comparisons_reads(shared, name):
+    options, *expected = COMPARISONS[name]
+    path = shared / f"{name}.csv"
+    if options:
+        with pytest.raises(rm.DataError, match=f'codes="{options["codes"]}"'):
+            rm.read(path)
+    data = rm.read(path, **options)
+    assert [data.kind, data.n_judges, data.n_items, *data[0].orderings()] == expected
+
+
+def test_the_arena_without_the_ties_in_which_both_are_bad(shared):
+    data = rm.read(shared / "data/comparisons/arena_20240814.csv", columns="model_a..ties")
+    assert data.n_judges == 1_374_996
+
+
+@pytest.mark.parametrize("name", ["match-results-home-away", "pairwise-left-right-winner"])
+def test_the_stronger_side_wins_wherever_it_stands(shared, name):
+    pairs = [text.split(" > ") for text in rm.read(shared / f"cases/files/{name}.csv").orderings()]
+    assert len(pairs) == 12
+    assert all(winner < loser for winner, loser in pairs)
+
+
+def test_coffee_leads_when_the_survey_is_weighted(shared):
+    data = rm.read(shared / "cases/files/survey-weights.csv", sample_weight="s_weight")
+    assert data.items[np.average(data.ranks, axis=0, weights=data.sample_weight).argmin()] == "coffee"
+
+
 def ballots(data):
     """As preflibtools holds them: each order, as blocks of item numbers, with its count."""
     found = {}

@@ -22,7 +22,7 @@ from rankmix.io.evidence.people import named_columns
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.options import RULES, Options
 from rankmix.io.values.question import Candidates, Question
-from rankmix.io.values.table import Table, Workbook
+from rankmix.io.values.table import Heading, Table, Workbook
 
 
 def find_candidates(parsed: Table | Workbook, options: Options) -> list[Candidates]:
@@ -51,6 +51,10 @@ def find_candidates(parsed: Table | Workbook, options: Options) -> list[Candidat
 def _in_table(table: Table, options: Options) -> Candidates:
     table, options = as_written(table, options)
     comparisons = _comparisons(table, options)
+    if not comparisons and options.layout is None and (bare := _without_group_names(table)):
+        found = _comparisons(bare, options) if options.columns is None else []
+        if found and found[0].form == "pairs" and found[0].sure:
+            return _rankings_instead(table, found, options) or Candidates(bare, found, options)
     if not comparisons:
         if options.layout == "pairs":  # All that is left is long form, with two rows to a match.
             return _rankings(replace(table, kind="pairs"), replace(options, layout="long"))
@@ -58,6 +62,17 @@ def _in_table(table: Table, options: Options) -> Candidates:
     is_open = options.layout is None and options.codes is None
     instead = _rankings_instead(table, comparisons, options) if is_open else None
     return instead or Candidates(table, comparisons, options)
+
+
+def _without_group_names(table: Table) -> Table | None:
+    """The table under the lower of two header rows, if that tells its columns apart."""
+    names = [column.heading.item or column.name for column in table.columns]
+    if names == table.names(range(len(names))) or len(set(names)) < len(names):
+        return None
+    columns = [
+        replace(column, heading=Heading(name)) for column, name in zip(table.columns, names, strict=True)
+    ]
+    return replace(table, columns=columns)
 
 
 def _free_columns(table: Table, options: Options) -> list[int]:

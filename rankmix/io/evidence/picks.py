@@ -155,7 +155,7 @@ def _mark(key: str, is_flag: bool) -> float:
         return np.nan
     if is_flag and key in outcomes.YES | {"chosen", "selected"}:
         return BEST
-    if key == "-1":
+    if key in ("-1", "(1)", "1-"):  # As spreadsheets can format a negative number.
         return WORST
     end = outcomes.end_of_scale(key) if len(key.split()) <= _MAX_MARK_WORDS else 0
     return BOTH_ENDS if end is None else end or UNREAD

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -21,8 +22,8 @@ def set_of_row(table: Table, keys: Sequence[int]) -> Int[np.ndarray, " rows"]:
         column = table.columns[j]
         codes = column.codes
         if column.holds_text:
-            codes = pd.factorize(np.array([text.removesuffix(".0") for text in column.texts], object))[0][
-                codes
-            ]
+            codes = pd.factorize(
+                np.array([normalize("NFKC", text).removesuffix(".0") for text in column.texts], object)
+            )[0][codes]
         of_row, _ = pd.factorize(of_row * len(column.labels) + codes)
     return of_row

@@ -9,7 +9,6 @@ import numpy as np
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
-from rankmix.data.text import folded
 from rankmix.io.evidence.counts import count_column, likely_count_column
 from rankmix.io.evidence.labels import is_called
 from rankmix.io.evidence.people import likely_weights, named_column, named_columns
@@ -97,7 +96,7 @@ def _judges(table: Table, options: Options, account: Account) -> Shaped[np.ndarr
 def names_nobody(column: Column) -> Bool[np.ndarray, " labels"]:
     if not column.holds_text or column.original is not None or column.name == WRITTEN_JUDGE:
         return column.empty
-    return np.array([folded(text) in cells.NO_VALUE for text in column.texts])
+    return np.array([text.lower() in cells.NO_VALUE for text in column.texts])
 
 
 def judge_labels(column: Column) -> Shaped[np.ndarray, " rows"]:

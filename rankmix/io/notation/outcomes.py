@@ -24,6 +24,7 @@ _UNPLAYED = re.compile(
     r"\*|p ?- ?p|nr|nc|tb[ad]|vs?\.?|:|- ?: ?-|postponed|cancell?ed|abandoned|void|unplayed|not played"
     r"|scheduled|pending|skip|no (?:result|contest)"
 )
+_EXPONENT = re.compile(r"-?\d(?:\.\d+)?e[+-]\d\d", re.IGNORECASE)
 _HALF = r"1 ?[/\u2044] ?2"
 _SCORE = rf"({_HALF}|\d{{1,3}}(?:[.,]5)?)"
 _SCORELINE = re.compile(rf"{_SCORE} ?[-:\u2013\u2014] ?{_SCORE}(?: ?\([\d :-]*\))?")
@@ -37,9 +38,18 @@ WON = word_set("w win won winner victory")
 LOST = word_set("l loss lost lose loser defeat")
 
 
+def without_exponent(text: str) -> str:
+    """NumPy writes the number 3 as ``3.000000000000000000e+00``."""
+    return cells.as_text(float(text)) if _EXPONENT.fullmatch(text) else text
+
+
 def key(text: str) -> str:
     """What the spellings of one name or code share. ``3.0`` is ``3``, and ``0,5`` is ``0.5``."""
-    text = re.sub(r"^([-+]?\d+)[.,]0+$", r"\1", folded(text).replace("\u2212", "-"))
+    text = folded(text)
+    if text[:1].isalpha():
+        return text
+    text = without_exponent(text)
+    text = re.sub(r"^([-+]?\d+)[.,]0+$", r"\1", text.replace("\u2212", "-"))
     return {"+1": "1", "0,5": "0.5", ".5": "0.5", "0.50": "0.5"}.get(text, text)
 
 

@@ -39,6 +39,15 @@ def grid_questions(table: Table, among: Sequence[int], options: Options) -> list
             label, item = _question_and_item(column)
             if _could_hold_marks(column, options):
                 groups.setdefault(label, {})[j] = item
+    # A slip in a column must not leave its item out of a question that the file has grouped.
+    worded = {
+        label for label, group in groups.items() if sum(_is_worded(table.columns[j]) for j in group) > 1
+    }
+    for j in among:
+        heading = table.columns[j].heading
+        if heading.question in worded and not np.isin(table.columns[j].numbers, (1, 2)).any():
+            group = groups[heading.question]
+            groups[heading.question] = dict(sorted((group | {j: heading.item or heading.name}).items()))
     groups = _with_items_under_one_label(table, groups)
     tasks: list[tuple[str, Grid]] = []
     sure = True

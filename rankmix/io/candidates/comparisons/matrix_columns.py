@@ -15,7 +15,7 @@ from rankmix.io.values.table import Table
 
 _WEIGHED_ITEMS = 200  # A larger table is not weighed as rankings.
 _RANKING_SHARE = 0.8  # With this share of rows or columns that run 1, 2, 3, people have ranked each other.
-_NAMING_COLUMNS = 2  # The names stand in one of the first columns, perhaps after a number.
+_NAMING_COLUMNS = 2  # The names stand in one of the first columns, perhaps after a number, or in the last.
 
 
 def matrix_question(table: Table, among: Sequence[int], options: Options) -> Question | None:
@@ -23,7 +23,7 @@ def matrix_question(table: Table, among: Sequence[int], options: Options) -> Que
     if not 2 <= n_items <= len(among):
         return None
     column_of = {outcomes.key(table.columns[j].name): j for j in among}
-    for j in among[:_NAMING_COLUMNS]:
+    for j in (*among[:_NAMING_COLUMNS], among[-1]):
         column = table.columns[j]
         keys = keys_of(column)
         if len(set(keys)) == n_items and all(column_of.get(key, j) != j for key in keys):

@@ -112,7 +112,7 @@ def _versus(table: Table, among: Sequence[int]) -> list[Picks]:
 def _families(table: Table, among: Sequence[int]) -> list[tuple[int, ...]]:
     """Columns such as ``item_a, item_b, item_c`` that show different items, and cells that list such."""
     by_stem: dict[tuple[tuple[str, ...], str], dict[int, int]] = {}
-    families = []
+    families: list[tuple[int, ...]] = []
     for j in among:
         column = table.columns[j]
         *stem, mark = sides.tokens(column.name) or ("",)

@@ -22,7 +22,7 @@ from rankmix.io.values.table import Table
 def comparison_questions(table: Table, among: Sequence[int], options: Options) -> list[Question]:
     """Those of the first layout that the columns surely have, or else of the first that they could have."""
     unsure: list[Question] = []
-    for find in (_pairs, _matrix, _sets, _picks_among_shown, _grids, _picks):
+    for find in (_pairs, _matrix, _picks_among_shown, _grids, _sets, _picks):
         if unsure and find in (_sets, _grids):  # Codes of outcomes would pass for marks.
             continue
         questions = find(table, among, options)

@@ -131,7 +131,7 @@ def _keys(table: Table, among: list[int], options: Options) -> Iterator[tuple[in
         yield (*judges, *tasks)
     if judges:
         yield tuple(judges)
-    unnamed = [j for j in others if j not in tasks][:_MAX_TRIED]
+    unnamed = [j for j in others if j not in tasks and not table.columns[j].empty.any()][:_MAX_TRIED]
     yield from ((*judges, j) for j in unnamed)
     if not judges:
         yield from ((j, task) for j in unnamed[:2] for task in tasks[:1] or unnamed[1:3] if j != task)

@@ -11,6 +11,7 @@ from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
 from rankmix.io.layouts.checks import numbered_as_in
 from rankmix.io.layouts.item_names import resolve_items
+from rankmix.io.notation.outcomes import without_exponent
 from rankmix.io.values.account import Account
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
@@ -28,6 +29,7 @@ def items_of(
     account: Account,
 ) -> tuple[Int[np.ndarray, " entries"], tuple[str, ...]]:
     """The item of each entry, which is no blank and stands in the table's row `sources`; and their names."""
+    spellings = list(map(without_exponent, spellings))
     marks = SparseRows(np.arange(len(codes) + 1), codes, codes, len(spellings))
     with numbered_as_in(Table([], table.row_numbers[sources], account)):
         marks, names = resolve_items(marks, spellings, options, account, has_blanks=False)

@@ -62,7 +62,7 @@ def read_comparisons(choice: Choice, question: Question, account: Account) -> Re
     if isinstance(question.parts, Sets):
         rest = _same_within_sets(table, question.parts, compared, options, account)
     # From here on the table has one row for each of its rows that gave an answer, and no answers.
-    sources, of_row = np.unique(compared.sources, return_inverse=True)
+    of_row, sources = pd.factorize(compared.sources)
     table = replace(table, columns=[table.columns[j] for j in rest])
     table = table if len(sources) == len(table) else table.take(sources)
 
@@ -118,9 +118,11 @@ def _found_judge(table: Table, question: Question, has_tasks: bool, account: Acc
     if not called and (has_tasks or question.form != "pairs"):
         kind = JUDGE if has_tasks else IDENTIFIER
         called = [j for j in everything if is_called(table.columns[j], kind)]
-    n_labels = {j: int((~names_nobody(table.columns[j])).sum()) for j in called}
-    n_named = {j: int(table.columns[j].tally[~names_nobody(table.columns[j])].sum()) for j in called}
-    fitting = [j for j in called if 1 < n_labels[j] < n_named[j] or (has_tasks and n_labels[j] == len(table))]
+    tallies = {j: table.columns[j].tally[~names_nobody(table.columns[j])] for j in called}
+    n_labels = {j: len(tally) for j, tally in tallies.items()}
+    fitting = [
+        j for j in called if 1 < n_labels[j] < tallies[j].sum() or (has_tasks and n_labels[j] == len(table))
+    ]
     if not fitting:
         return None
     name, *others = table.names(fitting)
@@ -162,8 +164,10 @@ def _reading(
     if people.judges is None:
         counts = counts * times
     else:
-        numbers = pd.factorize(people.judges)[0]
-        if not counts_people or pd.Series(people.counts).groupby(numbers).nunique().max() > 1:
+        if (
+            not counts_people
+            or pd.Series(people.counts).groupby(people.judges, sort=False).nunique().max() > 1
+        ):
             times, counts = times * counts, np.ones_like(counts)
         if (times != 1).any():
             limits.check_table(int(times.sum()), len(table.columns) + 2)
@@ -171,8 +175,9 @@ def _reading(
             repeated = np.arange(len(times)).repeat(times)
             answers = answers._replace(rows=answers.rows.take(repeated))
             of_row, counts = of_row[repeated], counts[repeated]
-        with numbered_as_in(table):
-            check_same_within_judges(people.judges, np.ones(len(table), int), people.sample_weight)
+        if people.sample_weight is not None:
+            with numbered_as_in(table):
+                check_same_within_judges(people.judges, np.ones(len(table), int), people.sample_weight)
     covariates = table.covariates(people.covariates)
     if covariates is not None and not np.array_equal(of_row, np.arange(len(table))):
         covariates = covariates.iloc[of_row]

@@ -93,6 +93,18 @@ def down_sets(
     return DownSets(owner, unplaced, after, tuple(level_starts))
 
 
+def most_down_sets(ahead: Int[np.ndarray, "orders items"]) -> Float[np.ndarray, " orders"]:
+    """A quick bound. Divide the items into chains: a down-set holds the first few of each."""
+    orders = np.arange(len(ahead))
+    lengths = np.zeros(ahead.shape, int)  # of the chain that ends at each item
+    for item in np.argsort(np.bitwise_count(ahead), axis=1).T:  # so each follows all that are ahead of it
+        extendable = lengths * members(ahead[orders, item], ahead.shape[1])
+        longest = extendable.argmax(1)
+        lengths[orders, longest] -= extendable[orders, longest]
+        lengths[orders, item] = extendable[orders, longest] + 1
+    return (lengths + 1.0).prod(1)
+
+
 def linear_extensions(
     ahead: Int[np.ndarray, "orders items"],
 ) -> tuple[Int[np.ndarray, "extensions places"], Int[np.ndarray, " extensions"]]:

@@ -10,7 +10,13 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from rankmix.data.sparse import SparseRows
-from rankmix.kernels.partial_orders.down_sets import MAX_ITEMS, DownSets, down_sets, linear_extensions
+from rankmix.kernels.partial_orders.down_sets import (
+    MAX_ITEMS,
+    DownSets,
+    down_sets,
+    linear_extensions,
+    most_down_sets,
+)
 from rankmix.models.rows import Kinds, Listing, Rows
 
 MAX_GRAPH_CELLS = 2e7  # down-sets times items, which are held in memory at once
@@ -134,9 +140,11 @@ class PartialOrders(Rows):
         return down_sets(self.masks(), np.full(len(self), self.m), MAX_GRAPH_CELLS / self.m)
 
     def n_down_sets(self) -> Float[np.ndarray, " rows"]:
-        """Where they are too many to count, the number of all sets bounds them."""
+        """Where they are too many to count, a bound. Past the items that a set can hold, it is infinite."""
+        if self.m > MAX_ITEMS:
+            return np.full(len(self), np.inf)
         if self.graph is None:
-            return np.full(len(self), 2.0 ** min(self.m, MAX_ITEMS))
+            return most_down_sets(self.masks())
         return np.bincount(self.graph.owner).astype(float)
 
 

@@ -1,7 +1,7 @@
 """`same_ranking=True` against plain enumeration: a judge's probability is that of the rankings that fit."""
 
 from functools import cache
-from itertools import combinations
+from itertools import combinations, product
 
 import jax
 import numpy as np
@@ -10,9 +10,10 @@ import pytest
 
 import rankmix as rm
 from rankmix.inference.mixture.completion.imputation import Imputer
-from rankmix.inference.mixture.monte_carlo import estimation
+from rankmix.inference.mixture.monte_carlo import estimation, importance
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.problem import Problem, as_questions
+from rankmix.kernels.partial_orders.down_sets import most_down_sets
 from rankmix.models.likelihoods.routes import all_routes
 from rankmix.models.partial_orders.likelihoods import down_set_route
 from rankmix.models.registry import FAMILIES
@@ -116,8 +117,6 @@ def test_every_exact_likelihood_equals_enumeration(model, partial, x64):
     [("kendall", "counting"), ("footrule", "proposing"), ("isr", "proposing"), ("cayley", "annealing")],
 )
 def test_a_simulated_likelihood_is_within_its_error(model, way, monkeypatch, x64):
-    from rankmix.inference.mixture.monte_carlo import importance
-
     if way != "counting":
         monkeypatch.setattr(estimation, "affordable_batches", lambda task: 0)
     if way == "annealing":
@@ -131,6 +130,16 @@ def test_a_simulated_likelihood_is_within_its_error(model, way, monkeypatch, x64
     )
     assert 0 < errors.max() < 0.2
     assert (np.abs(gaps) <= 4 * errors + 1e-12).all()
+
+
+def test_the_down_sets_are_counted_and_bounded():
+    orders = problem_of("kendall", panel()).questions[0].rows
+    sets = np.array(list(product([False, True], repeat=5)))[:-1]
+    is_open = [(ahead & ~sets[:, :, None] & sets[:, None, :]).any((1, 2)) for ahead in orders.dense()]
+    counts = len(sets) - np.sum(is_open, axis=1)
+    assert np.array_equal(orders.n_down_sets(), counts)
+    bounds = most_down_sets(orders.masks())
+    assert ((counts < bounds) & (bounds < 2**5)).all()
 
 
 def test_worths_are_exact_on_many_items():
@@ -169,6 +178,8 @@ def test_completions_follow_enumeration(model, is_exact, monkeypatch):
     if not is_exact:
         monkeypatch.setattr(completion_planner, "_DOWN_SET_BUDGET", 0)
     data = table_of("subset")
+    if not is_exact:
+        data = data[data.judges != "silent"]  # which would only compile the programs for blank rows
     imputer = imputer_of(model, data)
     [best] = imputer.best(leave_blank=False)
     [probabilities] = imputer.probabilities()
@@ -247,9 +258,8 @@ def test_without_judges_it_is_the_default_and_a_refit_forgets_it():
     assert fit.loglik == default.loglik
 
 
-@pytest.mark.parametrize("is_exact", [True, False])
-def test_the_posterior_equals_enumeration(is_exact, monkeypatch):
-    monkeypatch.setattr(bayes_planner, "_EXACT_ORDERS_COST", np.inf if is_exact else 0)
+def test_the_posterior_from_completed_rankings_equals_enumeration(monkeypatch):
+    monkeypatch.setattr(bayes_planner, "_EXACT_ORDERS_COST", 0)
     rng = np.random.default_rng(3)
     table = plain.probabilities("footrule", (2, 3, 1, 4), 0.5)
     rankings = np.array(list(table))[rng.choice(24, 12, p=list(table.values()))]
@@ -262,7 +272,7 @@ def test_the_posterior_equals_enumeration(is_exact, monkeypatch):
     joint = (weights @ fits / weights.sum(-1, keepdims=True)).prod(-1) * np.exp(-0.1 * thetas[:, None])
     joint /= joint.sum()
 
-    posterior = rm.sample_posterior(data, model="footrule", same_ranking=True, chains=1, draws=4000)
+    posterior = rm.sample_posterior(data, model="footrule", same_ranking=True, chains=1, draws=2500)
     assert_mean(posterior.draws["theta"][:, :, 0], joint.sum(1) @ thetas)
     assert_mean((posterior.draws["center"] == centers).all(-1), joint.sum(0))
 

@@ -100,7 +100,10 @@ class MixtureResult(Result):
         return self.predict_proba(new).argmax(axis=1)
 
     def log_prob(self, new: Any) -> Float[np.ndarray, " rows"]:
-        """The log probability of each new row, given its judge's earlier rows. Counts are not applied."""
+        """The log probability of each new row, given its judge's earlier rows. Counts are not applied.
+
+        Under `same_ranking`, a judge's first row has that of all their rows together, and the others have 0.
+        """
         return self._predict(new).log_prob
 
     def _predict(self, new: Any) -> Prediction:

@@ -267,6 +267,8 @@ def test_a_column_for_each_pair():
         "A,B\n1,2\n2,1\n1,2\n",
         "left,right,result\n" + "1,2,1\n2,1,0\n1,2,0\n" * 4,
         "winner,loser\n1,2\n2,1\n1,2\n",
+        "Choice 1,Choice 2,winner\nx,y,x\ny,z,y\nz,x,z\n",
+        "left,right,up,down,result\n" + "1,2,2,4,1\n3,1,4,1,0\n2,4,1,3,1\n4,1,2,2,0\n1,3,1,4,0\n" * 4,
         "first,second\nx,y\ny,z\nz,x\n",
         "Choice 1,Choice 2,vote\nx,y,1\ny,z,0\nz,x,1\n",
         "rank1,rank2,winner\nx,y,x\ny,z,y\nz,x,z\n",

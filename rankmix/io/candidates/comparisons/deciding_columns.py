@@ -9,6 +9,7 @@ from typing import NamedTuple
 from rankmix.io.evidence.numbers import holds_numbers
 from rankmix.io.evidence.outcomes import keys_of
 from rankmix.io.notation import outcomes, sides
+from rankmix.io.notation.headings import heading_place
 from rankmix.io.notation.sides import Couple, word_set
 from rankmix.io.values.comparisons import Pairs
 from rankmix.io.values.options import Options
@@ -70,6 +71,9 @@ class Headed:
     def possible_outcomes(self, taken: Sequence[int]) -> list[int]:
         """Under any heading, but for one of a couple such as ``response_a``, which belongs to its side."""
         excluded = {*taken, *(j for couple in self.couples for j in couple.columns)}
+        excluded |= {
+            j for j in self.among if (place := heading_place(self.headings[j])) and place.called_place
+        }
         return [j for j, said in self.said.items() if j not in excluded and not said & _NOT_THE_OUTCOME]
 
     def called_outcomes(self, taken: Sequence[int]) -> dict[int, Standing]:

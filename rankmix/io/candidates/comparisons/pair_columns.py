@@ -148,9 +148,10 @@ def _decided(headed: Headed, couple: Couple) -> Iterator[tuple[Pairs, bool]]:
         pairs = bare._replace(outcome=j, scores=scores, draws=draws)
         is_margin = (table.columns[j].numbers < 0).any()
         could_be_codes = is_margin or len(table.columns[j].labels) <= _MAX_CODES
-        if standing.is_vague and could_be_ballot:
+        found = read_outcomes(table, pairs, options)
+        if could_be_ballot and (standing.is_vague or (found.by == "name" and B_WON not in found.values)):
             continue
-        if read_outcomes(table, pairs, options).are_shown:
+        if found.are_shown:
             yield pairs, True
         elif couple.stem <= sides.COMPETITOR and (
             not standing.is_vague or (could_be_codes and not (scores or tallies))

@@ -50,7 +50,7 @@ def pick_questions(table: Table, among: Sequence[int], options: Options) -> list
         tried = [other for other in tried if not _could_be_ballot(sample, other)]
         if fitting := [other for other in tried if _unread_share(sample, other, options) <= _MAX_UNREAD]:
             tasks_by_name[name] = fitting[0]
-        elif tried and task.worst is not None and _are_called_items(sample, tried[0].shown):
+        elif tried and _is_misread(sample, tried[0], options):
             unread[name] = tried[0]
         elif _stand_alone(sample, task, among, options):
             tasks_by_name[name] = task
@@ -89,6 +89,13 @@ def _question(name: str, tasks: list[Picks], sure: bool = True) -> Question:
 
 def _unread_share(table: Table, task: Picks, options: Options) -> float:
     return read_picks(table, task, shown_items(table, task), options).unread_share
+
+
+def _is_misread(table: Table, task: Picks, options: Options) -> bool:
+    """Whether a best and a worst plainly belong to these items, though many are none of them."""
+    if task.best is None or task.worst is None or not _are_called_items(table, task.shown):
+        return False
+    return _unread_share(table, task, options) < 1 or holds_numbers([table.columns[task.best]])
 
 
 def _picked_names(table: Table, task: Picks) -> set[str]:

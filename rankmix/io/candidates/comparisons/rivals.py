@@ -35,7 +35,8 @@ def rankings_instead(table: Table, comparisons: list[Question], rankings: Candid
                 rankings.table, question
             )
         if first.form == "pairs":  # Its sides may be two items of a longer ranking.
-            return set(table.names(first.parts.sides)) < set(names) and _is_plain(rankings.table, question)
+            is_longer = set(table.names(first.parts.sides)) < set(names) and not compared.issuperset(names)
+            return is_longer and question.sure and question.form == "ranks"
         is_more = question.form == "ranks" and not compared.issuperset(names)
         return first.form == "picks" and is_more and _is_plain(rankings.table, question)
 

@@ -156,9 +156,17 @@ def _item_column(table: Table, among: list[int], of_row: Int[np.ndarray, " rows"
         )
         return holds_numbers([column]), not called and column.words != "alt"
 
-    recurring = [j for j in among if len(table.columns[j].labels) < len(table) or not unlikeliness(j)[1]]
+    def could_be_item(j: int) -> bool:
+        column = table.columns[j]
+        is_called_item = not unlikeliness(j)[1]
+        return is_called_item or (
+            len(column.labels) < len(table) and not np.isin(column.numbers, (0, 1)).all()
+        )
+
     # An alternative's number is only its place where the rows also name it.
-    for j in sorted(recurring, key=lambda j: (unlikeliness(j), -len(table.columns[j].labels))):
+    for j in sorted(
+        filter(could_be_item, among), key=lambda j: (unlikeliness(j), -len(table.columns[j].labels))
+    ):
         column = table.columns[j]
         n_distinct = len(pd.unique(of_row * len(column.labels) + column.codes))
         if n_distinct >= (1 - _MAX_SLIPS) * len(table):

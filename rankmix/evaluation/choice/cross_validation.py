@@ -55,7 +55,7 @@ def split_judges(fitter: Fitter, n_folds: int, seed: int) -> list[Fold]:
         undealt = undealt - held
         kept = cohorts.size - held
         training = {name: data.internal_with(counts=kept[cohort_of_row]) for name, data in examples.items()}
-        folds.append(Fold(training, held / cohorts.size, np.count_nonzero(cohorts.by_row(kept))))
+        folds.append(Fold(training, held / cohorts.size, int((cohorts.by_row(kept) > 0).sum())))
     return folds
 
 

@@ -142,12 +142,14 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
     rng = np.random.default_rng(check_whole("seed", seed, 0))
     judges = result.internal_judges
     cohorts = Cohorts.of(problem, judges)
-    replicates = replicate_count(replicates, cohorts.n_people, problem.sizes, simulated_ranks(result))
+    replicates = replicate_count(
+        replicates, cohorts.n_people, problem.sizes, _n_simulated_ranks(result, cohorts)
+    )
     if isinstance(result, Fit):
         draws = stack([result.internal_mixture()])
     else:
         draws = thinned(result.internal_draws, replicates)
-    everyone = Answers.of(judges, cohorts.example[cohorts.of_person()])
+    everyone = Answers.of(judges, cohorts.judge_of_person(judges))
     checks = []
     for number, data in enumerate(result.rankings.values()):
         rows = read_rows(result.family, data)
@@ -161,10 +163,10 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
     return result.internal_by_question(checks)
 
 
-def simulated_ranks(result: MixtureResult) -> list[int]:
+def _n_simulated_ranks(result: MixtureResult, cohorts: Cohorts) -> list[int]:
     """By question, the ranks in one simulated data set. A model of comparisons draws only those shown."""
     judges = result.internal_judges
-    people = (judges.counts * (judges.weights > 0))[judges.of_row]
+    people = (judges.counts * (cohorts.of_judge >= 0))[judges.of_row]
     if result.family.internal_completes_rows:
         return [int(people.sum()) * m for m in result.internal_sizes]
     return [int(people @ read_rows(result.family, data).sparse.lengths) for data in result.rankings.values()]

@@ -11,6 +11,7 @@ from jaxtyping import Float, Int, Real
 from rankmix.data.covariates import covariate_table, identifiers, without_roles
 from rankmix.data.errors import warn
 from rankmix.data.judges import Judges
+from rankmix.data.measures.description import MAX_PAIR_ITEMS
 from rankmix.data.measures.settled import settled_distances, settled_pairs
 from rankmix.data.rankings import Rankings
 from rankmix.evaluation.cca_selection import elbow_index
@@ -164,7 +165,11 @@ def _simulated_pairs(data: Rankings, best: Fit | KOMeans) -> float:
 
 
 def _consensus(data: Rankings, left_out: list[str]) -> Consensus:
-    if data.n_items <= _MEDIAN_ITEMS:
+    # Items meet unevenly in comparisons. A Borda count ignores that, and the median of pairs has wide ties.
+    takes_median = data.n_items <= _MEDIAN_ITEMS and data.kind != "pairs"
+    if data.kind != "rankings" and not takes_median and data.n_items <= MAX_PAIR_ITEMS:
+        return consensus(data, method="thurstone")
+    if takes_median:
         return consensus(data, time_limit=_MEDIAN_SECONDS, max_solutions=_MEDIAN_SOLUTIONS)
     left_out.append(f"The Kemeny median: it can be slow past {_MEDIAN_ITEMS} items. Try rankmix consensus.")
     return consensus(data, method="expected_borda")

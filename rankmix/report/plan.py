@@ -7,6 +7,7 @@ import numpy as np
 from rankmix.data.errors import DataError
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
+from rankmix.evaluation.choice.notes import has_one_choice_each
 from rankmix.inference.fitting.doubts import has_one_pair_each
 from rankmix.inference.merged_judges import merge_judges
 from rankmix.inference.mixture.problem import Problem, has_same_ranking
@@ -15,7 +16,7 @@ from rankmix.models.registry import FAMILIES, default_model
 from rankmix.planning.methods import reported_models, reports_many_groups
 
 _MOST_GROUPS = 5
-_MOST_SLOW_GROUPS = 3  # where some model is costly on these data
+_MOST_SLOW_GROUPS = 3  # where some model is costly on these data, or the likelihood too flat to climb quickly
 _JUDGES_PER_GROUP = 10  # fewer judges cannot show a group
 # With more items than these, ISR and then every mixture is fitted only if asked for.
 _ISR_ITEMS = 7
@@ -56,12 +57,14 @@ def plan(questions: dict[str, Rankings], models: list[str], k: list[int] | None)
             _, clustered = clustered_question(questions)
             n_distinct = len(merge_judges(clustered).weights)
         is_slow = not all(reports_many_groups(cost) for cost in costs.values())
-        k, notes = _numbers_of_groups(n_distinct, problem, is_slow)
+        k, notes = _numbers_of_groups(n_distinct, problem, is_slow, has_one_choice_each(questions))
         left_out += notes
     return Plan(models, k, left_out)
 
 
-def _numbers_of_groups(n_distinct: int, problem: Problem, is_slow: bool) -> tuple[list[int], list[str]]:
+def _numbers_of_groups(
+    n_distinct: int, problem: Problem, is_slow: bool, is_thin: bool
+) -> tuple[list[int], list[str]]:
     """From 1 up to the tightest limit, and which that is if it allows fewer than usual."""
     judges = counted(problem.n_judges, "effective judge" if problem.is_weighted else "judge")
     limits = {
@@ -69,6 +72,8 @@ def _numbers_of_groups(n_distinct: int, problem: Problem, is_slow: bool) -> tupl
         f"{judges} cannot show more": problem.n_judges // _JUDGES_PER_GROUP,
         "more would be slow for data of this size": _MOST_SLOW_GROUPS if is_slow else _MOST_GROUPS,
     }
+    if is_thin:
+        limits["one choice from each judge shows little of a group"] = _MOST_SLOW_GROUPS
     reason = min(limits, key=lambda reason: limits[reason])
     most = max(limits[reason], 1)
     notes = []

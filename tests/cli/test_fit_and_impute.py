@@ -96,3 +96,12 @@ def test_same_ranking_gives_a_judge_one_completion(capsys, votes):
     found = json.loads(output_of(capsys, "impute", *votes, "--same-ranking", "--json"))
     assert found["same_ranking"]
     assert found["ranks"][:2] == [[2, 3, 1], [2, 3, 1]]
+
+
+def test_the_default_model_suits_the_data(capsys, tmp_path):
+    path = tmp_path / "matches.csv"
+    path.write_text("left,right,winner\nx,y,left\ny,z,left\nz,x,left\nx,z,left\nx,y,tie\n")
+    assert "Fit of the davidson model" in output_of(capsys, "fit", path)
+    assert json.loads(output_of(capsys, "impute", path, "--json"))["model"] == "plackett_luce"
+    assert run(["impute", str(path), "-m", "davidson"]) == 1
+    assert "imputing ranks has no meaning" in capsys.readouterr().err

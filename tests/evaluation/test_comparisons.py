@@ -99,3 +99,10 @@ def test_rows_about_one_ranking_are_evaluated_as_that_ranking():
     np.testing.assert_allclose(chosen.table[["heldout", "se"]], whole.table[["heldout", "se"]], rtol=1e-4)
     with pytest.raises(ValueError, match="with and without same_ranking"):
         rm.compare([chosen.best, rm.fit(chains)])
+
+
+def test_judges_who_state_one_ranking_in_different_rows_are_checked_on_their_own():
+    # The first two judges both state a > b > c, and the second adds what follows from it.
+    data = rm.Rankings.from_pairs([*"ababacb"], [*"bcbccba"], judges=[0, 0, 1, 1, 1, 2, 2])
+    check = rm.goodness_of_fit(rm.fit(data, same_ranking=True), replicates=9)
+    assert check.first_choices["observed"].tolist() == [3, 3, 1]

@@ -193,3 +193,9 @@ def test_the_plan_suits_pairs_and_choices():
     choices = rm.Rankings.from_choices(shown, shown[:, 1], shown[:, 2], judges=np.arange(50) // 2)
     picks = plan({"": choices}, [], None)
     assert (picks.models, picks.k) == (["maxdiff", "plackett_luce"], [1, 2])
+
+
+def test_the_consensus_of_pairs_allows_for_who_met_whom(tmp_path):
+    # "b" wins the largest share, but only against the weakest, and loses to "a".
+    data = rm.Rankings.from_pairs([*"abbc"], [*"bacb"], counts=[14, 6, 180, 20])
+    assert "puts “a” first, and “c” last" in section(page_of(tmp_path, data), "findings")

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from rankmix.data.rankings import Rankings
 from rankmix.evaluation.choice.criteria import PENALISED, points_per_score
 from rankmix.inference.fitting.doubts import ONE_PAIR_EACH, has_one_pair_each
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
@@ -56,7 +57,7 @@ def remarks_on_judges(table: pd.DataFrame, best: MixtureResult, criterion: str) 
     notes = []
     if table["k"].max() > 1 and has_one_pair_each(best.rankings):
         notes.append(ONE_PAIR_EACH)
-    elif table["k"].max() > 1 and _has_unlabelled_choices(best):
+    elif table["k"].max() > 1 and has_one_choice_each(best.rankings):
         notes.append(
             "Each choice is taken to come from a judge of its own, and one choice shows little of a group. "
             "If people answered several, say who gave each with the option judges."
@@ -71,9 +72,9 @@ def remarks_on_judges(table: pd.DataFrame, best: MixtureResult, criterion: str) 
     return notes
 
 
-def _has_unlabelled_choices(result: MixtureResult) -> bool:
-    first, *others = result.rankings.values()
-    return first.kind == "choices" and not others and not result.internal_judges.give_several_rows
+def has_one_choice_each(tables: dict[str, Rankings]) -> bool:
+    first, *others = tables.values()
+    return first.kind == "choices" and not others and not first.internal_judges.give_several_rows
 
 
 def advice_on_k(table: pd.DataFrame, best: MixtureResult, criterion: str, may_grow: bool) -> list[str]:

@@ -55,8 +55,11 @@ class Cohorts(NamedTuple):
         """The problem's counts, were there so many people in each cohort."""
         return np.bincount(self.row, people * self.weight)
 
-    def of_person(self) -> Int[np.ndarray, " people"]:
-        return np.repeat(np.arange(len(self.size)), self.size)
+    def judge_of_person(self, judges: Judges) -> Int[np.ndarray, " people"]:
+        """Cohort after cohort. Under `same_ranking`, its judges may state the same in different rows."""
+        in_order = np.argsort(self.of_judge, kind="stable")
+        present = in_order[self.of_judge[in_order] >= 0]
+        return np.repeat(present, judges.counts[present])
 
     def total(self, values: Float[np.ndarray, " cohorts"]) -> float:
         return float(self.counts @ values)

@@ -2,13 +2,12 @@ import numpy as np
 import pytest
 
 from benchmarks import generators, trust
-from rankmix.models.registry import FAMILIES
 from tests import enumeration as plain
 
 CENTER = (2, 3, 1, 4)
 
 
-@pytest.mark.parametrize("model", FAMILIES)
+@pytest.mark.parametrize("model", trust.MODELS)
 def test_a_generator_follows_the_enumerated_distribution(model):
     rng = np.random.default_rng(0)
     param = trust.true_parameter(rng, model, 4, strong=False)[1]

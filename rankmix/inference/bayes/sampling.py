@@ -62,9 +62,10 @@ def sample_posterior(
         The iterations that tune each chain first, and are discarded.
     priors : dict, optional
         ``"weights"``: a Dirichlet concentration (1). ``"theta"`` (Exponential with mean 10), ``"pi"``
-        (uniform from 0.5 to 1), ``"worth"`` (log-normal, with a spread that the data set): a NumPyro
-        distribution for one component, which is cut to the parameter's range. ``"center"``: a
-        distribution over rank vectors (uniform). With several questions, a prior may be a dict by question.
+        (uniform from 0.5 to 1), ``"worth"`` (log-normal, with a spread that the data set), ``"delta"``
+        (log-normal, with median 1): a NumPyro distribution for one component, which is cut to the
+        parameter's range. ``"center"``: a distribution over rank vectors (uniform). With several
+        questions, a prior may be a dict by question.
     """
     check_whole("chains", chains)
     check_whole("draws", draws, FEWEST_DRAWS)
@@ -72,13 +73,16 @@ def sample_posterior(
     check_whole("seed", seed, 0)
     shape = checked_shape(k, shared_spread, noise)
     tables = as_questions(data, same_ranking)
-    prepared = PreparedData(resolve_family(model, tables), tables)
+    family = resolve_family(model, tables).internal_for(tables.values())
+    with jax.enable_x64(True):  # a mistaken prior is named before any row is read
+        sizes = {name: table.n_items for name, table in tables.items()}
+        checked_priors = Priors.of(family, sizes, shape, priors)
+    prepared = PreparedData(family, tables)
     check_problem(prepared.problem, list(prepared.data), shape)
     _check_memory(prepared.problem, shape, chains, draws)
 
     with jax.enable_x64(True):
-        sizes = {name: table.n_items for name, table in prepared.data.items()}
-        sampler = _Sampler(prepared, shape, Priors.of(prepared.family, sizes, shape, priors), warmup, draws)
+        sampler = _Sampler(prepared, shape, checked_priors, warmup, draws)
         pooled = pool_chains(sampler.run(chains, seed))
         mean, mean_square = _moments_by_input_row(prepared, pooled)
         sd = np.sqrt(np.maximum(mean_square - mean**2, 0))

@@ -110,7 +110,7 @@ class ComparisonDistribution(RankingDistribution):
             longest = int((rows > 0).sum(-1).max(initial=2))
             width = min(width, 1 << (longest - 1).bit_length())
         _, values = self.internal_parts()
-        return _log_prob(self.family, width, values, jnp.asarray(rows).astype(jnp.int32))
+        return _log_prob(self.family, width, values, rows.astype(np.int32))
 
     def _n_shown_at_random(self) -> int:
         return 0
@@ -183,13 +183,6 @@ class Davidson(ComparisonDistribution):
             delta = delta[None]
         family = DavidsonFamily(tuple(range(2, delta.shape[-1] + 2)))
         super().__init__(family, {"worth": worth, "delta": delta}, shown, validate_args)
-
-    def _scored(self, rows: Any) -> Array:
-        ordered = jnp.sort(rows, axis=-1)
-        n_sizes = len(self.family.tie_sizes or ())
-        first = ordered[..., : -n_sizes - 1]
-        is_too_large = (first == ordered[..., n_sizes + 1 :]) & (first > 0) & (first < UNPLACED)
-        return jnp.where(is_too_large.any(-1), -jnp.inf, super()._scored(rows))
 
 
 class MaxDiff(ComparisonDistribution):

@@ -25,10 +25,10 @@ from numpy.typing import ArrayLike
 
 from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import choose
-from rankmix.kernels.axes import AnyArray, Key
+from rankmix.kernels.axes import AnyArray, Key, Scalar
 from rankmix.models.bases.worths import Worths
 from rankmix.models.comparisons.arithmetic import IN_LOGS, LOG_NOTHING, Arithmetic
-from rankmix.models.comparisons.family import OUTCOME, ComparisonFamily, Odds
+from rankmix.models.comparisons.family import OUTCOME, UNPLACED, ComparisonFamily, Odds
 from rankmix.models.parameters import Parameter, Parametrization, Params
 from rankmix.models.regularizers import Regularizer, of_worths_and_draws
 from rankmix.models.rows import Listing, Rows
@@ -192,6 +192,12 @@ class DavidsonFamily(ComparisonFamily):
         return Odds(
             log_chosen.sum(), arithmetic.to_log(jnp.where(opens_stage, offered, arithmetic.one)).sum()
         )
+
+    def log_prob_shown(self, row: Listing, params: Params) -> Scalar:
+        largest = self._sizes[-1]
+        places = row.places[largest:]
+        is_too_large = (places == row.places[:-largest]) & (places > 0) & (places != UNPLACED)
+        return jnp.where(is_too_large.any(), -jnp.inf, super().log_prob_shown(row, params))
 
     def sample_answer(
         self, key: Key, is_shown: Bool[Array, " items"], params: Params

@@ -8,7 +8,7 @@ import numpy as np
 import numpyro
 import pytest
 from numpyro.infer import MCMC, NUTS
-from scipy.stats import chisquare
+from scipy.stats import beta, chisquare
 
 from rankmix.models import BradleyTerry, Davidson, MaxDiff, Partial
 from tests import plain_comparisons as plain
@@ -79,17 +79,19 @@ def test_no_ratio_of_worths_is_too_large_in_single_precision(law_of):
     assert value == pytest.approx(-160) and gradient == pytest.approx(np.array([1, -1, 0, 0]), abs=1e-4)
 
 
-def test_nuts_recovers_delta():
-    shown = np.array([[1, 1, 0], [0, 1, 1], [1, 0, 1]] * 200, bool)
-    rows = np.asarray(Davidson(WORTH[:3], 0.8, shown=shown).sample(jax.random.key(0)))
+def test_nuts_finds_the_odds_of_a_draw():
+    """Between equal items delta / 2 is those odds, so a flat prior on the rate gives a Beta posterior."""
 
     def model():
-        worth = numpyro.sample("worth", numpyro.distributions.Dirichlet(np.ones(3)))
-        delta = numpyro.sample("delta", numpyro.distributions.LogNormal())
-        with numpyro.plate("rows", len(rows)):
-            numpyro.sample("answers", Davidson(worth, delta, shown=shown), obs=rows)
+        rate = numpyro.sample("rate", numpyro.distributions.Uniform())
+        law = Davidson(np.ones(2), 2 * rate / (1 - rate))
+        numpyro.factor("games", np.array([70, 30]) @ law.log_prob(np.array([[2, 1], [1, 1]])))
 
-    chain = MCMC(NUTS(model), num_warmup=60, num_samples=100, progress_bar=False)
-    chain.run(jax.random.key(1))
-    delta = chain.get_samples()["delta"]
-    assert abs(delta.mean() - 0.8) < 3 * delta.std() < 0.4
+    @jax.jit  # as one program, which compiles far sooner than its steps
+    def sample(key):
+        chain = MCMC(NUTS(model), num_warmup=100, num_samples=2000, progress_bar=False)
+        chain.run(key)
+        return chain.get_samples()["rate"]
+
+    rates = np.asarray(sample(jax.random.key(0)))
+    assert (rates.mean(), rates.std()) == pytest.approx((beta.mean(31, 71), beta.std(31, 71)), abs=0.006)

@@ -235,8 +235,9 @@ def choices():
             for option in options:
                 for choice in listed_choices(function, **arguments, **{option: "?"}):
                     yield f"{owner}({option}): {choice}", {}
+    pairs = rm.Rankings([[1, 2], [2, 1]])  # which every model takes
     for model in listed_choices(rm.fit, data=small_data(), model="?"):
-        for prior in listed_choices(rm.sample_posterior, data=small_data(), model=model, priors={"?": 1.0}):
+        for prior in listed_choices(rm.sample_posterior, data=pairs, model=model, priors={"?": 1.0}):
             yield f"rankmix.sample_posterior(priors) of {model}: {prior}", {}
     if selects_among("all"):
         yield "rankmix.select(models): all", {}

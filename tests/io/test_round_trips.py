@@ -60,6 +60,7 @@ def test_csv_keeps_everything(tmp_path, make, extras):
         assert (again.kind, again.partial) == (data.kind, data.partial)
         if data.covariates is not None:
             pd.testing.assert_frame_equal(again.covariates[list(COVARIATES)], COVARIATES, check_dtype=False)
+            assert layout == "long" or list(again.covariates) == list(COVARIATES)
         with (tmp_path / "a.csv").open() as file:
             assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
 

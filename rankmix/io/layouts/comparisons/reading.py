@@ -97,7 +97,8 @@ def _same_within_sets(
     first_row = compared.sources[set_of_row(table, sets.keys)]
     kept, varying = [], []
     for j, column in enumerate(table.columns):
-        if j == sets.item or j in sets.marks:
+        is_written_number = table.kind is not None and j == sets.keys[-1]  # It only counts the rows.
+        if j == sets.item or j in sets.marks or is_written_number:
             continue
         differs = column.codes[first_row] != column.codes
         if j in sets.keys or not differs.any():

@@ -356,7 +356,7 @@ class Rankings:
             and np.array_equal(self._counts, other._counts)
             and (self._partial == other._partial or not self._rows.short.any())
             and ((self._kind == "choices") == (other._kind == "choices") or not self._rows.tied.any())
-            and np.array_equal(np.asarray(self._judges, str), np.asarray(other._judges, str))
+            and _as_text(self._judges) == _as_text(other._judges)
             and np.array_equal(np.asarray(self._sample_weight), np.asarray(other._sample_weight))
         )
 
@@ -450,6 +450,11 @@ def as_rankings(data: Any, items: Sequence[str] | None = None, partial: str | No
         data = as_table(data)
         data = Rankings(data, items=None if has_item_names(data) else items, partial=partial)
     return data if items is None else data.internal_aligned(items)
+
+
+def _as_text(labels: np.ndarray | None) -> list[str] | None:
+    """A file does not tell the label 7 from the label "7"."""
+    return None if labels is None else list(map(str, labels))
 
 
 def _checked(given: PlainRankings) -> PlainRankings:

@@ -28,6 +28,12 @@ def test_columns_are_taken_by_position_whatever_their_index():
     assert data.judges.tolist() == ["q", "p"]
 
 
+def test_a_judge_may_be_named_by_several_values():
+    data = Rankings([[1, 2]] * 3, judges=[("north", 1), ("south", 1), ("north", 1)])
+    assert data.n_judges == 2
+    assert data == data[:] != data[[0, 2, 1]]
+
+
 def test_a_choice_leaves_the_rest_in_unknown_order():
     shown = [["d", "a", "c", "b"], ["c", "a", "b", None], ["b", "c", "d"], ["a", "b"]]
     data = Rankings.from_choices(shown, ["c", "b", None, None], ["a", None, "b", None])

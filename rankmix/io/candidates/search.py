@@ -10,7 +10,7 @@ from rankmix.io.candidates.comparisons.search import (
     comparison_questions,
     comparisons_last_resort,
     in_order,
-    refuse_lone_sides,
+    refuse_incomplete_comparisons,
 )
 from rankmix.io.candidates.recognition import last_resort, recognised_questions
 from rankmix.io.candidates.requests import requested_columns, requested_questions
@@ -142,6 +142,6 @@ def _rankings(table: Table, options: Options) -> Candidates:
     if options.columns is not None:
         return Candidates(table, requested_questions(table, usable, counts, options), options)
     questions = recognised_questions(table, usable, options)
-    if is_guessed and not any(question.sure and len(question.columns) != 2 for question in questions):
-        refuse_lone_sides(table, usable, questions, options)
+    if is_guessed:
+        refuse_incomplete_comparisons(table, usable, questions, options)
     return Candidates(table, questions or [last_resort(table, usable, options)], options)

@@ -113,6 +113,8 @@ def _unlike_ranks_error(
     remedy = (
         f"if the ranking is not all of {listed(table.names(question.columns))}, name its columns in columns"
     )
+    if options.layout is None:
+        remedy += '; for matches or best-worst answers, pass layout="pairs" or layout="choices"'
     try:
         with numbered_as_in(table):
             read_ranks(table, question, options, counts, Account())

@@ -60,6 +60,9 @@ PERSON = _any_of(
     r"|(?:resp|subj|student|customer|expert) ?id|(?:sys )?resp num|subj|(?:judged|rated|annotated|voted) by"
 )
 IDENTIFIER = _any_of(r"[pusr]?id|resp|response ?id|individual|customer|student|expert")
+# Among pairs and choices where no column is a PERSON, the first of these is the judge, and the second may be.
+LIKELY_PERSON = _any_of(r"resp|rid|student|customer|expert|(?:session|visitor) ?(?:id|identifier|hash)")
+MAYBE_PERSON = _any_of(r"[pus]id|uuid|response ?id|session|ip(?: address)?|e-?mail(?: address)?")
 COUNT = _any_of(r"counts?|(?:ballot|vote|voter) count|multiplicity")
 MAYBE_COUNT = _any_of(
     r"n|num|number|freq|frequency|weights?|anzahl|effectif"
@@ -88,6 +91,9 @@ RANK = re.compile(
 )
 SCORE = re.compile(r"(?:\w+ )?(?:score|rating|points|stars|utility|liking)")
 QUESTION = re.compile(r"(?:question|contest|office)(?: ?(?:id|name))?")
+
+# Qualtrics heads an item that differs by respondent with the field that it was piped from.
+PIPED = re.compile(r"\[Field-([^\]]+)\]|\$\{e://Field/([^}]+)\}")
 
 # The columns by which `to_csv` keeps what the rows alone do not show.
 WRITTEN_KIND = "rankmix_kind"

@@ -11,8 +11,9 @@ from rankmix.io.notation import cells
 SIDES = (
     *(("left", "right"), ("home", "away"), ("white", "black"), ("red", "blue"), ("first", "second")),
     *(("a", "b"), ("1", "2"), ("0", "1"), ("one", "two"), ("i", "j"), ("ij", "ji"), ("x", "y")),
-    *(("l", "r"), ("h", "a"), ("r", "b"), ("for", "against")),
+    *(("l", "r"), ("h", "a"), ("r", "b"), ("for", "against"), ("row", "col"), ("row", "column")),
     *(("team", "opponent"), ("player", "opponent"), ("model", "opponent"), ("name", "opponent")),
+    ("away", "opponent"),
 )
 # Here the first is the winner.
 WINNER_AND_LOSER = (
@@ -26,8 +27,10 @@ _THIRD |= {"right": ("middle", "centre", "center"), "bottom": ("middle", "second
 _SYNONYMS = {
     **dict.fromkeys(("visitor", "visitors", "visiting", "road", "guest", "gast"), "away"),
     **dict.fromkeys(("host", "heim"), "home"),
-    **dict.fromkeys(("winning", "victor", "gewinner", "sieger"), "winner"),
-    **dict.fromkeys(("losing", "looser", "defeated", "verlierer"), "loser"),
+    **dict.fromkeys(
+        ("winning", "victor", "gewinner", "sieger", "ganador", "vencedor", "vainqueur"), "winner"
+    ),
+    **dict.fromkeys(("losing", "looser", "defeated", "verlierer", "perdedor", "perdant"), "loser"),
     **dict.fromkeys(("preferred", "selected", "picked", "chose"), "chosen"),
     **dict.fromkeys(("unchosen", "unselected", "dispreferred", "nonpreferred", "unpreferred"), "rejected"),
     **dict.fromkeys(("opp", "opposition"), "opponent"),
@@ -61,7 +64,7 @@ WINS = word_set(
 )
 LOSSES = word_set("loss losses lost loser")
 DRAWS = word_set("tie ties tied draw draws drawn t bothbad both neither equal")
-SCORES = word_set("score scores goals goal points pts runs sets games frames tore")
+SCORES = word_set("score scores goals goal points pts runs sets games frames tore goles gols buts")
 # Beside the words above, these may stand in the heading of a tally or a score.
 FILLERS = COMPETITOR | word_set("is of num number no total final ft full time match bad good ij by scored")
 TOTALS = word_set("n total games matches comparisons trials count played")

@@ -51,6 +51,11 @@ class Grid(NamedTuple):
     columns: tuple[int, ...]
     items: tuple[str, ...]
     display: tuple[int, ...] = ()  # Which items were shown: one column that lists them, or one for each.
+    named_in: tuple[int, ...] = ()  # Where the items differ by row, the column that names each one.
+
+    @property
+    def all_columns(self) -> tuple[int, ...]:
+        return self.columns + self.display + self.named_in
 
 
 class Sets(NamedTuple):

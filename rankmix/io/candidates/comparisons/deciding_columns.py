@@ -24,6 +24,7 @@ _NOT_THE_OUTCOME = word_set(
 _OTHER_SCORES = word_set(
     "time strokes rating rank place position errors"
 )  # Which way these run is not known.
+_HIGHEST_CODE = 3
 _FLAGS = outcomes.YES | outcomes.NO | {""}
 
 
@@ -110,6 +111,12 @@ class Headed:
         if won and total and "wins" in self.said[won[0]]:
             return bare._replace(wins=won, total=total[0], draws=draws)
         return None
+
+    def is_another_tally(self, j: int) -> bool:
+        """Such as ``win.adj``, the wins and half the draws."""
+        numbers = self.table.columns[j].numbers
+        is_called_so = bool(self.said[j] & (sides.LOSSES | {"win", "wins"}))
+        return is_called_so and self.are_numbers([j]) and bool((numbers > _HIGHEST_CODE).any())
 
     def times_won(self, couple: Couple) -> tuple[int, ...]:
         """Beside a winner and a loser, a column that says how often."""

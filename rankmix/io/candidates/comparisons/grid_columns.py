@@ -12,7 +12,7 @@ import numpy as np
 from rankmix.io.evidence.labels import is_called, split_name
 from rankmix.io.evidence.picks import listed_names, read_marks
 from rankmix.io.notation import cells, outcomes
-from rankmix.io.notation.headings import JUDGE, TRAIT
+from rankmix.io.notation.headings import JUDGE, PIPED, TRAIT
 from rankmix.io.notation.outcomes import BEST, WORST
 from rankmix.io.values.comparisons import Grid
 from rankmix.io.values.options import Options
@@ -26,6 +26,7 @@ _MAX_LABELS = 12  # A column with more distinct cells holds no marks.
 _MIN_ITEMS = 3  # The best and the worst of two items are a ranking.
 _MIN_ORDERLY = 0.7  # Of the rows that mark anything in a task, the share with one best and at most one worst.
 _REPEATED_HEADING = re.compile(r"(.*?)\s*\[(.+)\]\.\d+", re.DOTALL)  # As pandas numbers it.
+_TASK_AND_PLACE = re.compile(r"C(\d+)_(\d+)")
 
 
 def grid_questions(table: Table, among: Sequence[int], options: Options) -> list[Question]:
@@ -60,19 +61,32 @@ def grid_questions(table: Table, among: Sequence[int], options: Options) -> list
         ):
             continue
         found = _tasks(table.sample, item_of, is_coded, options)
+        found = [task._replace(named_in=_fields(table, task)) for task in found]
         tasks += [(label, task._replace(display=display if len(found) == 1 else ())) for task in found]
         sure &= not (found and is_coded)
     offers = {frozenset(task.items) for _, task in tasks}
-    is_one = len(offers) > 1 or any(task.display for _, task in tasks) or len(dict(tasks)) == 1
+    is_one = (
+        len(offers) > 1 or any(task.display or task.named_in for _, task in tasks) or len(dict(tasks)) == 1
+    )
     parts = (
         {"choices": tuple(task for _, task in tasks)} if is_one else {name: (task,) for name, task in tasks}
     )
     return [
-        Question(
-            name, "grid", tuple(j for task in own for j in task.columns + task.display), sure=sure, parts=own
-        )
+        Question(name, "grid", tuple(j for task in own for j in task.all_columns), sure=sure, parts=own)
         for name, own in parts.items()
     ]
+
+
+def _fields(table: Table, task: Grid) -> tuple[int, ...]:
+    """The columns of the fields that fill a task's places, as ``2.3_MAXDIFF`` does for ``C2_3``."""
+    fields = []
+    for name, item in zip(table.names(task.columns), task.items, strict=True):
+        if piped := PIPED.fullmatch(item):
+            fields.append(table.find(piped[1] or piped[2]))
+        elif numbered := _TASK_AND_PLACE.fullmatch(name):
+            fields.append(table.find(f"{numbered[1]}.{numbered[2]}_MAXDIFF"))
+    found = tuple(j for j in fields if j is not None)
+    return found if len(found) == len(task.columns) else ()
 
 
 def _question_and_item(column: Column) -> tuple[str, str]:

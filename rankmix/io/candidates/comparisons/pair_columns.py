@@ -9,9 +9,9 @@ from rankmix.data.comparisons import A_WON, B_WON, DRAW
 from rankmix.data.errors import DataError
 from rankmix.io.candidates.comparisons.deciding_columns import Headed
 from rankmix.io.evidence.labels import is_called
-from rankmix.io.evidence.outcomes import name_numbers, read_outcomes
+from rankmix.io.evidence.outcomes import Outcomes, name_numbers, read_outcomes
 from rankmix.io.notation import sides
-from rankmix.io.notation.headings import COUNT, JUDGE, heading_place
+from rankmix.io.notation.headings import COUNT, JUDGE, PERSON, heading_place
 from rankmix.io.notation.sides import Couple
 from rankmix.io.values.account import listed
 from rankmix.io.values.comparisons import Pairs
@@ -22,9 +22,13 @@ from rankmix.io.values.table import Table
 _MAX_AGAINST_ITSELF = 0.3  # Two columns that agree in a larger share of the rows are no opponents.
 _MAX_TRIED = 12  # Of the couples as sides, and of the columns as the outcome.
 _MAX_CODES = 12  # Under a vague heading, a column with more distinct cells holds no codes.
+_MANY_ROWS = 20
+_N_OUTCOMES = 3
 _MIN_AGREEMENT = 0.9  # The share of the rows in which codes must follow the scores to be explained by them.
 # Sides under these words are never the first and second choices of a ballot.
 _SURELY_OPPONENTS = sides.word_set("home left white red opponent team player model fighter stim stimulus")
+_COULD_COUNT = (("won", "lost"), ("win", "loss"), ("w", "l"))
+_WORDING = sides.word_set("text title label description statement idea")
 
 COLUMNS_ADVICE = (
     'pass layout="pairs", and name in columns the winner and the loser, or the two sides and then '
@@ -38,7 +42,7 @@ def pair_question(table: Table, among: Sequence[int], options: Options) -> Quest
     unsure = None
     for pairs, is_sure in _readings(headed):
         if is_sure:
-            return _question(pairs, _doubts(headed, pairs))
+            return _question(_with_texts(table, headed, pairs), _doubts(headed, pairs))
         unsure = unsure or pairs
     return None if unsure is None else Question("pairs", "pairs", unsure.columns, sure=False, parts=unsure)
 
@@ -47,13 +51,47 @@ def _question(pairs: Pairs, doubts: tuple[str, ...] = ()) -> Question:
     return Question("pairs", "pairs", pairs.columns, doubts=doubts, parts=pairs)
 
 
-def lone_sides(table: Table, among: Sequence[int], options: Options) -> list[str]:
-    """The names of two columns that plainly hold opponents, for a table that has no outcome."""
+def _with_texts(table: Table, headed: Headed, pairs: Pairs) -> Pairs:
+    """``Winner Text`` takes the place of ``Winner ID``, if texts and identifiers match one to one."""
+    options = headed.options
+    if pairs.marks is None or "id" not in headed.said[pairs.sides[0]] or options.columns is not None:
+        return pairs
+    if pairs.outcome is not None and read_outcomes(headed.table, pairs, options).by == "name":
+        return pairs
+    for couple in sides.couples(headed.headings, [pairs.marks]):
+        if couple.stem & _WORDING and couple.stem <= _WORDING | sides.COMPETITOR:
+            columns = [table.columns[j] for j in couple.columns]
+            texts = np.concatenate(name_numbers(columns))
+            ids = np.concatenate(name_numbers([table.columns[j] for j in pairs.sides]))
+            matches = pd.DataFrame({"id": ids, "text": texts})[ids >= 0].drop_duplicates()
+            is_wanted = options.items is None or not set(options.items).isdisjoint(columns[0].texts)
+            if is_wanted and matches.id.is_unique and matches.text.is_unique and matches.text.min() >= 0:
+                return pairs._replace(sides=couple.columns)
+    return pairs
+
+
+def lone_sides(table: Table, among: Sequence[int], options: Options) -> tuple[int, ...]:
+    """Two columns that plainly hold opponents, for a table that has no outcome."""
     headed = Headed(table.sample, among, options)
     for couple in _opponents(headed, headed.couples):
         if _is_surely_opposed(couple) and couple.stem <= sides.COMPETITOR:
-            return table.names(couple.columns)
-    return []
+            return couple.columns
+    return ()
+
+
+def lone_tallies(table: Table, among: Sequence[int], options: Options) -> tuple[int, ...]:
+    """Two columns that could count wins and losses, for a table in which no sides were found."""
+    headed = Headed(table.sample, among, options)
+    ordered = _opponents(headed, sides.couples(headed.headings, sides.WINNER_AND_LOSER))
+    return next((couple.columns for couple in ordered if _could_be_tallies(headed, couple)), ())
+
+
+def _could_be_tallies(headed: Headed, couple: Couple) -> bool:
+    """Numbers under ``won`` and ``lost`` may be a record, unless no other column could say whose."""
+    if couple.stem or couple.marks not in _COULD_COUNT or not headed.are_numbers(couple.columns):
+        return False
+    others = (headed.table.columns[j] for j in headed.among if j not in couple.columns)
+    return not all(is_called(column, JUDGE, PERSON, COUNT) for column in others)
 
 
 def pairs_in_order(table: Table, chosen: Sequence[int], options: Options) -> Question:
@@ -87,6 +125,8 @@ def _readings(headed: Headed) -> Iterator[tuple[Pairs, bool]]:
         yield from _decided(headed, couple)
     ordered = sides.couples(headed.headings, sides.WINNER_AND_LOSER)
     for couple in _opponents(headed, ordered):
+        if _could_be_tallies(headed, couple):
+            continue
         pairs = Pairs(couple.columns, couple.marks, draws=headed.draw_flags(couple))
         wins = () if pairs.draws else headed.times_won(couple)
         yield pairs._replace(wins=wins, scores=None if wins else headed.scores(couple, ordered)), True
@@ -139,6 +179,10 @@ def _decided(headed: Headed, couple: Couple) -> Iterator[tuple[Pairs, bool]]:
             yield bare._replace(scores=scores), True
         return
     tallies = headed.tallies(couple)
+    if couple.marks[0] == "row":  # Without tallies, a row and a column are more likely a place in a field.
+        if tallies:
+            yield tallies, True
+        return
     draws = headed.draw_flags(couple)
     taken = (*couple.columns, *(tallies.columns if tallies else ()), *(scores or ()), *draws)
     could_be_ballot = "choice" in couple.stem or "first" in couple.marks
@@ -148,6 +192,8 @@ def _decided(headed: Headed, couple: Couple) -> Iterator[tuple[Pairs, bool]]:
         pairs = bare._replace(outcome=j, scores=scores, draws=draws)
         is_margin = (table.columns[j].numbers < 0).any()
         could_be_codes = is_margin or len(table.columns[j].labels) <= _MAX_CODES
+        if tallies and headed.is_another_tally(j):
+            continue
         found = read_outcomes(table, pairs, options)
         if could_be_ballot and (standing.is_vague or (found.by == "name" and B_WON not in found.values)):
             continue
@@ -167,11 +213,18 @@ def _decided(headed: Headed, couple: Couple) -> Iterator[tuple[Pairs, bool]]:
         yield tallies, True
     for pairs in coded:
         yield pairs, False
-    if _is_surely_opposed(couple) and not coded and not headed.are_numbers(couple.columns):
+    is_opposed = _is_surely_opposed(couple)
+    if (is_opposed or not could_be_ballot) and not coded and not headed.are_numbers(couple.columns):
         for j in headed.possible_outcomes(taken)[:_MAX_TRIED]:
             found = read_outcomes(table, bare._replace(outcome=j), options)
-            if {A_WON, B_WON} <= set(found.values.tolist()) and not found.n_unread:
+            # Whatever the headings say, chance does not name one of two items in row after row.
+            is_telling = is_opposed or (found.by == "name" and np.isfinite(found.values).sum() >= _MANY_ROWS)
+            if is_telling and _is_flawless(found):
                 yield bare._replace(outcome=j), True
+
+
+def _is_flawless(found: Outcomes) -> bool:
+    return {A_WON, B_WON} <= set(found.values.tolist()) and not found.n_unread
 
 
 def _follows_scores(table: Table, pairs: Pairs) -> bool:
@@ -194,6 +247,13 @@ def _under_any_headings(headed: Headed) -> Pairs | None:
     winner = next((j for j, said in headed.said.items() if said in ({"winner"}, {"chosen"})), None)
     if winner is None:
         return None
+    # Numbers, and headings such as "first" and "second", must fit without a slip and in both ways.
+    for couple in headed.couples[:_MAX_TRIED] if len(table.columns[winner].labels) > _N_OUTCOMES else ():
+        pairs = Pairs(couple.columns, couple.marks, outcome=winner)
+        if winner not in couple.columns:
+            found = read_outcomes(table, pairs, headed.options)
+            if found.by == "name" and _is_flawless(found):
+                return pairs
     texts = [
         j
         for j, heading in headed.headings.items()

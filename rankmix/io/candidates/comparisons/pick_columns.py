@@ -53,6 +53,10 @@ def pick_questions(table: Table, among: Sequence[int], options: Options) -> list
         elif tried and _is_misread(sample, tried[0], options):
             unread[name] = tried[0]
         elif _stand_alone(sample, task, among, options):
+            if tried and _are_the_others(sample, tried[0]):
+                assert task.best is not None
+                assert task.worst is not None
+                task = task._replace(shown=(task.best, task.worst, *tried[0].shown))
             tasks_by_name[name] = task
     if not tasks_by_name:
         return [_question(name, [task], sure=False) for name, task in unread.items()][:1]
@@ -96,6 +100,14 @@ def _is_misread(table: Table, task: Picks, options: Options) -> bool:
     if task.best is None or task.worst is None or not _are_called_items(table, task.shown):
         return False
     return _unread_share(table, task, options) < 1 or holds_numbers([table.columns[task.best]])
+
+
+def _are_the_others(table: Table, task: Picks) -> bool:
+    """Whether columns that never hold a pick have the items that were shown beside the best and the worst."""
+    if task.best is None or task.worst is None or len(task.shown) < 2:
+        return False
+    could_be_places = len(_picked_names(table, task)) <= len(task.shown)
+    return _are_called_items(table, task.shown) and not could_be_places
 
 
 def _picked_names(table: Table, task: Picks) -> set[str]:
@@ -186,6 +198,9 @@ def _ends(
     """Each best with its worst, under the words that their headings share."""
     shown = {j for family in families for j in family}
     found: dict[tuple[str, ...], dict[int, list[int]]] = {}
+    for couple in abbreviated_ends(table, among):
+        stem = tuple(word for word in sides.tokens(table.columns[couple.first].name) if word != "b")
+        found[stem] = {BEST: [couple.first], WORST: [couple.second]}
     for j in among:
         name = re.sub(r"\]\.\d+$", "]", table.columns[j].name)  # As pandas numbers a repeated heading.
         said = set(sides.tokens(name))
@@ -210,6 +225,27 @@ def _ends(
         elif not ends[BEST]:
             tasks += [(stem, Picks(None, worst)) for worst in ends[WORST]]
     return tasks
+
+
+def abbreviated_ends(table: Table, among: Sequence[int]) -> list[sides.Couple]:
+    """Numbered tasks such as ``b1, w1`` or ``MXD_1_b, MXD_1_w``, each with its two columns side by side."""
+    found = sides.couples({j: table.columns[j].name for j in among}, [("b", "w")])
+    found = [own for own in found if abs(own.first - own.second) == 1 and any(map(str.isdecimal, own.stem))]
+    return found if len(found) > 1 else []
+
+
+def picks_without_design(table: Table, among: Sequence[int]) -> list[int]:
+    """The columns of several tasks whose picks are numbers, which mean nothing without the items shown."""
+    columns = []
+    for _, task in _ends(table.sample, among, []):
+        if task.best is not None and task.worst is not None:
+            ends = (table.sample.columns[j] for j in (task.best, task.worst))
+            best, worst = (column.numbers[column.codes] for column in ends)
+            both = np.isfinite(best) & np.isfinite(worst)
+            are_whole = both.any() and not (best[both] % 1).any() and not (worst[both] % 1).any()
+            if are_whole and (best == worst)[both].mean() <= _MAX_SAME_PICK:
+                columns += [task.best, task.worst]
+    return columns if len(columns) > 2 else []
 
 
 def _stand_alone(table: Table, task: Picks, among: Sequence[int], options: Options) -> bool:

@@ -31,14 +31,14 @@ def rankings_instead(table: Table, comparisons: list[Question], rankings: Candid
             return says_so and value.name not in compared and (first.form == "sets" or is_apart(question))
         if is_apart(question):
             is_likely = question.sure or (first.sure and len(names) != 2)
-            return (is_faint and is_likely and question.form != "unlike ranks") or _is_plain(
+            return (is_faint and is_likely and question.form != "unlike ranks") or is_plain_ranking(
                 rankings.table, question
             )
         if first.form == "pairs":  # Its sides may be two items of a longer ranking.
             is_longer = set(table.names(first.parts.sides)) < set(names) and not compared.issuperset(names)
             return is_longer and question.sure and question.form == "ranks"
         is_more = question.form == "ranks" and not compared.issuperset(names)
-        return first.form == "picks" and is_more and _is_plain(rankings.table, question)
+        return first.form == "picks" and is_more and is_plain_ranking(rankings.table, question)
 
     prevailing = list(filter(prevails, rankings.questions))
     if not prevailing:
@@ -52,7 +52,7 @@ def rankings_instead(table: Table, comparisons: list[Question], rankings: Candid
     )
 
 
-def _is_plain(table: Table, question: Question) -> bool:
+def is_plain_ranking(table: Table, question: Question) -> bool:
     """Whether it is sure, and its headings call it a ranking or its rows leave no doubt."""
     if not question.sure:
         return False

@@ -9,10 +9,12 @@ from rankmix.data.errors import DataError
 from rankmix.io.candidates.comparisons import pair_columns, pick_columns
 from rankmix.io.candidates.comparisons.grid_columns import grid_questions
 from rankmix.io.candidates.comparisons.matrix_columns import matrix_question
+from rankmix.io.candidates.comparisons.rivals import is_plain_ranking
 from rankmix.io.candidates.comparisons.set_columns import set_question, sets_in_order
 from rankmix.io.candidates.long_columns import long_questions
 from rankmix.io.evidence.labels import is_called
 from rankmix.io.notation.headings import COUNT, JUDGE
+from rankmix.io.values.account import listed
 from rankmix.io.values.comparisons import Picks
 from rankmix.io.values.options import Options
 from rankmix.io.values.question import Question
@@ -34,7 +36,9 @@ def comparison_questions(table: Table, among: Sequence[int], options: Options) -
 
 def _pairs(table: Table, among: Sequence[int], options: Options) -> list[Question]:
     question = pair_columns.pair_question(table, among, options) if options.layout != "choices" else None
-    return [question] if question else []
+    # Beside b1 and b2, the columns w1 and w2 hold the worst of two tasks, and no wins.
+    ends = {j for couple in pick_columns.abbreviated_ends(table, among) for j in couple.columns}
+    return [question] if question and ends.isdisjoint(question.parts.wins) else []
 
 
 def _matrix(table: Table, among: Sequence[int], options: Options) -> list[Question]:
@@ -98,14 +102,35 @@ def comparisons_last_resort(table: Table, among: Sequence[int], options: Options
     raise DataError(f"found no {options.layout} among the columns {table.listed_columns()}; {advice}")
 
 
-def refuse_lone_sides(
+def refuse_incomplete_comparisons(
     table: Table, among: Sequence[int], questions: list[Question], options: Options
 ) -> None:
-    """Opponents without an outcome are no ordering, in which the left side would always win."""
-    names = pair_columns.lone_sides(table, among, options)
-    others = (question for question in questions if not set(names) & set(table.names(question.columns)))
-    if names and not any(question.sure for question in others):
+    """Opponents without an outcome, or picks without the items shown, would pass for a ranking."""
+
+    def has_other_ranking(columns: Sequence[int]) -> bool:
+        return any(question.sure and set(columns).isdisjoint(question.columns) for question in questions)
+
+    picks = pick_columns.picks_without_design(table, among)
+    rivals = [question for question in questions if not set(picks).isdisjoint(question.columns)]
+    are_ranks = any(set(picks) <= set(own.columns) and is_plain_ranking(table, own) for own in rivals)
+    if picks and (rivals or not questions) and not are_ranks and not has_other_ranking(picks):
         raise DataError(
-            f"{names[0]!r} and {names[1]!r} look like the sides of a pair, and no column was found that says "
+            f"{listed(table.names(picks), 4)} look like the best and the worst of {len(picks) // 2} tasks, "
+            "and no columns were found with the items shown; add those from the design, under headings such "
+            'as set1_item1 and set1_item2; if they are ranks, pass layout="ranks"'
+        )
+    if any(question.sure and len(question.columns) != 2 for question in questions):
+        return
+    lone = pair_columns.lone_sides(table, among, options)
+    if lone and not has_other_ranking(lone):
+        first, second = table.names(lone)
+        raise DataError(
+            f"{first!r} and {second!r} look like the sides of a pair, and no column was found that says "
             f'which won; {pair_columns.COLUMNS_ADVICE}; if they are places, pass layout="orderings"'
+        )
+    tallies = pair_columns.lone_tallies(table, among, options)
+    if tallies and not has_other_ranking(tallies):
+        raise DataError(
+            f"{listed(table.names(tallies))} could hold the numbers of items, or count wins and losses; "
+            f"{pair_columns.COLUMNS_ADVICE}"
         )

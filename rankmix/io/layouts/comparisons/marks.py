@@ -10,14 +10,15 @@ import numpy as np
 from rankmix.data.errors import DataError
 from rankmix.data.text import counted
 from rankmix.io.evidence.outcomes import name_numbers
-from rankmix.io.evidence.picks import BOTH_ENDS, listed_names, read_marks
+from rankmix.io.evidence.picks import BOTH_ENDS, listed_names, read_marks, shown_items
 from rankmix.io.evidence.sets import set_of_row
 from rankmix.io.layouts.checks import check_labels
 from rankmix.io.layouts.comparisons.offers import Offers, answers_of_tasks, chosen_answers
 from rankmix.io.notation import cells, outcomes
+from rankmix.io.notation.headings import PIPED
 from rankmix.io.notation.outcomes import BEST, WORST
 from rankmix.io.values.account import Account, listed
-from rankmix.io.values.comparisons import Compared, Grid, Sets
+from rankmix.io.values.comparisons import Compared, Grid, Picks, Sets
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
 
@@ -30,7 +31,10 @@ def read_grids(table: Table, tasks: tuple[Grid, ...], options: Options, account:
     marks = [_marks(table, task.columns, options) for task in tasks]
     shown = [_displayed(table, task, own) for task, own in zip(tasks, marks, strict=True)]
     account.note(f"Layout: choices, with a column per item in {counted(len(tasks), 'task')}.")
-    if any(task.display for task in tasks):
+    if any(task.named_in for task in tasks):
+        fields = table.names([j for task in tasks for j in task.named_in])
+        account.note(f"The items that each row was shown are named in {listed(fields, 3)}.")
+    elif any(task.display for task in tasks):
         account.note("The display order says which items were shown.")
     elif all(own.all() for own in shown):
         sentence = "Each task was taken to show all the items of its columns"
@@ -38,11 +42,27 @@ def read_grids(table: Table, tasks: tuple[Grid, ...], options: Options, account:
             account.doubt(f"{sentence}; if it showed only some, export the display order too.")
         else:
             account.note(f"{sentence}.")
-    offers = []
-    for task, own, is_shown in zip(tasks, marks, shown, strict=True):
-        rows, columns = np.nonzero(is_shown)
-        offers.append(Offers(rows, columns, np.nan_to_num(own[rows, columns]), list(task.items)))
+    offers = [_offers(table, *parts) for parts in zip(tasks, marks, shown, strict=True)]
     return answers_of_tasks(table, offers, options, account)
+
+
+def _offers(
+    table: Table, task: Grid, marks: Float[np.ndarray, "rows items"], is_shown: Bool[np.ndarray, "rows items"]
+) -> Offers:
+    if task.named_in:
+        spellings, codes = shown_items(table, Picks(None, shown=task.named_in))
+        unnamed = np.argwhere((np.abs(marks) > 0) & (codes < 0))
+        if len(unnamed):
+            row, place = unnamed[0]
+            raise table.fault("this item is picked, but has no name", row, task.named_in[place])
+    else:
+        for j, item in zip(task.columns, task.items, strict=True):
+            if PIPED.fullmatch(item):
+                cause = f"{item!r} stands for an item that differs by row; export the embedded data too"
+                raise DataError(cause, column=table.columns[j].name)
+        spellings, codes = list(task.items), np.broadcast_to(np.arange(len(task.items)), marks.shape)
+    rows, columns = np.nonzero(is_shown & (codes >= 0))
+    return Offers(rows, codes[rows, columns], np.nan_to_num(marks[rows, columns]), spellings)
 
 
 def _marks(table: Table, columns: Sequence[int], options: Options) -> Float[np.ndarray, "rows columns"]:

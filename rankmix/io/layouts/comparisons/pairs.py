@@ -143,6 +143,8 @@ def _stated(table: Table, pairs: Pairs, options: Options, account: Account) -> F
         cause = f"{column.text_at(row)!r} is {known}; if it stands for no outcome, name it in missing"
         if found.by == "side":
             cause += "; or name the first side's win, the second's and a draw in codes"
+        if options.codes is None and not found.are_shown:
+            cause += "; or add a column 'winner' with the winner's name or 'draw'"
         raise table.fault(cause, row, pairs.outcome)
     account.note(
         f"Layout: pairs of {first!r} and {second!r}, with the winner by {found.by} in {column.name!r}."

@@ -36,6 +36,11 @@ def read_picked(table: Table, tasks: tuple[Picks, ...], options: Options, accoun
     among = f", among {listed(table.names(tasks[0].shown), 4)}" if tasks[0].shown else ""
     others = f"; each judge has {len(tasks)} such tasks" if len(tasks) > 1 else ""
     account.note(f"Layout: choices, with {picks}{among}{others}.")
+    if tasks[0].best in tasks[0].shown and options.columns is None:
+        account.doubt(
+            f"No pick is among {listed(table.names(tasks[0].shown[2:]), 4)}, so these were read as the other "
+            "items shown; to confirm, name them, the best and the worst in columns."
+        )
     if not tasks[0].shown:
         options.refuse("choices without the items shown", "codes")
         tasks = _with_assumed_items(table, tasks, options, account)

@@ -22,13 +22,13 @@ from rankmix.io.layouts.comparisons.matrix import read_matrix
 from rankmix.io.layouts.comparisons.pairs import read_pairs
 from rankmix.io.layouts.comparisons.picks import read_picked
 from rankmix.io.layouts.people import People, judge_labels, names_nobody, read_people
-from rankmix.io.notation.headings import COUNT, IDENTIFIER, JUDGE, WRITTEN_JUDGE
+from rankmix.io.notation.headings import COUNT, IDENTIFIER, JUDGE, LIKELY_PERSON, MAYBE_PERSON, WRITTEN_JUDGE
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.answers import Reading
 from rankmix.io.values.comparisons import Compared, Sets
 from rankmix.io.values.options import RULES, Options
 from rankmix.io.values.question import Choice, Question
-from rankmix.io.values.table import Table
+from rankmix.io.values.table import Column, Table
 
 if TYPE_CHECKING:
     from jaxtyping import Int, Shaped
@@ -40,6 +40,8 @@ READERS: dict[str, Callable[[Table, Any, Options, Account], Compared]] = {
     "grid": read_grids,
     "sets": read_sets,
 }
+_FOUND = "The column {name!r} names the judge of each row; if it does not, pass judges=False."
+_N_OUTCOMES = 3  # A column called resp with no more labels may hold responses, and not respondents.
 
 
 def read_comparisons(choice: Choice, question: Question, account: Account) -> Reading:
@@ -119,20 +121,47 @@ def _found_judge(table: Table, question: Question, has_tasks: bool, account: Acc
     if not called and (has_tasks or question.form != "pairs"):
         kind = JUDGE if has_tasks else IDENTIFIER
         called = [j for j in everything if is_called(table.columns[j], kind)]
-    tallies = {j: table.columns[j].tally[~names_nobody(table.columns[j])] for j in called}
-    n_labels = {j: len(tally) for j, tally in tallies.items()}
-    fitting = [
-        j for j in called if 1 < n_labels[j] < tallies[j].sum() or (has_tasks and n_labels[j] == len(table))
-    ]
+    n_labels = {j: _n_people(table.columns[j]) for j in called}
+    fitting = [j for j in called if _repeats(table.columns[j]) or (has_tasks and n_labels[j] == len(table))]
     if not fitting:
-        return None
+        return None if called or has_tasks else _judge_under_vague_heading(table, account)
     name, *others = table.names(fitting)
-    account.note(f"The column {name!r} names the judge of each row; if it does not, pass judges=False.")
+    account.note(_FOUND.format(name=name))
     if len({n_labels[j] for j in fitting}) > 1:
         account.doubt(
             f'The judge was read from {name!r}, and could be {others[0]!r}; to confirm, pass judges="{name}".'
         )
     return fitting[0]
+
+
+def _n_people(column: Column) -> int:
+    return int((~names_nobody(column)).sum())
+
+
+def _repeats(column: Column) -> bool:
+    return bool(1 < _n_people(column) < column.tally[~names_nobody(column)].sum())
+
+
+def _judge_under_vague_heading(table: Table, account: Account) -> int | None:
+    """The judge, or else a warning about a column that could be."""
+    called = [
+        j
+        for kind in (LIKELY_PERSON, MAYBE_PERSON)
+        for j, column in enumerate(table.columns)
+        if is_called(column, kind) and _repeats(column)
+    ]
+    for j in called:
+        column = table.columns[j]
+        could_be_answers = column.words == "resp" and _n_people(column) <= _N_OUTCOMES
+        if is_called(column, LIKELY_PERSON) and not could_be_answers:
+            account.note(_FOUND.format(name=column.name))
+            return j
+    for name in table.names(called[:1]):
+        account.doubt(
+            f"The column {name!r} repeats, and was kept as a covariate; if it says who gave each row, "
+            f'pass judges="{name}"; if not, pass judges=False.'
+        )
+    return None
 
 
 def _labels(table: Table, j: int, account: Account) -> Shaped[np.ndarray, " rows"]:

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 
 import rankmix as rm
 from benchmarks.common import print_markdown
@@ -166,6 +167,48 @@ def against_choix(shared):
     print_markdown("One Plackett-Luce component, warm.", rows)
 
 
+def comparisons(shared):
+    """The files as they are, against the figures of reference/comparisons.md."""
+    folder, rows = shared / "data/comparisons", []
+
+    def fitted(name, model, **options):
+        return rm.fit(rm.read(folder / f"{name}.csv", **options), model=model)
+
+    def add(data, figure, reference, value):
+        decimals = len(reference.partition(".")[2])
+        rows.append(
+            {"data": data, "figure": figure, "reference": reference, "rankmix": f"{value:.{decimals}f}"}
+        )
+
+    def worth(fit, item):
+        return fit.params["worth"][0, fit.items.index(item)]
+
+    pudding = fitted("pudding", "davidson")
+    add("pudding", "deviance", "1619.4", -2 * pudding.loglik)
+    add("pudding", "log delta", "-0.2919", np.log(pudding.params["delta"].item()))
+    parties = fitted("german_parties2009", "bradley_terry", codes="1,-1")
+    add("German parties", "log-likelihood", "-1716.807", parties.loglik)
+    add(
+        "German parties",
+        "Gruene against FDP",
+        "1.1858",
+        np.log(worth(parties, "Gruene") / worth(parties, "FDP")),
+    )
+    for model, reference in (("bradley_terry", "0.6554"), ("davidson", "1.0100")):
+        arena = fitted("arena_20240814", model, columns="model_a..ties")
+        add("arena", f"mean loss, {model}", reference, -arena.loglik / arena.n_judges)
+    add("LLMFAO", "worth of GPT 4", "0.04121787", worth(fitted("llmfao", "bradley_terry"), "GPT 4"))
+    races = pd.read_csv(folder / "nascar.csv").query("driver_id <= 83")
+    nascar = rm.read(races, layout="long", columns=["race", "driver", "place"], partial="subset")
+    add("NASCAR", "log-likelihood", "-4191.097", rm.fit(nascar, model="plackett_luce").loglik)
+    add("issues", "log-likelihood", "-10284.83", fitted("issues_maxdiff", "maxdiff").loglik)
+    beaches = rm.sample_posterior(rm.read(folder / "beach.csv"), model="footrule", same_ranking=True)
+    add("beaches", "P(beach 9 is first)", "0.90", beaches.prob_top()[0, beaches.items.index("9")])
+    leaders = " > ".join(beaches.items[j] for j in beaches.centers[0].argsort()[:4])
+    rows.append({"data": "beaches", "figure": "consensus", "reference": "9 > 6 > 3 > 11", "rankmix": leaders})
+    print_markdown("Pairs and choices.", rows)
+
+
 if __name__ == "__main__":
-    sections = [optima, families, jobs, simulated_likelihoods, imputation, against_choix]
+    sections = [optima, families, jobs, simulated_likelihoods, imputation, against_choix, comparisons]
     run_sections({section.__name__: section for section in sections}, __doc__)

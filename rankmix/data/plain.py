@@ -1,14 +1,17 @@
-"""What `Rankings` holds, as plain values, for the description and the writers that its methods call."""
+"""What `Rankings` holds, as plain values: how they are checked, and what follows from them alone."""
 
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rankmix.data.judges import Judges
+from rankmix.data import cleaning
+from rankmix.data.errors import DataError, check_choice
+from rankmix.data.frames import as_table
+from rankmix.data.judges import Judges, check_same_within_judges, checked_labels, checked_weights
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
 
@@ -59,3 +62,42 @@ class PlainRankings(NamedTuple):
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame(self.rows.dense(), columns=list(self.items))
+
+
+def checked_parts(given: PlainRankings) -> PlainRankings:
+    """The parts beside the rows, from the forms in which users give them."""
+    n_rows = len(given.rows)
+    if len(given.items) < 2:
+        raise DataError(f"a ranking needs at least 2 items, and there are {len(given.items)}")
+    if n_rows == 0:
+        raise DataError("there are no rows")
+    check_choice("kind", given.kind, ("rankings", "pairs", "choices"))
+    covariates = given.covariates
+    if covariates is not None:
+        covariates = pd.DataFrame(as_table(covariates)).reset_index(drop=True).copy()
+        if len(covariates) != n_rows:
+            raise DataError(f"the covariates have {len(covariates)} rows, and the rankings {n_rows}")
+    counts = cleaning.whole_counts(given.counts, n_rows)
+    judges = checked_labels(_column_or_values(given.judges, covariates), n_rows)
+    sample_weight = checked_weights(_column_or_values(given.sample_weight, covariates), n_rows)
+    if judges is not None:
+        check_same_within_judges(judges, counts, sample_weight)
+    return given._replace(counts=counts, covariates=covariates, judges=judges, sample_weight=sample_weight)
+
+
+def _column_or_values(option: Any, table: pd.DataFrame | None) -> Any:
+    return table[option] if isinstance(option, str) and table is not None and option in table else option
+
+
+def split_columns(table: Any, items: Any, counts: Any, judges: Any, sample_weight: Any) -> tuple[Any, ...]:
+    """A frame without the columns that the options name, and the options' values. Only a frame changes."""
+    if not isinstance(table, pd.DataFrame):
+        return table, counts, judges, sample_weight
+    names = [option for option in (counts, judges, sample_weight) if isinstance(option, str)]
+    if counts is None and items is None and "count" in table.columns and "count" not in names:
+        counts = "count"
+        names.append(counts)
+    if isinstance(counts, str) and counts not in table.columns:
+        raise DataError("there is no such column of counts", column=counts)
+    values = [_column_or_values(option, table) for option in (counts, judges, sample_weight)]
+    return table.drop(columns=names, errors="ignore") if names else table, *values

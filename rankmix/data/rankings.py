@@ -9,9 +9,9 @@ import pandas as pd
 from rankmix.data import cleaning, comparisons
 from rankmix.data.errors import DataError, check_choice, check_flag, warn
 from rankmix.data.frames import as_table, to_pandas
-from rankmix.data.judges import Judges, check_same_within_judges, checked_labels, checked_weights
+from rankmix.data.judges import Judges
 from rankmix.data.paths import FilePath
-from rankmix.data.plain import PlainRankings
+from rankmix.data.plain import PlainRankings, checked_parts, split_columns
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted, folded
 
@@ -94,7 +94,7 @@ class Rankings:
     ) -> None:
         if isinstance(ranks, Rankings):
             raise DataError("these are Rankings already; pass their .ranks to build new ones")
-        ranks, counts, judges, sample_weight = _split_columns(
+        ranks, counts, judges, sample_weight = split_columns(
             as_table(ranks), items, counts, judges, sample_weight
         )
         table, names = cleaning.numeric_table(ranks, items)
@@ -102,7 +102,7 @@ class Rankings:
         rows = cleaning.rank_rows(table, names, "top" if partial is None else partial)
         partial = meaning_of_unranked(rows, partial)
         self._fill(
-            _checked(PlainRankings(rows, names, counts, partial, covariates, (), judges, sample_weight))
+            checked_parts(PlainRankings(rows, names, counts, partial, covariates, (), judges, sample_weight))
         )
 
     @classmethod
@@ -147,7 +147,7 @@ class Rankings:
         A missing score says nothing about its item, so ``partial`` is ``"subset"`` unless given.
         """
         higher_is_better = check_flag("higher_is_better", higher_is_better)
-        values, counts, judges, sample_weight = _split_columns(
+        values, counts, judges, sample_weight = split_columns(
             as_table(values), items, counts, judges, sample_weight
         )
         table, names = cleaning.numeric_table(values, items)
@@ -233,7 +233,7 @@ class Rankings:
             kind,
             same_ranking,
         )
-        return cls._of(_checked(PlainRankings(rows, *parts)))
+        return cls._of(checked_parts(PlainRankings(rows, *parts)))
 
     def internal_with(self, **parts: Any) -> "Rankings":
         """The same data but for these fields of `PlainRankings`, which are not checked."""
@@ -455,45 +455,6 @@ def as_rankings(data: Any, items: Sequence[str] | None = None, partial: str | No
 def _as_text(labels: np.ndarray | None) -> list[str] | None:
     """A file does not tell the label 7 from the label "7"."""
     return None if labels is None else list(map(str, labels))
-
-
-def _checked(given: PlainRankings) -> PlainRankings:
-    """The parts beside the rows, from the forms in which users give them."""
-    n_rows = len(given.rows)
-    if len(given.items) < 2:
-        raise DataError(f"a ranking needs at least 2 items, and there are {len(given.items)}")
-    if n_rows == 0:
-        raise DataError("there are no rows")
-    check_choice("kind", given.kind, ("rankings", "pairs", "choices"))
-    covariates = given.covariates
-    if covariates is not None:
-        covariates = pd.DataFrame(as_table(covariates)).reset_index(drop=True).copy()
-        if len(covariates) != n_rows:
-            raise DataError(f"the covariates have {len(covariates)} rows, and the rankings {n_rows}")
-    counts = cleaning.whole_counts(given.counts, n_rows)
-    judges = checked_labels(_column_or_values(given.judges, covariates), n_rows)
-    sample_weight = checked_weights(_column_or_values(given.sample_weight, covariates), n_rows)
-    if judges is not None:
-        check_same_within_judges(judges, counts, sample_weight)
-    return given._replace(counts=counts, covariates=covariates, judges=judges, sample_weight=sample_weight)
-
-
-def _column_or_values(option: Any, table: pd.DataFrame | None) -> Any:
-    return table[option] if isinstance(option, str) and table is not None and option in table else option
-
-
-def _split_columns(table: Any, items: Any, counts: Any, judges: Any, sample_weight: Any) -> tuple[Any, ...]:
-    """A frame without the columns that the options name, and the options' values. Only a frame changes."""
-    if not isinstance(table, pd.DataFrame):
-        return table, counts, judges, sample_weight
-    names = [option for option in (counts, judges, sample_weight) if isinstance(option, str)]
-    if counts is None and items is None and "count" in table.columns and "count" not in names:
-        counts = "count"
-        names.append(counts)
-    if isinstance(counts, str) and counts not in table.columns:
-        raise DataError("there is no such column of counts", column=counts)
-    values = [_column_or_values(option, table) for option in (counts, judges, sample_weight)]
-    return table.drop(columns=names, errors="ignore") if names else table, *values
 
 
 def meaning_of_unranked(rows: SparseRows, partial: str | None) -> str:

@@ -34,6 +34,7 @@ class MixtureResult(Result):
     warnings: tuple[str, ...]
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         # A file holds only the family's name, so what the data decided of it is found again.
         object.__setattr__(self, "family", self.family.internal_for(self.rankings.values()))
 

@@ -89,6 +89,7 @@ def test_a_rows_log_probability_is_given_its_judges_earlier_rows():
     so_far = [logsumexp(plain_log_joint(fit, fit.data[own[:n]])) for n in range(1, len(own) + 1)]
     assert fit.row_loglik[own] == pytest.approx(np.diff(so_far, prepend=0))
     assert fit.log_prob(fit.data) == pytest.approx(fit.row_loglik)
+    assert not any(array.flags.writeable for array in (fit.row_loglik, fit.membership, fit.weights))
 
 
 def test_a_row_is_completed_with_all_that_its_judge_said():

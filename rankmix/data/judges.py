@@ -110,9 +110,14 @@ def checked_weights(sample_weight: Any, n_rows: int) -> Float[np.ndarray, " rows
             "is missing" if np.isnan(weights[row]) else f"{weights[row]:g} is not a finite number from 0 up"
         )
         raise DataError(f"the weight {fault}", row=row + 1, column="sample_weight")
-    if not weights.any():
-        raise DataError("every weight is 0", column="sample_weight")
+    check_some_weight(weights)
     return weights
+
+
+def check_some_weight(sample_weight: Float[np.ndarray, " rows"] | None) -> None:
+    """A selection of rows may have no weight, and can then be predicted but not fitted."""
+    if sample_weight is not None and not sample_weight.any():
+        raise DataError("every weight is 0", column="sample_weight")
 
 
 def _one_for_each_row(name: str, values: Any, n_rows: int) -> Shaped[np.ndarray, " rows"]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from rankmix.data.errors import DataError
+from rankmix.data.judges import check_some_weight
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 
@@ -24,6 +25,7 @@ class MergedRows(NamedTuple):
 
 def merge_rows(data: Rankings, k: int = 1) -> MergedRows:
     """The distinct rows that rank something and have a judge. There must be enough for k clusters."""
+    check_some_weight(data.sample_weight)
     first, inverse = data.internal_rows.distinct()
     weights = np.bincount(inverse, data.internal_weights) * (data.internal_rows.lengths[first] > 0)
     kept = weights > 0

@@ -23,6 +23,7 @@ from scipy import sparse
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_whole
 from rankmix.data.measures.pairs import pair_counts
+from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
 from rankmix.evaluation.replicates import p_values, replicate_count
@@ -69,6 +70,7 @@ class GoodnessOfFit(Displayed):
     pairs: pd.DataFrame
     rankings: pd.DataFrame
     replicates: int
+    internal_counts_judges: bool = True  # False where the rows are pairs, choices, or several from a judge
 
     def internal_pairs_by_misfit(self) -> pd.DataFrame:
         """Each pair once, in the order that fits worse, worst first."""
@@ -159,7 +161,7 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
         design = _Design("subset" if rows.subset else "top", answers, weights, halves_draws)
         replicator = Replicator(result, number, answers)
         simulated = _simulated_rows(replicator, design, draws, replicates, rng)
-        checks.append(_check_against(replicator.rows, data.items, design, simulated, replicates))
+        checks.append(_check_against(replicator.rows, data, design, simulated, replicates))
     return result.internal_by_question(checks)
 
 
@@ -183,9 +185,10 @@ def _simulated_rows(
 
 
 def _check_against(
-    rows: Rows, items: tuple[str, ...], design: _Design, simulated: Iterator[SparseRows], replicates: int
+    rows: Rows, data: Rankings, design: _Design, simulated: Iterator[SparseRows], replicates: int
 ) -> GoodnessOfFit:
     """Compare the observed answers with simulated ones of the same judges."""
+    items = data.items
     observed = _tally(rows.sparse, design)
     tallies = [observed]
     with progress("simulating", replicates, "data set") as bar:
@@ -211,6 +214,7 @@ def _check_against(
         pairs=_table(pairs, ahead=names[ahead], behind=names[behind]),
         rankings=_table_of_common_rankings(rankings, observed, rows, items),
         replicates=replicates,
+        internal_counts_judges=data.kind == "rankings" and not design.answers.are_several_each,
     )
 
 

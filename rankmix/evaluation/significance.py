@@ -7,13 +7,15 @@ Each data set, observed or simulated under the hypothesis, gives two tables of c
 
     statistic of a table = the sum over its cells of (x - mean x)**2 / (variance of x + 1/4)
 
-with means and variances over all the data sets. The smaller of a data set's two p-values is a statistic in
+with means and variances over all the data sets. The smallest of a data set's p-values is a statistic in
 turn, and its p-value among the data sets is that of the test.
 
 The judge is the unit that is drawn again, with their weight and all their rows. Where rows show only some of
 the items, and are pairs or come several from a judge, `places` has one cell for each item: its sum over its
-pairs. Two groups with unequal weights, several rows a judge, pairs or choices are compared by the contrasts
-of `data.measures.cells`.
+pairs. Choices that come one from a judge have those sums as a third table, `items`: a weak common order is
+lost among the many thin cells of the other two. Where a judge's several short rows tie unevenly, as choices
+of the best do, a cell's variance is the number of its meetings. Two groups with unequal weights, several rows
+a judge, pairs or choices are compared by the contrasts of `data.measures.cells`.
 """
 
 from collections.abc import Iterator
@@ -53,11 +55,12 @@ class Significance(Displayed):
     Attributes
     ----------
     p_value : float
-        Of the more extreme of the two statistics, allowing for having looked at both. It cannot be below
+        Of the most extreme of the statistics, allowing for having looked at all. It cannot be below
         1 / (replicates + 1).
     table : DataFrame
         Each statistic with its own p-value. ``pairs`` sees which item is ahead of which; ``places`` sees
-        which item takes which rank, and so also notices camps that cancel out.
+        which item takes which rank, and so also notices camps that cancel out. Choices may add
+        ``items``, which sees each item's wins less its losses.
     hypothesis : str
     replicates : int
     """
@@ -75,10 +78,11 @@ class Significance(Displayed):
 
 
 class _Cells(NamedTuple):
-    """The two tables of one data set, flattened."""
+    """The tables of one data set, flattened."""
 
     pairs: Float[np.ndarray, " pairs"]
     places: Float[np.ndarray, " places"]
+    items: Float[np.ndarray, " items"] | None = None
 
 
 class _People(NamedTuple):
@@ -128,13 +132,19 @@ def uniformity_test(data: Any, *, replicates: int | None = None, seed: int = 0) 
     people = _people(data)
     merged = people.merged
     n_rows = people.counts @ merged.n_rows_of_judge[people.judge]
+    variances = None
     if spans_all_items(merged.rows, merged.partial) or (merged.given is None and merged.kind != "pairs"):
         n_replicates = replicate_count(replicates, int(n_rows), [data.n_items])
         data_sets = _shuffled(people, n_replicates, rng)
+        if merged.kind == "choices":
+            items = items_of_pairs(data.n_items)
+            data_sets = (cells._replace(items=cells.pairs @ items) for cells in data_sets)
     else:
         n_replicates = replicate_count(replicates, _size_in_full_rows(people), [data.n_items])
         data_sets = _reversed(people, n_replicates, rng)
-    return _test("all rankings are equally likely", data_sets, n_replicates)
+        if not _tie_alike_in_reverse(merged.rows):
+            variances = _meetings(people)
+    return _test("all rankings are equally likely", data_sets, n_replicates, variances)
 
 
 def _size_in_full_rows(people: _People) -> int:
@@ -178,6 +188,26 @@ def _reversed(people: _People, n_replicates: int, rng: np.random.Generator) -> I
         pairs = ((2 * n_kept - people.counts) * people.weights) @ margins
         yield _Cells(pairs, pairs @ items)
         n_kept = rng.binomial(people.counts, 0.5)
+
+
+def _tie_alike_in_reverse(rows: SparseRows) -> bool:
+    """As a pair does, or a best and a worst. Then a row is as likely as its reverse."""
+    row = rows.row_of_entry()
+    mirrored = rows.indptr[row] + rows.indptr[row + 1] - 1 - np.arange(len(row))
+    sizes = rows.block_sizes()
+    return bool((sizes == sizes[mirrored]).all())
+
+
+def _meetings(people: _People) -> _Cells:
+    """How often each pair and each item met, by squared weight: a variance that no answer changes.
+
+    An item that is picked from several seldom wins, but then wins much. One that happens never to win would
+    have a small variance over the reversals, and so seem far from chance.
+    """
+    merged = people.merged
+    cells = pair_cells(merged.rows, merged.partial).summed(people.given)
+    pairs = cells.exposed(people.counts * people.weights**2)
+    return _Cells(pairs, pairs @ abs(items_of_pairs(merged.rows.n_items)))
 
 
 def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, seed: int = 0) -> Significance:
@@ -262,26 +292,32 @@ def _cells(rows: SparseRows, judges: Float[np.ndarray, " rows"], partial: str) -
     return _Cells(margins, places)
 
 
-def _statistics(cells: Float[np.ndarray, "data_sets cells"]) -> Float[np.ndarray, " data_sets"]:
-    return ((cells - cells.mean(0)) ** 2 / (cells.var(0) + _ADDED_VARIANCE)).sum(1)
+def _statistics(
+    cells: Float[np.ndarray, "data_sets cells"], variances: Float[np.ndarray, " cells"] | None
+) -> Float[np.ndarray, " data_sets"]:
+    variances = cells.var(0) if variances is None else variances
+    return ((cells - cells.mean(0)) ** 2 / (variances + _ADDED_VARIANCE)).sum(1)
 
 
-def _test(hypothesis: str, data_sets: Iterator[_Cells], replicates: int) -> Significance:
-    """The first data set is the observed one."""
+def _test(
+    hypothesis: str, data_sets: Iterator[_Cells], replicates: int, variances: _Cells | None = None
+) -> Significance:
+    """The first data set is the observed one. By default the variances are those over the data sets."""
     collected = []
     with progress("simulating", replicates + 1, "data set") as bar:
         for cells in data_sets:
             collected.append(cells)
             bar.update()
-    of_pairs = _statistics(np.array([cells.pairs for cells in collected]))
-    of_places = _statistics(np.array([cells.places for cells in collected]))
-    separate = np.array([p_values(of_pairs), p_values(of_places)])
-    # Among replicates that are equally extreme on their better statistic, the other one decides.
+    names = [name for name, table in collected[0]._asdict().items() if table is not None]
+    statistics = np.zeros((len(names), len(collected)))
+    for number in range(len(names)):
+        cells_by_data_set = np.array([cells[number] for cells in collected])
+        statistics[number] = _statistics(cells_by_data_set, None if variances is None else variances[number])
+    separate = np.array([p_values(of_table) for of_table in statistics])
+    # Among replicates that are equally extreme on their best statistic, the worst one decides.
     tie_break = separate.max(0) / (2 * len(collected))
     overall = p_values(-separate.min(0) - tie_break)
-    table = pd.DataFrame(
-        {"statistic": [of_pairs[0], of_places[0]], "p_value": separate[:, 0]}, index=["pairs", "places"]
-    )
+    table = pd.DataFrame({"statistic": statistics[:, 0], "p_value": separate[:, 0]}, index=names)
     return Significance(float(overall[0]), table, hypothesis, replicates)
 
 

@@ -9,6 +9,7 @@ from jaxtyping import Float, Int
 
 from rankmix.data.display import plain
 from rankmix.data.errors import warn
+from rankmix.data.measures.links import unlinked_notes
 from rankmix.data.measures.unranked import unranked_notes
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import judges_text, ordering_text
@@ -67,7 +68,10 @@ def stated_partial(data: Rankings) -> str | None:
 
 
 def warn_of_thin_data(merged: MergedJudges, items: tuple[str, ...], k: int) -> None:
-    for note in unranked_notes(merged.rows, merged.partial == "subset", items):
+    notes = unranked_notes(merged.rows, merged.partial == "subset", items)
+    if merged.kind != "rankings":
+        notes += unlinked_notes(merged.rows, items)
+    for note in notes:
         warn(note)
     if k > 1 and merged.kind == "pairs" and len(items) > 2 and merged.n_rows_of_judge.max() == 1:
         warn(

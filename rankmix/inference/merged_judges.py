@@ -10,6 +10,8 @@ from rankmix.data.merging import merge_rows
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 
+_ROUNDING = 1e-12  # the most that adding one more correlation to a sum can err by
+
 
 class MergedJudges(NamedTuple):
     """Rows and judges come in an order that depends on their content alone."""
@@ -69,6 +71,14 @@ def distinct_judges(
     given.sum_duplicates()
     # Listed like the items of a ranking, the rows of equal judges are found as equal rankings are.
     return SparseRows(given.indptr, given.indices, given.data.astype(np.int32), given.shape[1]).distinct()
+
+
+def first_highest(
+    totals: Float[np.ndarray, "judges clusters"], n_rows: Float[np.ndarray, " judges"]
+) -> Int[np.ndarray, " judges"]:
+    """The cluster of each judge's highest total; between those equal but for rounding, the earlier."""
+    slack = _ROUNDING * (n_rows - 1)
+    return (totals >= (totals.max(axis=1) - slack)[:, None]).argmax(axis=1)
 
 
 def totals_of_own_judge(

@@ -150,7 +150,7 @@ class _CheckedLines(NamedTuple):
 def _checked_lines(result: Any, check: str) -> _CheckedLines:
     """The counts of one check that are drawn, each with a name short enough for its row."""
     items = list(result.first_choices["item"])
-    who = "Answers that" if "judges" in result.tests.index else "Judges who"  # each judge gave several
+    who = "Judges who" if result.internal_counts_judges else "Answers that"
     if check == "first_choices":
         table = result.first_choices.nlargest(canvas.MAX_ITEMS, "observed")
         note = canvas.cut_note(len(table), len(items), "commonest first choices")
@@ -163,7 +163,10 @@ def _checked_lines(result: Any, check: str) -> _CheckedLines:
         names = [f"{short[a]} > {short[b]}" for a, b in zip(table["ahead"], table["behind"], strict=True)]
         return _CheckedLines(table, names, f"{who} put the pair in this order" + note)
     if np.isnan(result.tests["p_value"]["rankings"]):
-        raise ValueError('the rankings hardly ever repeat, so their counts show nothing; use check="pairs"')
+        raise ValueError(
+            "the rankings hardly ever repeat, or hold draws that the model does not simulate, so their "
+            'counts show nothing; use check="pairs"'
+        )
     table = result.rankings[:_SHOWN_CHECKS]
     short = dict(zip(items, short_names(items, 14), strict=True))
     any_item = re.compile("|".join(map(re.escape, sorted(items, key=len, reverse=True))))

@@ -99,7 +99,8 @@ def render(
 
 def _judges_text(analysis: Analysis) -> str:
     judges = analysis.judges
-    n_answers = max(int(data.internal_judge_counts.sum()) for data in analysis.questions.values())
+    has_weight = judges.weights[judges.of_row] > 0
+    n_answers = max(int(data.internal_judge_counts @ has_weight) for data in analysis.questions.values())
     text = counted(int(judges.counts[judges.weights > 0].sum()), "judge")
     if judges.give_several_rows:
         text += f" with {counted(n_answers, 'answer')}"

@@ -10,13 +10,13 @@ from jaxtyping import Float, Int
 from rankmix.data.display import Block, plain
 from rankmix.data.errors import check_choice, check_flag, check_whole, warn
 from rankmix.data.measures.description import MAX_PAIR_ITEMS
-from rankmix.data.measures.links import linked_groups
+from rankmix.data.measures.links import unlinked_notes
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.settled import settled_distances, settled_pairs, tau_x_from_distance
 from rankmix.data.measures.unranked import unranked_items
 from rankmix.data.merging import MergedRows, merge_rows
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.text import judges_text, ordering_text, some_names
+from rankmix.data.text import judges_text, ordering_text
 from rankmix.inference.consensus.methods import solve
 from rankmix.inference.result import Result
 from rankmix.kernels.medians import mean_ranking
@@ -173,7 +173,8 @@ def consensus(
     solutions = solve(method, merged, ties, time_limit, max_solutions)
     _warn_of_unranked_items(merged, data.items)
     if data.kind != "rankings":
-        _warn_of_unlinked_items(merged, data.items)
+        for note in unlinked_notes(merged.rows, data.items):
+            warn(note)
 
     ranks = solutions.rankings[0].copy()
     distance, n_settled = _total_distance(merged, ranks)
@@ -224,16 +225,6 @@ def _warn_of_unranked_items(merged: MergedRows, items: tuple[str, ...]) -> None:
         if len(unranked) > _SHOWN_UNRANKED:
             names += ", ..."
         warn(f"no judge ranks {names}, so the data say nothing of their place in the consensus")
-
-
-def _warn_of_unlinked_items(merged: MergedRows, items: tuple[str, ...]) -> None:
-    groups = linked_groups(merged.rows)
-    apart = (groups != np.bincount(groups).argmax()) & ~unranked_items(merged.rows)
-    if apart.any():
-        warn(
-            f"no chain of comparisons links {some_names(items, apart)} with the other items, so the data "
-            "say nothing of their places among those"
-        )
 
 
 def _total_distance(merged: MergedRows, ranks: Int[np.ndarray, " items"]) -> tuple[float, float]:

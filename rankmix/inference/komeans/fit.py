@@ -21,7 +21,7 @@ from rankmix.inference.clustering import Clustering, stated_partial, warn_of_thi
 from rankmix.inference.komeans.group_average import group_average
 from rankmix.inference.komeans.search import best_run
 from rankmix.inference.komeans.steps import Steps
-from rankmix.inference.merged_judges import merge_judges, totals_of_own_judge
+from rankmix.inference.merged_judges import first_highest, merge_judges, totals_of_own_judge
 from rankmix.kernels.distances import rho
 
 MAX_AVERAGE_JUDGES = 6000  # the group average holds a distance for every pair of judges
@@ -244,7 +244,8 @@ def _check_size(data: Rankings, method: str) -> None:
 
 def _nearest(data: Rankings, centers: Int[np.ndarray, "clusters items"]) -> Int[np.ndarray, " rows"]:
     rho_by_row = RowCorrelations(data.internal_rows, data.partial).with_centers(centers)
-    return totals_of_own_judge(data, rho_by_row).argmax(axis=1)
+    judge_of_row = data.internal_judges.of_row
+    return first_highest(totals_of_own_judge(data, rho_by_row), np.bincount(judge_of_row)[judge_of_row])
 
 
 def _by_falling_size(

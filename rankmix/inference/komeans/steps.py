@@ -20,7 +20,7 @@ from scipy import sparse
 
 from rankmix.data.measures import positions
 from rankmix.data.measures.correlation import RowCorrelations
-from rankmix.inference.merged_judges import MergedJudges
+from rankmix.inference.merged_judges import MergedJudges, first_highest
 
 
 class Assignment(NamedTuple):
@@ -46,7 +46,7 @@ class Steps:
     def assign(self, centers: Int[np.ndarray, "clusters items"]) -> Assignment:
         """Give each judge to the nearest centre; between equals, to the earlier."""
         rho = self.merged.by_judge(self.correlations.with_centers(centers))
-        labels = rho.argmax(axis=1)
+        labels = first_highest(rho, self.n_rows)
         own_rho = rho[np.arange(len(rho)), labels]
         return Assignment(labels, np.maximum(self.n_rows - own_rho, 0))
 

@@ -15,6 +15,7 @@ from jaxtyping import Float
 from rankmix.data.errors import DataError, warn
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings, as_rankings
+from rankmix.data.text import counted
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluate
 from rankmix.inference.mixture.parameters import Mixtures
@@ -43,7 +44,7 @@ def predict_rows(
     if is_impossible.any():
         warn(
             f"the fitted data have no draw of the size in row {is_impossible.argmax() + 1:,}, so the model "
-            f"gives it probability 0; there are {is_impossible.sum():,} such rows in all"
+            f"gives it probability 0; that holds for {counted(int(is_impossible.sum()), 'row')} in all"
         )
     return Prediction(membership[problem.places], np.where(is_impossible, -np.inf, log_probs))
 

@@ -3,6 +3,10 @@
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from rankmix.data.judges import check_some_weight
+from rankmix.data.measures.links import unlinked_notes
 from rankmix.data.measures.unranked import unranked_notes
 from rankmix.data.rankings import Rankings
 from rankmix.inference.mixture.parameters import Shape
@@ -15,6 +19,8 @@ from rankmix.models.partial_orders.reading import draw_notes
 
 class PreparedData:
     def __init__(self, family: Family, data: dict[str, Rankings]) -> None:
+        for table in data.values():
+            check_some_weight(table.sample_weight)
         self.family = family.internal_for(data.values())
         self.data = data
         self.problem = Problem.of(self.family, data)
@@ -40,6 +46,9 @@ class PreparedData:
             own = [*ignored_draw_notes(self.family, data), *cautions(self.family, rows, counts, data.items)]
             if self.family.has_center:
                 own = [*own, *unranked_notes(rows.sparse, rows.subset, data.items)]
+            if self.family.has_center and data.kind != "rankings":
+                counted_rows = data.internal_rows.take(np.flatnonzero(data.internal_weights))
+                own = [*own, *unlinked_notes(counted_rows, data.items)]
             own = [*own, *draw_notes(data)]
             texts += [f"Question {name}: {text}" if len(self.data) > 1 else text for text in own]
         return texts

@@ -29,7 +29,8 @@ def written(folder, text):
 
 
 def test_commands_offer_every_reading_option():
-    assert set(source._PARAMETERS) - {"no_counts"} == set(Options.__dataclass_fields__)
+    switches = {"no_counts", "no_judges", "no_sample_weight"}
+    assert set(source._PARAMETERS) - switches == set(Options.__dataclass_fields__)
     assert {name: tuple(source._OPTIONS[f"--{name}"]["type"].choices) for name in CHOICES} == CHOICES
 
 

@@ -113,8 +113,8 @@ class Consensus(Result):
         largest_tie = np.bincount(self.ranks).max()
         if self.kind == "pairs" and self.optimal is not None and largest_tie > _SMALL_TIE:
             facts.append(
-                f"{largest_tie} items share one place: a tie costs less than an order wherever draws "
-                "outnumber the lead in wins. For an order, pass ties=False (--no-ties)."
+                f"{largest_tie} items share one place: a tie costs no more than an order wherever the draws, "
+                "if any, are at least the lead in wins. For an order, pass ties=False (--no-ties)."
             )
         if len(self.solutions) > 1:
             facts += self._solution_lines()

@@ -54,6 +54,20 @@ class Judges(NamedTuple):
         return int(self.counts.sum())
 
     @property
+    def n_with_weight(self) -> int:
+        """The people whose survey weight is above 0."""
+        return int(self.counts[self.weights > 0].sum())
+
+    @property
+    def n_rows(self) -> Int[np.ndarray, " judges"]:
+        return np.bincount(self.of_row)
+
+    @property
+    def weigh_unequally(self) -> bool:
+        """Among those who count at all."""
+        return bool((self.weights[self.weighted_counts > 0] != 1).any())
+
+    @property
     def weighted_counts(self) -> Float[np.ndarray, " judges"]:
         return self.counts * self.weights
 

@@ -78,14 +78,15 @@ def checked_parts(given: PlainRankings) -> PlainRankings:
         if len(covariates) != n_rows:
             raise DataError(f"the covariates have {len(covariates)} rows, and the rankings {n_rows}")
     counts = cleaning.whole_counts(given.counts, n_rows)
-    judges = checked_labels(_column_or_values(given.judges, covariates), n_rows)
-    sample_weight = checked_weights(_column_or_values(given.sample_weight, covariates), n_rows)
+    judges = checked_labels(column_or_values(given.judges, covariates), n_rows)
+    sample_weight = checked_weights(column_or_values(given.sample_weight, covariates), n_rows)
     if judges is not None:
         check_same_within_judges(judges, counts, sample_weight)
     return given._replace(counts=counts, covariates=covariates, judges=judges, sample_weight=sample_weight)
 
 
-def _column_or_values(option: Any, table: pd.DataFrame | None) -> Any:
+def column_or_values(option: Any, table: pd.DataFrame | None) -> Any:
+    """The column that an option names, or else the option as it was given."""
     return table[option] if isinstance(option, str) and table is not None and option in table else option
 
 
@@ -99,5 +100,5 @@ def split_columns(table: Any, items: Any, counts: Any, judges: Any, sample_weigh
         names.append(counts)
     if isinstance(counts, str) and counts not in table.columns:
         raise DataError("there is no such column of counts", column=counts)
-    values = [_column_or_values(option, table) for option in (counts, judges, sample_weight)]
+    values = [column_or_values(option, table) for option in (counts, judges, sample_weight)]
     return table.drop(columns=names, errors="ignore") if names else table, *values

@@ -30,7 +30,7 @@ from rankmix.evaluation.replicates import p_values, replicate_count
 from rankmix.inference.bayes.posterior import Posterior
 from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.diagnostics.consistency import consistency
-from rankmix.inference.diagnostics.predictive import Answers, Replicator
+from rankmix.inference.diagnostics.predictive import Replicator, RowsByPerson
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.monte_carlo.simulation import draw_labels
 from rankmix.inference.mixture.parameters import Mixtures, stack, take, thinned
@@ -107,7 +107,7 @@ class _Design(NamedTuple):
     """What the observed and the simulated data sets share."""
 
     partial: str
-    answers: Answers
+    answers: RowsByPerson
     weights: Float[np.ndarray, " answers"]
     halves_draws: bool  # the model has no draws, and counts each that was observed as half a win a side
 
@@ -151,7 +151,7 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
         draws = stack([result.internal_mixture()])
     else:
         draws = thinned(result.internal_draws, replicates)
-    everyone = Answers.of(judges, cohorts.judge_of_person(judges))
+    everyone = RowsByPerson.of(judges, cohorts.judge_of_person(judges))
     checks = []
     for number, data in enumerate(result.rankings.values()):
         rows = read_rows(result.family, data)

@@ -28,6 +28,8 @@ from rankmix.data.display import Block, plain
 from rankmix.data.errors import DataError, warn
 from rankmix.data.frames import as_table
 from rankmix.data.judges import Judges, check_same_within_judges, checked_labels, checked_weights
+from rankmix.data.measures.tallies import to_mean_one
+from rankmix.data.plain import column_or_values
 from rankmix.data.rankings import Rankings
 from rankmix.evaluation.metrics import checked_partition
 from rankmix.inference.clustering import Clustering
@@ -206,15 +208,14 @@ def profile(
         summaries.append(summary)
         covariate_of_line += [covariate.name for _ in summary.categories]
     is_crisp = np.isin(memberships, (0, 1)).all()  # the tests take whole judges
-    n_people = numbered.counts[numbered.weights > 0].sum()
     return Profile(
         clusters=clusters,
-        sizes=shares.sum(axis=0) * (n_people / numbered.n_effective),
+        sizes=shares.sum(axis=0) * to_mean_one(numbered),
         covariates=tuple(covariate_of_line),
         categories=tuple(category for summary in summaries for category in summary.categories),
         values=np.vstack([summary.values for summary in summaries]),
         effects=np.array([(each.strength, each.p_value if is_crisp else np.nan) for each in summaries]),
-        n_effective=None if numbered.n_effective == n_people else numbered.n_effective,
+        n_effective=None if numbered.n_effective == numbered.n_with_weight else numbered.n_effective,
     )
 
 
@@ -224,10 +225,8 @@ def _stated_judges(
     """From the options, and else from a mixture. Another result only shows that it had judges or weights."""
     n_rows = len(table)
     is_answer = np.ones(n_rows, bool)
-    judges, sample_weight = (
-        table[option] if isinstance(option, str) and option in table else option
-        for option in (judges, sample_weight)
-    )
+    judges = column_or_values(judges, table)
+    sample_weight = column_or_values(sample_weight, table)
     if isinstance(clustering, Result) and hasattr(clustering, "rankings"):
         fitted = next(iter(clustering.rankings.values()))
         if fitted.internal_judges.give_several_rows or fitted.sample_weight is not None:

@@ -63,6 +63,7 @@ class LatentCenters:
         self._judge = judges.of_row[self._answered]
         self._counts = data.counts[judges.first_row]
         self._weights = judges.weights
+        self._weighted_counts = self._counts * judges.weights
 
     @property
     def _likelihood(self) -> Likelihood:
@@ -102,15 +103,13 @@ class LatentCenters:
 
     def log_likelihood(self, center: Any, params: dict[str, Any], *, log_weights: Any = None) -> Array:
         """The log-likelihood of all judges, with the memberships summed out, for `numpyro.factor`."""
-        return jnp.asarray(self._counts * self._weights) @ log_sum(
-            self._log_joint(center, params, log_weights)
-        )
+        return jnp.asarray(self._weighted_counts) @ log_sum(self._log_joint(center, params, log_weights))
 
     def draw(self, key: Array, center: Any, params: dict[str, Any], *, log_weights: Any = None) -> Array:
         """New centres, by a step that leaves their posterior invariant, for the `gibbs_fn` of `HMCGibbs`."""
         centers, bound = self._components(center, params)
         label_key, center_key = jax.random.split(key)
-        judges_by_row = jnp.asarray(self._counts * self._weights)[None]
+        judges_by_row = jnp.asarray(self._weighted_counts)[None]
         if len(centers) > 1:
             if (self._weights != 1).any():
                 raise ValueError("draw takes sample_weight only for one centre; use rankmix.sample_posterior")
@@ -129,7 +128,5 @@ class LatentCenters:
         It reaches 20 items under Kendall with complete, tied or top-k rows, and 7 items otherwise.
         """
         bound = self._family.bind(self._family.internal_parametrization(self._m).values_of(params), self._m)
-        total = self._likelihood.log_center_sum(
-            bound, self._summary(jnp.asarray(self._counts * self._weights))
-        )
+        total = self._likelihood.log_center_sum(bound, self._summary(jnp.asarray(self._weighted_counts)))
         return total - log_center_count(self._family, self._m)

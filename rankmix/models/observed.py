@@ -22,7 +22,7 @@ from rankmix.models.family import Family, check_completes_rows, check_size, over
 from rankmix.models.limits import ENUMERATED_ITEMS
 from rankmix.models.parameters import Params
 from rankmix.models.protocols import GivesCautions, ScoresLists, SumsCompletions
-from rankmix.models.rows import Kinds, Listing, Rows
+from rankmix.models.rows import Kinds, Listing, Rows, with_unranked_tied
 
 
 def read_rows(family: Family, data: Rankings) -> Rows:
@@ -62,11 +62,7 @@ def _as_weak_orders(family: Family, rows: SparseRows, partial: str) -> SparseRow
         if partial == "subset":
             cause += ". For draws there are davidson and bradley_terry, and for best and worst maxdiff"
         raise DataError(cause, row=int(refused.argmax()) + 1)
-    if not rows.short.any():
-        return rows
-    ranks = rows.dense(np.int32)
-    last_place = (rows.lengths + 1) * rows.short
-    return Rankings(np.where(ranks > 0, ranks, last_place[:, None])).internal_rows
+    return with_unranked_tied(rows)
 
 
 def likelihood_of(family: Family, data: Rankings) -> str:

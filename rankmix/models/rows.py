@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float, Int
+from scipy.sparse import csr_array, sparray
 from scipy.special import gammaln
 
+from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 from rankmix.kernels.axes import AnyArray
 from rankmix.kernels.permutations import all_rankings
@@ -175,6 +177,26 @@ def joined(parts: Sequence[SparseRows]) -> SparseRows:
     items = np.concatenate([part.items for part in parts])
     ranks = np.concatenate([part.ranks for part in parts])
     return SparseRows(np.concatenate([[0], np.cumsum(lengths)]), items, ranks, parts[0].n_items)
+
+
+def with_unranked_tied(rows: SparseRows) -> SparseRows:
+    """Rows under "top", with their unranked items tied at the first free place."""
+    if not rows.short.any():
+        return rows
+    leads = rows.ranks == rows.listed_ahead() + 1  # no place is free ahead of these
+    first_free = np.bincount(rows.row_of_entry(), leads, len(rows)).astype(np.int32) + 1
+    ranks = rows.dense(np.int32)
+    ranks = np.where(ranks > 0, ranks, (first_free * rows.short)[:, None])
+    return Rankings(ranks, partial="top").internal_rows
+
+
+def next_block_graph(lists: SparseRows, node: Int[np.ndarray, " entries"], n_nodes: int) -> sparray:
+    """Edges from each block of tied entries to the next block of its row, between those entries' nodes."""
+    opens = lists.opens_block()
+    block = np.cumsum(opens, dtype=np.int32) - 1
+    members = csr_array((np.ones(len(block), bool), (block, node)), (block[-1] + 1, n_nodes))
+    followed = np.flatnonzero(np.diff(lists.row_of_entry()[opens]) == 0)
+    return members[followed].T @ members[followed + 1]
 
 
 def slot_orders(

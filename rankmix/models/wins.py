@@ -12,7 +12,7 @@ from scipy import sparse
 
 from rankmix.data.measures.pairs import sides_of_unranked
 from rankmix.models.partial_orders.orders import PartialOrders
-from rankmix.models.rows import Rows
+from rankmix.models.rows import Rows, next_block_graph
 
 _SAMPLED_ROWS = (1000, 50_000)
 
@@ -78,14 +78,9 @@ def _beats(rows: Rows) -> sparse.csr_array:
     if isinstance(rows, PartialOrders):
         return rows.beats()
     lists, m = rows.sparse, rows.m
-    opens = lists.opens_block()
-    owner = lists.row_of_entry()
-    block = np.cumsum(opens, dtype=np.int32) - 1
-    members = sparse.csr_array((np.ones(len(block), bool), (block, lists.items)), (block[-1] + 1, m))
-    followed = np.flatnonzero(np.diff(owner[opens]) == 0)
-    graph = members[followed].T @ members[followed + 1]
+    graph = next_block_graph(lists, lists.items, m)
     if rows.draws:  # each item of a draw is linked both ways with the one listed before it
-        later = np.flatnonzero(~opens)
+        later = np.flatnonzero(~lists.opens_block())
         ends = (lists.items[later - 1], lists.items[later])
         drawn = sparse.csr_array((np.ones(len(later), bool), ends), (m, m))
         graph = graph + drawn + drawn.T
@@ -93,7 +88,9 @@ def _beats(rows: Rows) -> sparse.csr_array:
         return graph
     # An item that leads the unranked beats all but those listed with it in each such row.
     leads, trails = sides_of_unranked(lists)
-    listed = sparse.csr_array((np.ones(len(block), np.int32), lists.items, lists.indptr), (len(lists), m))
+    listed = sparse.csr_array(
+        (np.ones(len(lists.items), np.int32), lists.items, lists.indptr), (len(lists), m)
+    )
     return graph + _against_unranked(listed, leads) + _against_unranked(listed, trails).T
 
 

@@ -101,12 +101,12 @@ def _judges_text(analysis: Analysis) -> str:
     judges = analysis.judges
     has_weight = judges.weights[judges.of_row] > 0
     n_answers = max(int(data.internal_judge_counts @ has_weight) for data in analysis.questions.values())
-    text = counted(int(judges.counts[judges.weights > 0].sum()), "judge")
+    text = counted(judges.n_with_weight, "judge")
     if judges.give_several_rows:
         text += f" with {counted(n_answers, 'answer')}"
     elif all(data.kind != "rankings" for data in analysis.questions.values()):
         text = counted(n_answers, "answer")
-    if (judges.weights[judges.weighted_counts > 0] != 1).any():
+    if judges.weigh_unequally:
         text += f", under survey weights that make them count as {judges.n_effective:,.1f}"
     return text
 

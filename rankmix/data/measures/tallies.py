@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def to_mean_one(judges: Judges) -> float:
     """The factor under which the weights add up to the judges who have any, and not to the effective size."""
-    return judges.counts[judges.weights > 0].sum() / judges.n_effective if judges.n_effective else 1.0
+    return judges.n_with_weight / judges.n_effective if judges.n_effective else 1.0
 
 
 def item_totals(

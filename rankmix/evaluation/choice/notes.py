@@ -62,8 +62,7 @@ def remarks_on_judges(table: pd.DataFrame, best: MixtureResult, criterion: str) 
             "Each choice is taken to come from a judge of its own, and one choice shows little of a group. "
             "If people answered several, say who gave each with the option judges."
         )
-    judges = best.internal_judges
-    if (judges.weights[judges.weighted_counts > 0] != 1).any():
+    if best.internal_judges.weigh_unequally:
         what = "The criteria count" if criterion in PENALISED else "The scores add up"
         notes.append(
             f"{what} the judges by their survey weights, which are scaled to the effective sample size of "

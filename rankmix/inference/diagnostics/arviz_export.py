@@ -14,7 +14,7 @@ from jaxtyping import Float, Int
 from rankmix.data.errors import warn
 from rankmix.inference.diagnostics.arviz_bridge import SAMPLE, Variables, from_groups
 from rankmix.inference.diagnostics.pointwise import score_draws
-from rankmix.inference.diagnostics.predictive import Answers, replicate_judges
+from rankmix.inference.diagnostics.predictive import RowsByPerson, replicate_judges
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.parameters import Mixtures, thinned
 from rankmix.inference.mixture.problem import Problem
@@ -35,7 +35,7 @@ class _People(NamedTuple):
     judge: Int[np.ndarray, " people"]  # as `Judges` numbers them
     first_row: Int[np.ndarray, " people"]
     weights: Float[np.ndarray, " people"]
-    answers: Answers
+    answers: RowsByPerson
 
     @classmethod
     def of(cls, result: MixtureResult) -> "_People":
@@ -49,7 +49,7 @@ class _People(NamedTuple):
                 "too many for ArviZ's dense arrays; use the result's own arrays"
             )
         judge = np.repeat(np.arange(len(counts)), counts)
-        return cls(judge, judges.first_row[judge], judges.weights[judge], Answers.of(judges, judge))
+        return cls(judge, judges.first_row[judge], judges.weights[judge], RowsByPerson.of(judges, judge))
 
     @property
     def answer_axis(self) -> str:

@@ -47,10 +47,6 @@ class Cohorts(NamedTuple):
         """The people, each by their weight."""
         return self.size * self.weight
 
-    @property
-    def is_weighted(self) -> bool:
-        return bool((self.weight != 1).any())
-
     def by_row(self, people: Real[np.ndarray, " cohorts"]) -> Float[np.ndarray, " rows"]:
         """The problem's counts, were there so many people in each cohort."""
         return np.bincount(self.row, people * self.weight)

@@ -12,6 +12,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
+from rankmix.data.measures.positions import entry_midranks
 from rankmix.data.sparse import SparseRows
 
 
@@ -20,8 +21,7 @@ def consistency(
 ) -> float:
     row_of_entry = rows.row_of_entry()
     n_places = rows.lengths[row_of_entry] if partial == "subset" else rows.n_items
-    midranks = rows.ranks + (rows.block_sizes() - 1) / 2
-    leads = (n_places + 1) / 2 - midranks
+    leads = (n_places + 1) / 2 - entry_midranks(rows)
 
     entry_weights = weights[row_of_entry]
     totals = np.bincount(rows.items, entry_weights * leads)

@@ -83,7 +83,7 @@ def leave_one_out(result: MixtureResult, draws: Mixtures, ess: float) -> LeaveOn
     for note in notes:
         warn(f"{result.internal_name}, k = {result.k}: {note}")
 
-    n_rows_of_judge = np.bincount(judges.of_row)[judges.of_row]
+    n_rows_of_judge = judges.n_rows[judges.of_row]
     return LeaveOneOut(
         elpd=cohorts.total(pointwise),
         se=cohorts.total_error(pointwise),

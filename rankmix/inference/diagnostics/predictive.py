@@ -23,23 +23,23 @@ from rankmix.models.rows import Rows
 from rankmix.planning import diagnostics as planner
 
 
-class Answers(NamedTuple):
+class RowsByPerson(NamedTuple):
     """The rows of some people, person after person. Identical judges each have their own."""
 
     input_row: Int[np.ndarray, " answers"]
     person: Int[np.ndarray, " answers"]  # numbered from 0, without gaps
 
     @classmethod
-    def of(cls, judges: Judges, judge_of_person: Int[np.ndarray, " people"]) -> "Answers":
+    def of(cls, judges: Judges, judge_of_person: Int[np.ndarray, " people"]) -> "RowsByPerson":
         rows_by_judge = np.argsort(judges.of_row, kind="stable")
-        n_rows = np.bincount(judges.of_row)
+        n_rows = judges.n_rows
         person = np.repeat(np.arange(len(judge_of_person)), n_rows[judge_of_person])
         place_in_person = np.arange(len(person)) - np.searchsorted(person, person)
         start_of_judge = np.cumsum(n_rows) - n_rows
         return cls(rows_by_judge[start_of_judge[judge_of_person[person]] + place_in_person], person)
 
-    def keep(self, is_kept: Bool[np.ndarray, " answers"]) -> "Answers":
-        return Answers(self.input_row[is_kept], np.unique(self.person[is_kept], return_inverse=True)[1])
+    def keep(self, is_kept: Bool[np.ndarray, " answers"]) -> "RowsByPerson":
+        return RowsByPerson(self.input_row[is_kept], np.unique(self.person[is_kept], return_inverse=True)[1])
 
     @property
     def n_people(self) -> int:
@@ -53,7 +53,7 @@ class Answers(NamedTuple):
 class Replicator:
     """Draws the answers to one question anew."""
 
-    def __init__(self, result: MixtureResult, question: int, answers: Answers) -> None:
+    def __init__(self, result: MixtureResult, question: int, answers: RowsByPerson) -> None:
         data = list(result.rankings.values())[question]
         self.rows: Rows = read_rows(result.family, data).take(answers.input_row)
         self._family = result.family
@@ -93,7 +93,7 @@ class Replicates(NamedTuple):
     ranks: list[Int[np.ndarray, "chains draws answers items"]]  # by question
 
 
-def replicate_judges(result: MixtureResult, draws: Mixtures, answers: Answers, seed: int) -> Replicates:
+def replicate_judges(result: MixtureResult, draws: Mixtures, answers: RowsByPerson, seed: int) -> Replicates:
     """A new set of judges at evenly spaced draws of each chain."""
     rng = np.random.default_rng(seed)
     sizes = result.internal_sizes

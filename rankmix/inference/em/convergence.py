@@ -23,7 +23,7 @@ _CALM_CYCLES = 2  # the second searches thoroughly for the centres
 _CREEP_CYCLES = 20
 _CREEP_GAIN = 0.005
 _SMALL_GRADIENT = 0.01  # as the log-likelihood that it promises
-_CYCLES_PER_FULL_STEP = 10
+_CYCLES_PER_FULL_STEP = 10  # such a step costs many gradients, and most runs end sooner
 _MAX_STALLS = 3  # fresh attempts, after steps were refused while the gradient was large
 
 

@@ -32,10 +32,10 @@ from rankmix.models.likelihoods.choice_sets import ChoiceSetLikelihood, Pages
 from rankmix.planning import search as planner
 
 _RELATIVE_GAIN = 3e-8  # a step that gains less is the last
-_FINAL_RELATIVE_GAIN = 1e-11
+_FINAL_RELATIVE_GAIN = 1e-11  # well below the gain at which EM stops
 _MAX_STEPS = 300
-_MANY_ITEMS = 20
-_POOLED_CYCLES = 2
+_MANY_ITEMS = 20  # from about here, some item often never wins in some component
+_POOLED_CYCLES = 2  # of EM on all the judges together, which only guides the starts and the scale
 _START_SHRINKAGE = 0.2  # of a random start, when it is added to the pooled worths
 _REMEMBERED_STEPS = 20
 _RECENT_STEPS = 10

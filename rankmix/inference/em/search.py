@@ -49,11 +49,19 @@ class Result(NamedTuple):
 
 
 class _Start:
-    def __init__(self, em: EM, climber: Climber, rng: np.random.Generator, given: Mixtures | None) -> None:
+    def __init__(
+        self,
+        em: EM,
+        climber: Climber,
+        rng: np.random.Generator,
+        given: Mixtures | None,
+        needs_stand_in: bool = False,
+    ) -> None:
         self.em = em
         self.climber = climber
         self.starter = Starter(em.problem, em.shape, rng)
         self.given = given
+        self.needs_stand_in = needs_stand_in
         self.optima: Optima | None = None
         self.stale_rounds = 0
 
@@ -89,7 +97,7 @@ class _Start:
         em, climber, rng = self.em, self.climber, self.starter.rng
         if self.given is not None:
             return climber.climb(self.starter.grown(self.given, climber.batch), None, rng)
-        if _needs_stand_in(em, climber):
+        if self.needs_stand_in:
             return climber.climb(rough_starts(em.problem, em.shape, rng, climber.batch, 1), None, rng)
         return climber.climb(climber.fresh(self.starter), None, rng)
 
@@ -117,7 +125,8 @@ def search(
     # A sample or a penalty can put the optima in the wrong order, so several go on to the likelihood itself.
     n_finalists = 1 if searched is em else planner.finalists(em.costs.cycle, budget)
     if sampled is em:
-        n_finalists = min(n_finalists, (visited.loglik > visited.loglik[0] - NEAR_GAP).sum() or 1)
+        n_near_best = (visited.loglik > visited.loglik[0] - NEAR_GAP).sum()
+        n_finalists = min(n_finalists, max(n_near_best, 1))
     finalists = take(visited, slice(n_finalists))
     mixtures = [take(finalists.mixtures, [number]) for number in range(len(finalists.loglik))]
     runs = [_finished(em, mixture, tol, max_iter, budget) for mixture in mixtures]
@@ -135,9 +144,12 @@ def _explore(
     """The optima of each start."""
     climber = _climber(em)
     rounds = climber.rounds
-    if _needs_stand_in(em, climber):
+    needs_stand_in = _needs_stand_in(em, climber)
+    if needs_stand_in:
         rounds = planner.after_stand_in(rounds, climber.batch)
-    starts = [_Start(em, climber, own, smaller) for own in rng.spawn(n_starts or AGREEING_STARTS)]
+    starts = [
+        _Start(em, climber, own, smaller, needs_stand_in) for own in rng.spawn(n_starts or AGREEING_STARTS)
+    ]
     map_threads(_Start.advance, starts)
     # A larger number of starts is a wish for a longer search, and a single one for no search.
     n_waves = (rounds.affordable(budget) // AGREEING_STARTS - 1) * (len(starts) // AGREEING_STARTS)
@@ -149,7 +161,7 @@ def _explore(
             break
         working = [start for start in starts if start.stale_rounds < _PATIENCE]
         n_wanted = max(AGREEING_STARTS - len(working), 0)
-        newcomers = [_Start(em, climber, own, smaller) for own in rng.spawn(n_wanted)]
+        newcomers = [_Start(em, climber, own, smaller, needs_stand_in) for own in rng.spawn(n_wanted)]
         starts += newcomers
         map_threads(_Start.advance, (working + newcomers)[:AGREEING_STARTS])
     return [start.optima for start in starts if start.optima is not None]

@@ -244,8 +244,8 @@ def _check_size(data: Rankings, method: str) -> None:
 
 def _nearest(data: Rankings, centers: Int[np.ndarray, "clusters items"]) -> Int[np.ndarray, " rows"]:
     rho_by_row = RowCorrelations(data.internal_rows, data.partial).with_centers(centers)
-    judge_of_row = data.internal_judges.of_row
-    return first_highest(totals_of_own_judge(data, rho_by_row), np.bincount(judge_of_row)[judge_of_row])
+    judges = data.internal_judges
+    return first_highest(totals_of_own_judge(data, rho_by_row), judges.n_rows[judges.of_row])
 
 
 def _by_falling_size(

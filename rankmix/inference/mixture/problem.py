@@ -13,7 +13,7 @@ from scipy import sparse
 from rankmix.data.errors import DataError, check_flag
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.sparse import SparseRows
+from rankmix.inference.merged_judges import distinct_judges
 from rankmix.inference.mixture.parameters import Bounds, Shape
 from rankmix.inference.mixture.question import Question, tally
 from rankmix.models.family import Family
@@ -142,10 +142,9 @@ class _Unmerged(NamedTuple):
         """A number that judges share if they gave the same answers, in any order; -1 if they gave none."""
         if not judges.give_several_rows:
             return self.answer_of_row
-        n_answers = len(self.row_of_answer)
-        given = tally(judges.of_row, self.answer_of_row, (len(judges.counts), n_answers))
-        lists = SparseRows(given.indptr, given.indices, given.data.astype(np.int32), n_answers)
-        return np.where(lists.lengths > 0, lists.distinct()[1], -1)
+        given = tally(judges.of_row, self.answer_of_row, (len(judges.counts), len(self.row_of_answer)))
+        _, profile = distinct_judges(given)
+        return np.where(given.sum(axis=1) > 0, profile, -1)
 
     def merged(
         self, places: Int[np.ndarray, " input_rows"], is_example: np.ndarray, n_rows: int

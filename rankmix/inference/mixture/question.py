@@ -90,7 +90,8 @@ class Question:
         self, by_answer: Float[np.ndarray, "*batch answers"]
     ) -> Float[np.ndarray, "*batch rows"]:
         """The variance of that sum, from independent estimates of the figures."""
-        return self._product(self.given.power(2), by_answer)
+        squares = self.given if self.is_single else self.given.power(2)
+        return self._product(squares, by_answer)
 
     def gather(self, by_row: Float[np.ndarray, "components rows"]) -> Float[np.ndarray, "components answers"]:
         """The rows' weights, summed by answer."""

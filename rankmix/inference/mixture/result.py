@@ -187,7 +187,7 @@ class MixtureResult(Result):
         labels = next(iter(self.rankings.values())).judges
         if labels is not None:
             table["judge"] = labels[judges.first_row]
-        table.insert(1, "n_rows", np.bincount(judges.of_row))
+        table.insert(1, "n_rows", judges.n_rows)
         return table.set_axis(table["judge"].to_numpy())
 
     @property

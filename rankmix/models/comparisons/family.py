@@ -134,14 +134,3 @@ def listing_of(ranks: Ranks, width: int | None = None) -> Listing:
     """A rank vector's first `width` items, best first."""
     items = jnp.argsort(jnp.where(ranks > 0, ranks, UNPLACED))[:width].astype(jnp.int32)
     return Listing(items, ranks[items])
-
-
-def with_unranked_tied(rows: SparseRows) -> SparseRows:
-    """Rows under "top", with their unranked items tied at the first free place."""
-    if not rows.short.any():
-        return rows
-    leads = rows.ranks == rows.listed_ahead() + 1  # no place is free ahead of these
-    first_free = np.bincount(rows.row_of_entry(), leads, len(rows)).astype(np.int32) + 1
-    ranks = rows.dense(np.int32)
-    ranks = np.where(ranks > 0, ranks, (first_free * rows.short)[:, None])
-    return Rankings(ranks, partial="top").internal_rows

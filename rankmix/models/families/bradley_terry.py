@@ -16,9 +16,9 @@ from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import ranks_of
 from rankmix.kernels.axes import Key, Scalar
 from rankmix.models.comparisons.arithmetic import Arithmetic
-from rankmix.models.comparisons.family import HALF_WINS, ComparisonFamily, Odds, with_unranked_tied
+from rankmix.models.comparisons.family import HALF_WINS, ComparisonFamily, Odds
 from rankmix.models.parameters import Params
-from rankmix.models.rows import Listing, Rows
+from rankmix.models.rows import Listing, Rows, with_unranked_tied
 
 
 class BradleyTerryFamily(ComparisonFamily):

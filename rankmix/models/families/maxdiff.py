@@ -21,9 +21,9 @@ from rankmix.data.rankings import Rankings
 from rankmix.kernels.axes import AnyArray, Key, Scalar
 from rankmix.models.comparisons.arithmetic import Arithmetic
 from rankmix.models.comparisons.bands import bands
-from rankmix.models.comparisons.family import UNKNOWN_ORDER, ComparisonFamily, Odds, with_unranked_tied
+from rankmix.models.comparisons.family import UNKNOWN_ORDER, ComparisonFamily, Odds
 from rankmix.models.parameters import Params
-from rankmix.models.rows import Listing, Rows
+from rankmix.models.rows import Listing, Rows, with_unranked_tied
 
 _UNSCORABLE = (
     "the maxdiff model takes picks from the two ends in turn, with one unknown order between them, and this "

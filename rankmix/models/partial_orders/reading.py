@@ -17,7 +17,7 @@ from rankmix.data.text import counted
 from rankmix.models.family import Family
 from rankmix.models.observed import read_rows
 from rankmix.models.partial_orders.orders import Pairs, PartialOrders
-from rankmix.models.rows import Rows
+from rankmix.models.rows import Rows, next_block_graph, with_unranked_tied
 
 _MAX_PAIR_CELLS = 2e8  # the square of the items that a judge mentions, summed over the judges
 _THE_DEFAULT = "leave out same_ranking (--same-ranking) to take each row as an answer of its own"
@@ -75,11 +75,7 @@ def _with_unranked_last(rows: Rows, data: Rankings) -> SparseRows:
             f"order, which same_ranking cannot join to the judge's other rows; {_THE_DEFAULT}"
         )
         raise DataError(cause, row=row + 1)
-    if rows.subset or not lists.short.any():
-        return lists
-    ranks = rows.dense()
-    last_place = (lists.lengths + 1) * lists.short
-    return Rankings(np.where(ranks > 0, ranks, last_place[:, None]), partial="top").internal_rows
+    return lists if rows.subset else with_unranked_tied(lists)
 
 
 def _statements(lists: SparseRows, judge_of_row: Int[np.ndarray, " rows"]) -> _Statements:
@@ -93,11 +89,7 @@ def _statements(lists: SparseRows, judge_of_row: Int[np.ndarray, " rows"]) -> _S
             f"same_ranking relates all the items that a judge mentions, which here may take {n_cells:,} "
             f"pairs, past the limit of {_MAX_PAIR_CELLS:,.0f}; fit a sample of the judges, or {_THE_DEFAULT}"
         )
-    opens = lists.opens_block()
-    block = np.cumsum(opens) - 1
-    members = sparse.csr_array((np.ones(len(block), bool), (block, node)), (block[-1] + 1, len(codes)))
-    followed = np.flatnonzero(np.diff(owner[opens]) == 0)
-    return _Statements(judge, item, (members[followed].T @ members[followed + 1]).tocsr())
+    return _Statements(judge, item, next_block_graph(lists, node, len(codes)).tocsr())
 
 
 def _transitive(beats: sparse.csr_array) -> sparse.csr_array:

@@ -175,7 +175,9 @@ def _people(judges: Judges, counts: Int[np.ndarray, " rows"]) -> Int[np.ndarray,
     """Who gave each row, once the rows are repeated by their counts."""
     sizes = counts[judges.first_row]
     first_person = (np.cumsum(sizes) - sizes)[judges.of_row]
-    return np.arange(counts.sum()) + np.repeat(first_person - (np.cumsum(counts) - counts), counts)
+    first_copy = np.cumsum(counts) - counts
+    copy_number = np.arange(counts.sum()) - np.repeat(first_copy, counts)
+    return np.repeat(first_person, counts) + copy_number
 
 
 def _draw_labels(
@@ -185,14 +187,13 @@ def _draw_labels(
     n_draws: int,
     rng: np.random.Generator,
 ) -> Int[np.ndarray, " draws*rows"]:
-    """A component for each imputation and row. One imputation has one posterior draw, and a person one z."""
+    """A component for each imputation and row. Its rows share a posterior draw, and a person's a label."""
     _, n_posterior_draws, n_components = responsibilities.shape
     responsibilities = responsibilities + _LEAST_RESPONSIBILITY
     labels = []
     for posterior_draw in np.resize(rng.permutation(n_posterior_draws), n_draws):
-        within_draw = choose_rows(
-            responsibilities[rows, posterior_draw], rng.random(people.max() + 1)[people]
-        )
+        uniform_of_person = rng.random(people.max() + 1)
+        within_draw = choose_rows(responsibilities[rows, posterior_draw], uniform_of_person[people])
         labels.append(posterior_draw * n_components + within_draw)
     return np.concatenate(labels)
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from rankmix.data import limits
@@ -22,9 +20,6 @@ from rankmix.io.values.answers import Answers
 from rankmix.io.values.comparisons import Compared, Picks
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
-
-if TYPE_CHECKING:
-    pass
 
 
 def read_picked(table: Table, tasks: tuple[Picks, ...], options: Options, account: Account) -> Compared:

@@ -33,8 +33,9 @@ METHODS = {
     "diagnostics": {"mixture"},
     "em": {"mixture"},
     "sem": {"mixture", "em"},
-    "bayes": {"mixture", "em", "diagnostics"},
-    "fitting": {"mixture", "em", "sem", "diagnostics"},
+    "uncertainty": {"mixture", "em", "sem", "diagnostics"},
+    "bayes": {"mixture", "em", "diagnostics", "uncertainty"},
+    "fitting": {"mixture", "em", "sem", "diagnostics", "uncertainty"},
     **{method: set() for method in ("consensus", "cca", "komeans", "trees", "unfolding")},
 }
 MOST_MODULES = 15

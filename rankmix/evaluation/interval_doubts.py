@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from rankmix.evaluation.refits import Refit
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.result import Fit
 from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
 from rankmix.inference.mixture.penalty import AUTO_STRENGTH
+from rankmix.inference.uncertainty.refits import Refit
 
 _LARGE_BIAS = 1.0  # in standard errors
 _FEW_JUDGES = 10  # in a component

@@ -12,12 +12,8 @@ coincide on large data.
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Float
 from scipy.special import expit, logit
-
-from rankmix.data.measures.unranked import unranked_items
-from rankmix.inference.mixture.question import Question
-from rankmix.models.wins import connections
 
 _TINY_SHARE = 1e-15  # keeps the log odds of 0 and 1 finite
 ROUNDING = 1e-7  # refits that differ by less have not moved
@@ -51,26 +47,3 @@ def share_interval(
     lower = np.where(is_fixed, estimate, np.minimum(expit(of_log_odds.lower), estimate))
     upper = np.where(is_fixed, estimate, np.maximum(expit(of_log_odds.upper), estimate))
     return Interval(lower, upper, of_log_odds.bias)
-
-
-def open_places(
-    question: Question, judged: Int[np.ndarray, " judged"], ranking: Int[np.ndarray, " items"]
-) -> Int[np.ndarray, "2 items"]:
-    """The first and last place of each item of a ranking, about which the `judged` rows are silent.
-
-    Under "top", the items that nobody lists could exchange places. Under "subset", items that no chain of
-    comparisons links could interleave in any way.
-    """
-    rows = question.rows
-    places = np.stack([ranking, ranking])
-    if not rows.subset:
-        unlisted = unranked_items(rows.sparse.take(judged))
-        if unlisted.any():
-            places[:, unlisted] = [[ranking[unlisted].min()], [ranking[unlisted].max()]]
-    elif (graph := connections(rows, judged)) is not None:
-        for label in np.unique(graph.linked):
-            group = np.flatnonzero(graph.linked == label)
-            within = ranking[group].argsort().argsort() + 1
-            n_others = rows.m - len(group)
-            places[:, group] = [within, within + n_others]
-    return places

@@ -19,7 +19,6 @@ from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_flag, check_whole, warn
 from rankmix.evaluation.interval_doubts import doubts_of_fit, doubts_of_refits
 from rankmix.evaluation.intervals import ROUNDING, Interval, share_interval, spanning_interval
-from rankmix.evaluation.refits import Refit, Refitter, possible_places
 from rankmix.evaluation.tasks import check_executor, run_tasks
 from rankmix.inference.diagnostics.arviz_export import parameter_variables, suffixes
 from rankmix.inference.diagnostics.cohorts import Cohorts
@@ -30,6 +29,7 @@ from rankmix.inference.mixture.components import Components, checked_level, rank
 from rankmix.inference.mixture.parameters import stack
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.question import Question
+from rankmix.inference.uncertainty.refits import Refit, Refitter, possible_places
 from rankmix.models.family import Family
 from rankmix.models.regularizers import OF_SPREADS, UNBOUNDED_THETA
 from rankmix.models.wins import connections

@@ -1,15 +1,16 @@
 """A family's continuous parameters: as it declares them, as algorithms hold them, and as users see them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from math import prod
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from rankmix.kernels.axes import AnyArray
 
@@ -49,6 +50,15 @@ class Parameter:
     def __post_init__(self) -> None:
         if not -np.inf < self.lower < self.start < self.upper < np.inf:
             raise ValueError(f"a parameter needs finite bounds with lower < start < upper, not {self}")
+
+
+class Terms(NamedTuple):
+    """One component's rows in a table of coefficients: shown(matrix @ flat values)."""
+
+    parts: tuple[str, ...]
+    names: tuple[str, ...]
+    matrix: sparse.csr_array
+    shown: Callable[[np.ndarray], np.ndarray] | None = None  # a rising function; None is the identity
 
 
 @dataclass(frozen=True)
@@ -105,6 +115,21 @@ class Parametrization:
     def report(self, values: Float[AnyArray, "*batch values"]) -> dict:
         """The parameters as users see them."""
         return self.unpack(values)
+
+    def terms(self, items: Sequence[str]) -> Terms:
+        """The coefficients that get a standard error. An entry of a vector is named by item, or numbered."""
+        parts = []
+        names = []
+        for name, parameter in self.declared.items():
+            size = prod(parameter.shape)
+            labels = items if parameter.shape == (self.m,) else range(1, size + 1)
+            names += [f"{name}[{label}]" for label in labels] if parameter.shape else [name]
+            parts += ["spread" if name == "theta" else "parameters"] * size
+        return Terms(tuple(parts), tuple(names), sparse.eye_array(self.n_values, format="csr"))
+
+    def log_worth_map(self) -> sparse.csr_array | None:
+        """The (items, values) matrix that gives log worths, up to a constant; None where there are none."""
+        return None
 
     def values_of(self, reported: dict[str, ArrayLike]) -> Float[Array, "*batch values"]:
         """The inverse of `report`. The parameters' leading axes broadcast."""

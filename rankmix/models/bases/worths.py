@@ -1,6 +1,7 @@
 """What the families with a worth for each item share. Inside, the parameters are log worths."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,10 +10,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from rankmix.data.text import some_names
 from rankmix.kernels.axes import AnyArray
-from rankmix.models.parameters import Parameter, Parametrization
+from rankmix.models.parameters import Parameter, Parametrization, Terms
 from rankmix.models.protocols import GivesCautions
 from rankmix.models.regularizers import OF_WORTHS
 from rankmix.models.rows import Rows
@@ -40,6 +42,16 @@ class Worths(Parametrization):
     def report(self, values: Float[AnyArray, "*batch items"]) -> dict:
         worth = np.e ** (values - values.max(-1, keepdims=True))  # a power serves both NumPy and JAX
         return {"worth": worth / worth.sum(-1, keepdims=True)}
+
+    def terms(self, items: Sequence[str]) -> Terms:
+        """Each log worth less that of the first item, named as a formula names them."""
+        log_worths = self.log_worth_map()
+        against_first = log_worths[1:] - log_worths[np.zeros(self.m - 1, int)]
+        names = tuple(f"item[T.{item}]" for item in items[1:])
+        return Terms(("worths",) * len(names), names, against_first)
+
+    def log_worth_map(self) -> sparse.csr_array:
+        return sparse.eye_array(self.m, self.n_values, format="csr")
 
     def values_of(self, reported: dict[str, ArrayLike]) -> Float[Array, "*batch items"]:
         return jnp.log(jnp.asarray(reported["worth"], dtype=float))

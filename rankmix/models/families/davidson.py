@@ -12,7 +12,7 @@ Only the sizes of draw that occur in the data have a delta to estimate: the othe
 is fitted is a value with those sizes. Without any, the model is Plackett and Luce's.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Bool, Float, Int
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from rankmix.data.rankings import Rankings
 from rankmix.kernels.arrays import choose
@@ -29,7 +30,7 @@ from rankmix.kernels.axes import AnyArray, Key, Scalar
 from rankmix.models.bases.worths import Worths
 from rankmix.models.comparisons.arithmetic import IN_LOGS, LOG_NOTHING, Arithmetic
 from rankmix.models.comparisons.family import OUTCOME, UNPLACED, ComparisonFamily, Odds
-from rankmix.models.parameters import Parameter, Parametrization, Params
+from rankmix.models.parameters import Parameter, Parametrization, Params, Terms
 from rankmix.models.regularizers import Regularizer, of_worths_and_draws
 from rankmix.models.rows import Listing, Rows
 
@@ -62,6 +63,15 @@ class _WorthsAndDeltas(Worths):
         spread_out = np.equal.outer(self.tie_sizes, sizes) & (sizes <= self.m)
         delta = np.e ** values[..., self.m :] @ spread_out.astype(values.dtype)
         return {**super().report(values[..., : self.m]), "delta": delta}
+
+    def terms(self, items: Sequence[str]) -> Terms:
+        """A pair's is plain `log_delta`, and the others have their size."""
+        worths = super().terms(items)
+        sizes = [size for size in self.tie_sizes if size <= self.m]
+        names = tuple("log_delta" if size == 2 else f"log_delta[{size}]" for size in sizes)
+        log_deltas = sparse.eye_array(len(sizes), self.n_values, k=self.m)
+        matrix = sparse.vstack([worths.matrix, log_deltas], format="csr")
+        return Terms(worths.parts + ("draws",) * len(sizes), worths.names + names, matrix)
 
     def values_of(self, reported: dict[str, ArrayLike]) -> Float[Array, "*batch values"]:
         log_worth = super().values_of(reported)

@@ -13,6 +13,7 @@ recursion gives it exactly for up to 20 items. Past that, the presentation is si
 `likelihoods/isr_lists.py` extends the recursion to top-k lists.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -23,7 +24,7 @@ from jax import Array, lax
 from jaxtyping import Bool, Float
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
-from scipy.special import gammaln
+from scipy.special import expit, gammaln
 
 from rankmix.kernels import subsets
 from rankmix.kernels.arrays import constant, log_sum, order_of, sum_before
@@ -38,7 +39,7 @@ from rankmix.models.likelihoods.histogram import HasCoefficients
 from rankmix.models.likelihoods.isr_lists import SortsByInsertion
 from rankmix.models.likelihoods.pairwise import PairLikelihood
 from rankmix.models.likelihoods.sign_tables import stored
-from rankmix.models.parameters import Parameter, Parametrization, Params
+from rankmix.models.parameters import Parameter, Parametrization, Params, Terms
 from rankmix.models.protocols import (
     HasPresentation,
     Latent,
@@ -64,6 +65,9 @@ class _Logit(Parametrization):
 
     def report(self, values: Float[AnyArray, "*batch 1"]) -> dict:
         return {"pi": 1 / (1 + np.e ** -values[..., 0])}  # a power serves both NumPy and JAX
+
+    def terms(self, items: Sequence[str]) -> Terms:
+        return super().terms(items)._replace(names=("pi",), shown=expit)
 
     def values_of(self, reported: dict[str, ArrayLike]) -> Float[Array, "*batch 1"]:
         pi = jnp.asarray(reported["pi"], dtype=float)[..., None]

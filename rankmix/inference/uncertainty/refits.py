@@ -7,19 +7,21 @@ import jax
 import numpy as np
 from jaxtyping import Int
 
-from rankmix.evaluation.intervals import open_places
+from rankmix.data.measures.unranked import unranked_items
 from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.em.algorithm import EM
 from rankmix.inference.em.convergence import converge, kept_finite
 from rankmix.inference.em.search import search
-from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.mixture.labels import Judges, matching, relabelled
 from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
 from rankmix.inference.mixture.penalty import PenaltyRule
+from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.question import Question
 from rankmix.inference.sem.fit import run_sem
 from rankmix.models.modes import shown_rankings
 from rankmix.models.regularizers import held_rows
+from rankmix.models.wins import connections
 from rankmix.planning.search import REFIT_BUDGET
 
 _SEM_ITERATIONS = 60
@@ -43,7 +45,7 @@ class _Fitted(NamedTuple):
 
 @dataclass(frozen=True)
 class Refitter:
-    fitter: Fitter
+    fitter: PreparedData
     cohorts: Cohorts
     shape: Shape
     estimate: Mixtures
@@ -94,3 +96,26 @@ def possible_places(problem: Problem, mixture: Mixtures, judges: Judges) -> tupl
         by_component = [open_places(question, held_rows(own), ranking) for own, ranking in components]
         places.append(np.stack(by_component, axis=1))
     return tuple(places)
+
+
+def open_places(
+    question: Question, judged: Int[np.ndarray, " judged"], ranking: Int[np.ndarray, " items"]
+) -> Int[np.ndarray, "2 items"]:
+    """The first and last place of each item of a ranking, about which the `judged` rows are silent.
+
+    Under "top", the items that nobody lists could exchange places. Under "subset", items that no chain of
+    comparisons links could interleave in any way.
+    """
+    rows = question.rows
+    places = np.stack([ranking, ranking])
+    if not rows.subset:
+        unlisted = unranked_items(rows.sparse.take(judged))
+        if unlisted.any():
+            places[:, unlisted] = [[ranking[unlisted].min()], [ranking[unlisted].max()]]
+    elif (graph := connections(rows, judged)) is not None:
+        for label in np.unique(graph.linked):
+            group = np.flatnonzero(graph.linked == label)
+            within = ranking[group].argsort().argsort() + 1
+            n_others = rows.m - len(group)
+            places[:, group] = [within, within + n_others]
+    return places

@@ -295,6 +295,11 @@ def item_numbers(
     return names, pd.Index(names).get_indexer([str(label) for label in seen]).astype(np.int32)
 
 
+def label_text(label: Any) -> str:
+    """The name of the item with this label."""
+    return str(_whole(label))
+
+
 def _whole(label: Any) -> Any:
     """A column of numbers with a blank in it holds 3 as 3.0."""
     return int(label) if isinstance(label, float) and label.is_integer() else label

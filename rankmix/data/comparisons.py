@@ -29,8 +29,8 @@ DRAW = 0.5
 
 def pair_entries(
     a: Any, b: Any, outcome: Any, items: Iterable[Any] | None
-) -> tuple[SparseRows, tuple[str, ...]]:
-    """Rows and item names, as `Rankings.from_pairs` documents its arguments."""
+) -> tuple[SparseRows, tuple[str, ...], Int[np.ndarray, " rows"]]:
+    """Rows, item names and the numbers of side `a`, as `Rankings.from_pairs` documents its arguments."""
     side_a = _column("a", a)
     side_b = _column("b", b, len(side_a))
     n_rows = len(side_a)
@@ -47,7 +47,7 @@ def pair_entries(
     _refuse(first == second, "is compared with itself", side_a)
 
     score = np.full(n_rows, A_WON) if outcome is None else _outcomes(_column("outcome", outcome, n_rows))
-    return pair_rows(first, second, score, len(names)), names
+    return pair_rows(first, second, score, len(names)), names, first
 
 
 def pair_rows(

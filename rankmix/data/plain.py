@@ -11,6 +11,8 @@ import pandas as pd
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError, check_choice
 from rankmix.data.frames import as_table
+from rankmix.data.item_covariates import ItemCovariates
+from rankmix.data.item_covariates.given import beside_judges
 from rankmix.data.judges import Judges, check_same_within_judges, checked_labels, checked_weights
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import ordering_text
@@ -32,6 +34,7 @@ class PlainRankings(NamedTuple):
     sample_weight: Float[np.ndarray, " rows"] | None = None
     kind: str = "rankings"  # or "pairs", whose ties are draws; or "choices", whose ties are an unknown order
     same_ranking: bool = False  # set by a method on its own copy: a judge's rows are facts about one ranking
+    item_covariates: ItemCovariates | None = None
 
     def numbered_judges(self) -> Judges:
         return Judges.of(self.judges, self.counts, self.sample_weight, self.rows.lengths > 0)
@@ -82,7 +85,14 @@ def checked_parts(given: PlainRankings) -> PlainRankings:
     sample_weight = checked_weights(column_or_values(given.sample_weight, covariates), n_rows)
     if judges is not None:
         check_same_within_judges(judges, counts, sample_weight)
-    return given._replace(counts=counts, covariates=covariates, judges=judges, sample_weight=sample_weight)
+    of_items = beside_judges(given.item_covariates, () if covariates is None else covariates.columns)
+    return given._replace(
+        counts=counts,
+        covariates=covariates,
+        judges=judges,
+        sample_weight=sample_weight,
+        item_covariates=of_items,
+    )
 
 
 def column_or_values(option: Any, table: pd.DataFrame | None) -> Any:

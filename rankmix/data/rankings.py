@@ -9,6 +9,8 @@ import pandas as pd
 from rankmix.data import cleaning, comparisons
 from rankmix.data.errors import DataError, check_choice, check_flag, warn
 from rankmix.data.frames import as_table, to_pandas
+from rankmix.data.item_covariates import ItemCovariates
+from rankmix.data.item_covariates.given import checked_item_covariates, joined
 from rankmix.data.judges import Judges
 from rankmix.data.paths import FilePath
 from rankmix.data.plain import PlainRankings, checked_parts, split_columns
@@ -49,6 +51,10 @@ class Rankings:
         Who gave each row, where one person gave several. Without it each row has its own judges.
     sample_weight : array or column name, optional
         Each judge's survey weight, from 0 up. Only their proportions matter.
+    item_covariates : DataFrame or dict, optional
+        What is known about the items: a table indexed by item, or by row and item with the rows numbered
+        from 0. Columns ``item`` and ``row`` serve as that index. In a dict, each entry has a value for each
+        item, or is a (rows, items) table.
 
     Attributes
     ----------
@@ -56,7 +62,7 @@ class Rankings:
     items : tuple of str
     counts : (rows,)
     partial : {"top", "subset"}
-    covariates : DataFrame or None
+    covariates, item_covariates : DataFrame or None
     judges, sample_weight : (rows,) or None
     kind : {"rankings", "pairs", "choices"}
         A tie among pairs is a draw, and one among choices is an unknown order.
@@ -80,6 +86,7 @@ class Rankings:
     _sample_weight: np.ndarray | None = None
     _kind = "rankings"
     _same_ranking = False
+    _item_covariates: ItemCovariates | None = None
 
     def __init__(
         self,
@@ -91,6 +98,7 @@ class Rankings:
         covariates: Any = None,
         judges: Any = None,
         sample_weight: Any = None,
+        item_covariates: Any = None,
     ) -> None:
         if isinstance(ranks, Rankings):
             raise DataError("these are Rankings already; pass their .ranks to build new ones")
@@ -101,9 +109,9 @@ class Rankings:
         cleaning.check_rank_range(table, names)
         rows = cleaning.rank_rows(table, names, "top" if partial is None else partial)
         partial = meaning_of_unranked(rows, partial)
-        self._fill(
-            checked_parts(PlainRankings(rows, names, counts, partial, covariates, (), judges, sample_weight))
-        )
+        of_items = checked_item_covariates(item_covariates, names, len(rows), in_order=True)
+        parts = (counts, partial, covariates, (), judges, sample_weight)
+        self._fill(checked_parts(PlainRankings(rows, names, *parts, item_covariates=of_items)))
 
     @classmethod
     def from_orderings(
@@ -116,6 +124,7 @@ class Rankings:
         covariates: Any = None,
         judges: Any = None,
         sample_weight: Any = None,
+        item_covariates: Any = None,
     ) -> "Rankings":
         """Build from lists of items, best first. A set is a tie, and None leaves a place free.
 
@@ -127,7 +136,10 @@ class Rankings:
         rows, names = cleaning.ordering_entries(orderings, items)
         partial = meaning_of_unranked(rows, partial)
         rows = rows if partial == "top" else cleaning.close_up(rows)
-        return cls.internal_from_rows(rows, names, counts, partial, covariates, (), judges, sample_weight)
+        of_items = checked_item_covariates(item_covariates, names, len(rows), in_order=items is not None)
+        return cls.internal_from_rows(
+            rows, names, counts, partial, covariates, (), judges, sample_weight, item_covariates=of_items
+        )
 
     @classmethod
     def from_scores(
@@ -141,6 +153,7 @@ class Rankings:
         covariates: Any = None,
         judges: Any = None,
         sample_weight: Any = None,
+        item_covariates: Any = None,
     ) -> "Rankings":
         """Build from ratings, points or times. Equal scores tie, and NaN is unranked.
 
@@ -155,7 +168,10 @@ class Rankings:
         levels = np.unique(table, return_inverse=True)[1].reshape(table.shape)
         rows = cleaning.close_up(cleaning.sorted_entries(-levels if higher_is_better else levels, scored))
         partial = meaning_of_unranked(rows, partial or ("top" if scored.all() else "subset"))
-        return cls.internal_from_rows(rows, names, counts, partial, covariates, (), judges, sample_weight)
+        of_items = checked_item_covariates(item_covariates, names, len(rows), in_order=True)
+        return cls.internal_from_rows(
+            rows, names, counts, partial, covariates, (), judges, sample_weight, item_covariates=of_items
+        )
 
     @classmethod
     def from_pairs(
@@ -169,17 +185,31 @@ class Rankings:
         covariates: Any = None,
         judges: Any = None,
         sample_weight: Any = None,
+        item_covariates: Any = None,
     ) -> "Rankings":
         """Build from matches or votes between two items.
 
         An ``outcome`` is 1 if ``a`` won, 0 if ``b`` won, and 0.5 for a draw. Without any, ``a`` always won.
+        The item covariate ``first`` is 1 for ``a`` and 0 for ``b``, unless a covariate has that name already.
 
         >>> Rankings.from_pairs(["x", "x", "y"], ["y", "z", "z"], [1, 0, 0.5]).orderings()
         ['x > y', 'z > x', 'y = z']
         """
-        rows, names = comparisons.pair_entries(a, b, outcome, items)
+        rows, names, side_a = comparisons.pair_entries(a, b, outcome, items)
+        sides = ItemCovariates(names, first_item=side_a)
+        given = checked_item_covariates(item_covariates, names, len(rows), in_order=items is not None)
+        of_items = sides if given is None else joined(sides, given)
         return cls.internal_from_rows(
-            rows, names, counts, "subset", covariates, (), judges, sample_weight, "pairs"
+            rows,
+            names,
+            counts,
+            "subset",
+            covariates,
+            (),
+            judges,
+            sample_weight,
+            "pairs",
+            item_covariates=of_items,
         )
 
     @classmethod
@@ -194,6 +224,7 @@ class Rankings:
         covariates: Any = None,
         judges: Any = None,
         sample_weight: Any = None,
+        item_covariates: Any = None,
     ) -> "Rankings":
         """Build from the best, and perhaps the worst, of the items that each row was shown.
 
@@ -203,8 +234,18 @@ class Rankings:
         ['y > x = z > w']
         """
         rows, names = comparisons.choice_entries(shown, best, worst, items)
+        of_items = checked_item_covariates(item_covariates, names, len(rows), in_order=items is not None)
         return cls.internal_from_rows(
-            rows, names, counts, "subset", covariates, (), judges, sample_weight, "choices"
+            rows,
+            names,
+            counts,
+            "subset",
+            covariates,
+            (),
+            judges,
+            sample_weight,
+            "choices",
+            item_covariates=of_items,
         )
 
     @classmethod
@@ -220,6 +261,7 @@ class Rankings:
         sample_weight: Any = None,
         kind: str = "rankings",
         same_ranking: bool = False,
+        item_covariates: ItemCovariates | None = None,
     ) -> "Rankings":
         """Wrap rows that are canonical already, and check the rest. `notes` say where the data came from."""
         parts = (
@@ -232,12 +274,20 @@ class Rankings:
             sample_weight,
             kind,
             same_ranking,
+            item_covariates,
         )
         return cls._of(checked_parts(PlainRankings(rows, *parts)))
 
     def internal_with(self, **parts: Any) -> "Rankings":
-        """The same data but for these fields of `PlainRankings`, which are not checked."""
-        return self._of(self.internal_plain._replace(**parts))
+        """The same data but for these fields of `PlainRankings`, which are not checked.
+
+        Item covariates by row stay only with the same items and as many rows, taken to be the same judges'.
+        """
+        plain = self.internal_plain._replace(**parts)
+        is_reshaped = len(plain.rows) != len(self) or plain.items != self._items
+        if is_reshaped and "item_covariates" not in parts and self._item_covariates is not None:
+            plain = plain._replace(item_covariates=self._item_covariates.without_rows(plain.items))
+        return self._of(plain)
 
     @classmethod
     def _of(cls, plain: PlainRankings) -> "Rankings":
@@ -275,6 +325,11 @@ class Rankings:
     @property
     def covariates(self) -> pd.DataFrame | None:
         return None if self._covariates is None else self._covariates.copy()
+
+    @property
+    def item_covariates(self) -> pd.DataFrame | None:
+        """Indexed by item if every column is by item, and else by row and item. Made on demand."""
+        return None if self._item_covariates is None else self._item_covariates.frame(self._rows)
 
     @property
     def judges(self) -> np.ndarray | None:
@@ -326,6 +381,10 @@ class Rankings:
         return self._covariates
 
     @property
+    def internal_item_covariates(self) -> ItemCovariates | None:
+        return self._item_covariates
+
+    @property
     def internal_plain(self) -> PlainRankings:
         """All the parts without a copy, so they must not be changed."""
         return PlainRankings._make(getattr(self, f"_{name}") for name in PlainRankings._fields)
@@ -344,6 +403,7 @@ class Rankings:
             notes=(),
             judges=None if self._judges is None else self._judges[chosen],
             sample_weight=None if self._sample_weight is None else self._sample_weight[chosen],
+            item_covariates=None if self._item_covariates is None else self._item_covariates.take(chosen),
         )
 
     def __eq__(self, other: object) -> bool:
@@ -432,7 +492,8 @@ class Rankings:
                 f"the data lack the items {', '.join(absent)}, which are read as unranked, filling the "
                 'free places; pass partial="subset" if they could stand anywhere'
             )
-        return self.internal_with(rows=rows, items=tuple(items), notes=())
+        of_items = None if self._item_covariates is None else self._item_covariates.relabel(index, items)
+        return self.internal_with(rows=rows, items=tuple(items), notes=(), item_covariates=of_items)
 
 
 def has_item_names(data: Any) -> bool:

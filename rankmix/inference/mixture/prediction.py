@@ -104,15 +104,19 @@ def matched_tables(fitted: dict[str, Rankings], new: Any) -> dict[str, Rankings]
             warn(note)
     first = next(iter(given.values()))
     return {
-        name: given[name] if name in given else _unanswered(original.items, first)
+        name: given[name] if name in given else _unanswered(original, first)
         for name, original in fitted.items()
     }
 
 
-def _unanswered(items: tuple[str, ...], other: Rankings) -> Rankings:
+def _unanswered(question: Rankings, other: Rankings) -> Rankings:
     """Blank rows from the judges of another question."""
+    items, known = question.items, question.internal_item_covariates
+    of_items = None if known is None else known.without_rows(items)
     blank = Rankings(np.zeros((len(other), len(items))), items=items, partial="top").internal_rows
-    return other.internal_with(rows=blank, items=items, partial="top", kind="rankings", covariates=None)
+    return other.internal_with(
+        rows=blank, items=items, partial="top", kind="rankings", covariates=None, item_covariates=of_items
+    )
 
 
 def check_cells(cells: int, what: str, advice: str) -> None:

@@ -12,13 +12,21 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data.errors import warn
+from rankmix.data.item_covariates import ItemCovariates, RowValues
+from rankmix.data.item_covariates.values import rows_and_items
 from rankmix.data.plain import PlainRankings
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
 
 Node: TypeAlias = dict[str, Any]  # A JSON object with a "type".
 
-_OPTIONAL_PARTS = {"judges": None, "sample_weight": None, "kind": "rankings", "same_ranking": False}
+_OPTIONAL_PARTS = {
+    "judges": None,
+    "sample_weight": None,
+    "kind": "rankings",
+    "same_ranking": False,
+    "item_covariates": None,
+}
 
 
 class _TextForm(NamedTuple):
@@ -74,6 +82,15 @@ class Encoder:
         if isinstance(value, SparseRows):
             return self._node(
                 "rows", indptr=value.indptr, items=value.items, ranks=value.ranks, m=value.n_items
+            )
+        if isinstance(value, ItemCovariates):
+            by_row = None if value.row_values is None else tuple(value.row_values)
+            return self._node(
+                "item_covariates",
+                items=value.items,
+                by_item=value.item_table,
+                by_row=by_row,
+                first=value.first_item,
             )
         if isinstance(value, pd.DataFrame):
             data = [self._column(value.iloc[:, j]) for j in range(value.shape[1])]
@@ -183,6 +200,23 @@ def _rows(indptr: np.ndarray, items: np.ndarray, ranks: np.ndarray, m: int) -> S
     return SparseRows(indptr, items, ranks, m)
 
 
+def _item_covariates(
+    items: tuple[str, ...], by_item: pd.DataFrame | None, by_row: Any, first: np.ndarray | None
+) -> ItemCovariates:
+    values = None if by_row is None else RowValues(*by_row)
+    fits = first is None or bool(((first >= 0) & (first < len(items))).all())
+    if values is not None:
+        fits = (
+            fits
+            and len(values.cells) == len(values.table)
+            and bool((np.diff(values.cells, prepend=-1) > 0).all())
+        )
+        fits = fits and bool((rows_and_items(values.cells)[1] < len(items)).all())
+    if not fits:
+        raise ValueError("its item covariates do not fit its items")
+    return ItemCovariates(items, by_item, values, first)
+
+
 def _column(dtype: str, values: list[Any]) -> pd.Series:
     column = pd.Series(np.fromiter(values, object, len(values)), dtype=object)
     # Before pandas 3, "str" would turn a missing value into the text "nan".
@@ -207,6 +241,7 @@ _BUILDERS: dict[str, Callable[..., Any]] = {
     "mapping": lambda entries: MappingProxyType(dict(entries)),
     "objects": lambda shape, values: np.fromiter(values, object, len(values)).reshape(shape),
     "rows": _rows,
+    "item_covariates": _item_covariates,
     "rankings": Rankings.internal_from_rows,
     "answers": Rankings.internal_from_rows,
     "labels": lambda codes, values: values[codes],

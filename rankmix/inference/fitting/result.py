@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 from scipy.special import entr
 
 from rankmix.data.display import Block, plain
@@ -63,17 +63,27 @@ class Fit(MixtureResult):
     converged: bool
     n_starts: int
     trace: Float[np.ndarray, " cycles_or_runs"]
-    # As the algorithms hold them: log weights, then by question the centres, then the flat values.
+    # As the algorithms hold them: log weights, by question the centres and the flat values, and any slopes.
     _point: tuple
     _runs: tuple | None  # after SEM-Gibbs, the kept mixtures, with leading axes of run and iteration
     penalty: float = 0.0
     _penalty_setting: str | float = "auto"
     n_agreeing: int | None = None
+    _separated: Bool[np.ndarray, "components 1+terms"] | None = None
 
     @property
     def internal_penalty_setting(self) -> str | float:
         """The `penalty` option as it was given."""
         return self._penalty_setting
+
+    @property
+    def internal_separated_coefficients(self) -> Bool[np.ndarray, "components 1+terms"] | None:
+        """The reported intercepts and slopes of `groups_by` that have no finite estimate, and so no error."""
+        return self._separated
+
+    @property
+    def internal_separated_slopes(self) -> Bool[np.ndarray, "components terms"] | None:
+        return None if self._separated is None else self._separated[:, 1:]
 
     @property
     def internal_judge_loglik(self) -> Float[np.ndarray, " judges"]:
@@ -93,7 +103,8 @@ class Fit(MixtureResult):
     @property
     def n_parameters(self) -> int:
         """The number of free continuous parameters."""
-        n_weights = len(self.weights) - 1
+        slopes = self.internal_mixture().slopes
+        n_weights = (len(self.weights) - 1) * (1 if slopes is None else 1 + slopes.shape[-1])
         n_copies = 1 if self.shared_spread else self.k
         return n_weights + n_copies * sum(
             self.family.internal_parametrization(m).n_free for m in self.internal_sizes

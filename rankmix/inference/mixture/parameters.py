@@ -22,6 +22,8 @@ class Mixtures(NamedTuple):
     log_weights: Float[AnyArray, "*mixtures components"]
     centers: tuple[Int[AnyArray, "*mixtures components _items"], ...]
     values: tuple[Float[AnyArray, "*mixtures components _values"], ...]
+    # Under `groups_by`, a row's log weights are log_softmax(log_weights + slopes @ its row of the design).
+    slopes: Float[AnyArray, "*mixtures components terms"] | None = None
 
 
 class Bounds(NamedTuple):
@@ -68,10 +70,13 @@ def thinned(draws: Mixtures, most: int | None) -> Mixtures:
 
 
 def side_by_side(draws: Mixtures, most: int | None) -> Mixtures:
-    """Thinned draws as one mixture of all their components, which is the posterior predictive."""
+    """Thinned draws as one mixture of all their components, which is the posterior predictive.
+
+    Any slopes keep their axis of draws, since a judge's weights are normalised within each draw.
+    """
     kept = thinned(draws, most)
     flat = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), kept)
-    return flat._replace(log_weights=flat.log_weights - np.log(len(kept.log_weights)))
+    return flat._replace(log_weights=flat.log_weights - np.log(len(kept.log_weights)), slopes=kept.slopes)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,9 @@ from rankmix.data.judges import check_some_weight
 from rankmix.data.measures.links import unlinked_notes
 from rankmix.data.measures.unranked import unranked_notes
 from rankmix.data.rankings import Rankings
+from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.parameters import Shape
-from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.problem import Problem, judges_of
 from rankmix.inference.mixture.scoring import Scorer, build_scorers
 from rankmix.models.family import Family
 from rankmix.models.observed import cautions, ignored_draw_notes
@@ -18,17 +19,27 @@ from rankmix.models.partial_orders.reading import draw_notes
 
 
 class PreparedData:
-    def __init__(self, family: Family, data: dict[str, Rankings]) -> None:
+    def __init__(
+        self, family: Family, data: dict[str, Rankings], groups_by: str | GroupDesign | None = None
+    ) -> None:
+        """`groups_by` is a formula, or one that has been learned already."""
         for table in data.values():
             check_some_weight(table.sample_weight)
         self.family = family.internal_for(data.values())
         self.data = data
-        self.problem = Problem.of(self.family, data)
+        if not (groups_by is None or isinstance(groups_by, GroupDesign)):
+            groups_by = GroupDesign.learn(groups_by, data, judges_of(data))
+        self.groups = groups_by
+        self.problem = Problem.of(self.family, data, groups=self.groups)
         self._scorers: list[Scorer | None] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Another process builds its own tables, which are larger than the rows."""
         return {**vars(self), "_scorers": None}
+
+    @property
+    def groups_by(self) -> str | None:
+        return None if self.groups is None else self.groups.text
 
     def scorers(self, shape: Shape) -> list[Scorer | None]:
         """The exact likelihood of each question."""

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float, Int, Real
 from scipy import sparse
 
 from rankmix.data.errors import DataError, check_flag
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.merged_judges import distinct_judges
-from rankmix.inference.mixture.parameters import Bounds, Shape
+from rankmix.inference.mixture.groups.design import GroupDesign
+from rankmix.inference.mixture.groups.logit import SlopePenalty, mean_weights, row_log_weights
+from rankmix.inference.mixture.parameters import Bounds, Mixtures, Shape
 from rankmix.inference.mixture.question import Question, tally
 from rankmix.models.family import Family
 from rankmix.models.observed import read_rows
@@ -26,7 +28,7 @@ SOLE_QUESTION = "ranking"
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """A row is all that a judge answered, to every question. No two rows are the same."""
+    """A row is all that a judge answered, to every question, with any terms. No two rows are the same."""
 
     family: Family
     questions: tuple[Question, ...]
@@ -35,6 +37,8 @@ class Problem:
     penalty: tuple[Float[np.ndarray, "components _values"], ...] | None = None  # its strengths, by question
     # Each input row's own answer, or -1. Only `of` gives them.
     input_answers: tuple[Int[np.ndarray, " input_rows"], ...] = ()
+    design: Float[np.ndarray, "rows terms"] | None = None  # those of `groups_by`, standardised
+    slope_penalty: SlopePenalty | None = None
 
     @classmethod
     def of(
@@ -44,8 +48,9 @@ class Problem:
         *,
         every_row: bool = False,
         strata: Int[np.ndarray, " judges"] | None = None,
+        groups: GroupDesign | None = None,
     ) -> "Problem":
-        """Merge equal judges, but only within any `strata`.
+        """Merge equal judges, but only within any `strata`, and only those with the same terms in `groups`.
 
         Those without a count, a weight or an answer are left out, unless `every_row`.
         """
@@ -54,9 +59,10 @@ class Problem:
         unmerged = [_Unmerged.of(read(family, table)) for table in data.values()]
         profiles = np.stack([question.profiles(judges) for question in unmerged])
         keys = profiles if strata is None else np.vstack([profiles, strata])
-        merged_row = (
-            keys[0] + 1 if len(keys) == 1 else np.unique(keys, axis=1, return_inverse=True)[1].ravel()
-        )
+        design = None if groups is None else groups.by_judge(data, judges)
+        if design is not None:
+            keys = np.vstack([keys, design.T])
+        merged_row = keys[0] + 1 if len(keys) == 1 else numbered_columns(keys)
         counts = np.bincount(merged_row, judges.weighted_counts * (profiles >= 0).any(axis=0))
         example = np.full(len(counts), -1)  # a judge for each merged row
         example[merged_row] = np.arange(len(merged_row))
@@ -65,7 +71,8 @@ class Problem:
         is_example = example[merged_row][judges.of_row] == judges.of_row
         parts = [question.merged(places, is_example, int(is_kept.sum())) for question in unmerged]
         questions, input_answers = zip(*parts, strict=True)
-        return cls(family, questions, counts[is_kept], places, None, input_answers)
+        design = None if design is None else design[example[is_kept]]
+        return cls(family, questions, counts[is_kept], places, None, input_answers, design)
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -92,7 +99,22 @@ class Problem:
 
     def take(self, chosen: np.ndarray, counts: np.ndarray) -> "Problem":
         questions = tuple(question.take(chosen) for question in self.questions)
-        return Problem(self.family, questions, counts.astype(float), np.arange(len(chosen)), self.penalty)
+        return replace(
+            self,
+            questions=questions,
+            counts=counts.astype(float),
+            places=np.arange(len(chosen)),
+            input_answers=(),
+            design=None if self.design is None else self.design[chosen],
+        )
+
+    def log_weights(self, mixtures: Mixtures) -> Float[np.ndarray, "*mixtures components #rows"]:
+        """Each row's log prior weights. Where they are the same, one column serves all."""
+        return row_log_weights(mixtures, self.design)
+
+    def mean_weights(self, mixtures: Mixtures) -> Float[np.ndarray, "*mixtures components"]:
+        """The mean of the judges' prior weights."""
+        return mean_weights(mixtures, self.design, self.counts)
 
     def with_counts(self, counts: np.ndarray) -> "Problem":
         return replace(self, counts=counts.astype(float))
@@ -159,6 +181,15 @@ class _Unmerged(NamedTuple):
         number[used] = np.arange(len(used))
         given = sparse.csr_array((given.data, renumbered, given.indptr), (n_rows, len(used)))
         return Question(self.rows.take(self.row_of_answer[used]), given), number[answers]
+
+
+def numbered_columns(keys: Real[np.ndarray, "keys judges"]) -> Int[np.ndarray, " judges"]:
+    """The same number for equal columns, rising with the first key, then with the second, and so on."""
+    order = np.lexsort(keys[::-1])
+    in_order = keys[:, order]
+    numbers = np.zeros(len(order), np.int64)
+    numbers[order[1:]] = np.cumsum((in_order[:, 1:] != in_order[:, :-1]).any(axis=0))
+    return numbers
 
 
 def judges_of(data: Mapping[str, Rankings]) -> Judges:

@@ -1,7 +1,8 @@
 """What fits and posteriors share: both are mixtures, with which to score and complete rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,8 +14,10 @@ from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 from rankmix.inference.mixture.completion.imputation import Imputer
 from rankmix.inference.mixture.components import Components
+from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
+from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import SOLE_QUESTION, has_same_ranking, judges_of
 from rankmix.inference.result import Result
 from rankmix.models.family import Family, check_completes_rows
@@ -32,6 +35,7 @@ class MixtureResult(Result):
     weights: Float[np.ndarray, " components"]
     membership: Float[np.ndarray, "rows components"]
     warnings: tuple[str, ...]
+    groups_by: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -220,6 +224,17 @@ class MixtureResult(Result):
     @property
     def internal_judges(self) -> Judges:
         return judges_of(self.rankings)
+
+    @cached_property
+    def internal_group_design(self) -> GroupDesign | None:
+        """A file holds only the formula's text, so it is learned again from the data."""
+        if self.groups_by is None:
+            return None
+        return GroupDesign.learn(self.groups_by, self.rankings, self.internal_judges)
+
+    def internal_prepared(self) -> PreparedData:
+        """The result's own data and formulas, as the algorithms take them."""
+        return PreparedData(self.family, self.rankings, self.internal_group_design)
 
     @property
     def internal_judge_counts(self) -> Int[np.ndarray, " rows"]:

@@ -192,13 +192,13 @@ def flattened(array: np.ndarray) -> np.ndarray:
 
 
 def memberships(
-    log_weights: Float[np.ndarray, "*mixtures components"],
+    log_weights: Float[np.ndarray, "*mixtures components"] | Float[np.ndarray, "*mixtures components #rows"],
     log_probs: Float[np.ndarray, "*mixtures components rows"],
     counts: Float[np.ndarray, " rows"] | float = 1.0,
 ) -> tuple[Float[np.ndarray, "*mixtures components rows"], Float[np.ndarray, "*mixtures rows"]]:
     """By Bayes's rule, the responsibilities times the rows' counts; and each row's log-likelihood."""
     # The one large array is changed in place, which saves both time and memory.
-    joint = log_probs + log_weights[..., None]
+    joint = log_probs + (log_weights if log_weights.ndim == log_probs.ndim else log_weights[..., None])
     largest = joint.max(-2, keepdims=True)
     joint -= largest
     np.exp(joint, out=joint)

@@ -83,7 +83,7 @@ def evaluate(
             task = ScoringTask(problem.family, question.rows, counts, centers, values, budget, rng)
             by_answer = _simulated(task)
         by_question.append(by_answer)
-    return _mixed(problem, mixture.log_weights, by_question)
+    return _mixed(problem, problem.log_weights(mixture), by_question)
 
 
 def affordable_scorer(problem: Problem, question: Question, n_components: int) -> Scorer | None:
@@ -119,7 +119,7 @@ def _simulated(task: ScoringTask) -> Scores:
 
 
 def _mixed(
-    problem: Problem, log_weights: Float[np.ndarray, " components"], by_answer: list[Scores]
+    problem: Problem, log_weights: Float[np.ndarray, "components _rows"], by_answer: list[Scores]
 ) -> Evaluation:
     """Multiply over a judge's answers, and sum over the components."""
     scores = [

@@ -1,0 +1,248 @@
+"""The observed information of a mixture at fixed centres, and the spread of the judges' scores.
+
+Judge i has the count n, the covariates x with a leading 1, and for component c the prior weight p[c], the
+responsibility r[c] and the score s[c] of their answers. With g[c] = (x, s[c]) and h = (x, 0), their score in
+the parameters of c is r[c] g[c] - p[c] h. By Louis (1982), the information between components c and d is
+
+    complete - missing,   summed over the judges with their counts, where
+    complete = (p[c] [c = d] - p[c] p[d]) h h'  +  r[c] [c = d] (the curvature of their answers)
+    missing  = (r[c] [c = d] - r[c] r[d]) g[c] g[d]'
+
+The meat of the sandwich (Huber, 1967) is the sum over the people of weight**2 score score'.
+Every component has a log weight here, although only their differences matter. `covariance.py` sees to that.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from jaxtyping import Float
+from scipy import sparse
+from scipy.special import softmax
+
+from rankmix.inference.mixture.monte_carlo.estimation import affordable_scorer
+from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.problem import Problem
+from rankmix.inference.mixture.scoring import build_scorers
+from rankmix.inference.uncertainty.derivatives import ByDifferences, ByOffers, goes_by_offers
+from rankmix.inference.uncertainty.simulated_scores import BySimulation
+from rankmix.models.offers import Derivatives
+from rankmix.planning import errors as planner
+
+Matrix: TypeAlias = np.ndarray | sparse.csr_array
+Differentiator: TypeAlias = Callable[[np.ndarray, np.ndarray, np.ndarray], Derivatives]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The parameters in a line: for each component its log weight and slopes, then each question's values."""
+
+    n_components: int
+    n_logits: int  # of one component; 0 if it is the only one
+    n_values: tuple[int, ...]
+
+    @classmethod
+    def of(cls, mixture: Mixtures) -> "Layout":
+        n_components = mixture.log_weights.shape[-1]
+        n_slopes = 0 if mixture.slopes is None else mixture.slopes.shape[-1]
+        n_logits = 1 + n_slopes if n_components > 1 else 0
+        return cls(n_components, n_logits, tuple(values.shape[-1] for values in mixture.values))
+
+    @property
+    def width(self) -> int:
+        return self.n_logits + sum(self.n_values)
+
+    @property
+    def size(self) -> int:
+        return self.n_components * self.width
+
+    def block(self, component: int) -> slice:
+        return slice(component * self.width, (component + 1) * self.width)
+
+    def logits(self, component: int) -> slice:
+        return slice(component * self.width, component * self.width + self.n_logits)
+
+    def values(self, component: int, question: int) -> slice:
+        first = component * self.width + self.n_logits + sum(self.n_values[:question])
+        return slice(first, first + self.n_values[question])
+
+    def placed(self, matrix: Matrix, where: slice) -> sparse.csr_array:
+        """A matrix with a column for each parameter, from one with the columns of some."""
+        own = sparse.csr_array(matrix)
+        return sparse.csr_array((own.data, own.indices + where.start, own.indptr), (own.shape[0], self.size))
+
+
+class Judged(NamedTuple):
+    """A problem's rows, with what the fit has found of each."""
+
+    problem: Problem
+    responsibilities: Float[np.ndarray, "components rows"]
+    squared_weights: Float[np.ndarray, " rows"] | None  # summed over a row's people; None for no sandwich
+
+    def take(self, rows: np.ndarray) -> "Judged":
+        squares = None if self.squared_weights is None else self.squared_weights[rows]
+        problem = self.problem.take(rows, self.problem.counts[rows])
+        return Judged(problem, self.responsibilities[:, rows], squares)
+
+
+def with_intercept(problem: Problem) -> Float[np.ndarray, "rows logits"]:
+    ones = np.ones((len(problem), 1))
+    return ones if problem.design is None else np.hstack([ones, problem.design])
+
+
+def prior_weights(problem: Problem, mixture: Mixtures) -> Float[np.ndarray, "components rows"]:
+    log_weights = mixture.log_weights[:, None]
+    logits = log_weights if mixture.slopes is None else np.hstack([log_weights, mixture.slopes])
+    return softmax(logits @ with_intercept(problem).T, axis=0)
+
+
+class Information:
+    """Sums over the judges, who come in batches so that their scores fit in memory.
+
+    Attributes
+    ----------
+    observed, meat : (parameters, parameters)
+    complete : the diagonal of the complete information, which gives each parameter's scale.
+    leverage : for each parameter, the mean share of its information that one judge holds.
+    noise : the largest relative error of a simulated curvature, or 0.
+    """
+
+    def __init__(self, judged: Judged, mixture: Mixtures, shape: Shape, is_exact: bool) -> None:
+        self.mixture = mixture
+        self.shape = shape
+        self.is_exact = is_exact
+        self.layout = Layout.of(mixture)
+        size = self.layout.size
+        self.is_robust = judged.squared_weights is not None
+        self.observed = np.zeros((size, size))
+        self.meat = np.zeros((size, size) if self.is_robust else (0, 0))
+        self.complete = np.zeros(size)
+        self.noise = 0.0
+        self._held = np.zeros((2, size))  # the judges' squared scores, summed as they are and squared again
+        batches = self._batches(judged.problem)
+        for rows in batches:
+            self._add(judged if len(batches) == 1 else judged.take(rows))
+
+    @property
+    def leverage(self) -> Float[np.ndarray, " parameters"]:
+        total, squares = self._held
+        return squares / np.where(total > 0, total, 1) ** 2
+
+    @property
+    def _needs_scores(self) -> bool:
+        return self.is_robust or self.shape.size > 1
+
+    def _batches(self, problem: Problem) -> list[np.ndarray]:
+        cells = np.zeros(len(problem))
+        for question, n_values in zip(problem.questions, self.layout.n_values, strict=True):
+            if goes_by_offers(problem.family, question.rows):
+                by_answer = planner.offer_cells(question.rows.sparse.lengths)
+            else:
+                by_answer = np.full(len(question.rows), n_values * self._needs_scores)
+            # Judges who share an answer share its derivatives, but each has a score.
+            cells += question.spread(by_answer / np.maximum(question.gather(np.ones((1, len(problem))))[0], 1))
+            cells += self._needs_scores * np.minimum(question.spread(1.0 * by_answer), n_values)
+        batch = np.cumsum(cells * self.shape.size) // planner.BATCH_CELLS
+        return np.split(np.arange(len(problem)), np.flatnonzero(np.diff(batch)) + 1)
+
+    def _differentiators(self, problem: Problem) -> list[Differentiator | None]:
+        """By question; None where these judges left it unanswered."""
+        family = problem.family
+        scorers = None
+        ways: list[Differentiator | None] = []
+        for q, question in enumerate(problem.questions):
+            parametrization = family.internal_parametrization(question.rows.m)
+            if not len(question.rows):
+                ways.append(None)
+                continue
+            if goes_by_offers(family, question.rows):
+                ways.append(ByOffers(family, question.rows))
+                continue
+            if self.is_exact:  # the same scorers as the fit had, whose programs are compiled
+                scorers = scorers or [one and one.for_size(self.shape.size) for one in build_scorers(problem)]
+                scorer = scorers[q]
+            else:
+                n_scorings = self.shape.k * planner.difference_scorings(parametrization.n_values)
+                scorer = affordable_scorer(problem, question, n_scorings)
+            if scorer is None:
+                ways.append(BySimulation(family, question.rows))
+            else:
+                ways.append(ByDifferences(scorer, parametrization, self._needs_scores))
+        return ways
+
+    def _add(self, judged: Judged) -> None:
+        problem = judged.problem
+        ways = self._differentiators(problem)
+        joint_scores = [self._add_curvature(judged, ways, c) for c in range(self.shape.size)]
+        self.noise = max([self.noise, *(way.noise for way in ways if isinstance(way, BySimulation))])
+        if not self._needs_scores:
+            return
+
+        layout = self.layout
+        covariates = with_intercept(problem)[:, : layout.n_logits]
+        priors = prior_weights(problem, self.mixture)
+        shares = judged.responsibilities
+        pairs = list(product(range(self.shape.size), repeat=2))
+        if self.shape.size > 1:
+            for c, d in pairs:
+                complete = _cross(covariates, problem.counts * priors[c] * ((c == d) - priors[d]), covariates)
+                missing = _cross(joint_scores[c], problem.counts * shares[c] * ((c == d) - shares[d]), joint_scores[d])
+                _add_to(self.observed[layout.logits(c), layout.logits(d)], complete)
+                _add_to(self.observed[layout.block(c), layout.block(d)], -missing)
+                if c == d:
+                    self.complete[layout.logits(c)] += complete.diagonal()
+        if judged.squared_weights is not None:
+            scores = [
+                _beside([(shares[c] - priors[c])[:, None] * covariates, _scaled(shares[c], own[:, layout.n_logits :])])
+                for c, own in enumerate(joint_scores)
+            ]
+            for c, d in pairs:
+                _add_to(self.meat[layout.block(c), layout.block(d)], _cross(scores[c], judged.squared_weights, scores[d]))
+
+    def _add_curvature(self, judged: Judged, ways: Sequence[Differentiator | None], c: int) -> Matrix:
+        """Add that of the answers under component c, and give its g."""
+        problem = judged.problem
+        expected_counts = problem.counts * judged.responsibilities[c]
+        parts: list[Matrix] = [with_intercept(problem)[:, : self.layout.n_logits]]
+        for q, (question, way) in enumerate(zip(problem.questions, ways, strict=True)):
+            where = self.layout.values(c, q)
+            if way is None or c >= self.shape.k:  # the noise has no values to estimate
+                parts.append(sparse.csr_array((len(problem), self.layout.n_values[q])))
+                continue
+            weights = question.gather(expected_counts[None])[0]
+            scores, curvature = way(self.mixture.centers[q][c], self.mixture.values[q][c], weights)
+            _add_to(self.observed[where, where], curvature)
+            self.complete[where] += curvature.diagonal()
+            if self._needs_scores:
+                parts.append(question.given @ scores)
+            if judged.squared_weights is not None:
+                held = _scaled(judged.responsibilities[c], question.given @ scores**2)
+                self._held[0, where] += problem.counts @ held
+                self._held[1, where] += judged.squared_weights @ held**2
+        return _beside(parts)
+
+
+def _scaled(factors: Float[np.ndarray, " rows"], matrix: Matrix) -> Matrix:
+    return sparse.diags_array(factors) @ matrix
+
+
+def _cross(left: Matrix, weights: Float[np.ndarray, " rows"], right: Matrix) -> Matrix:
+    return left.T @ _scaled(weights, right)
+
+
+def _beside(parts: Sequence[Matrix]) -> Matrix:
+    """Sparse only if some part has cells that are."""
+    if any(sparse.issparse(part) and part.size for part in parts):
+        return sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
+    return np.hstack([part.toarray() if isinstance(part, sparse.csr_array) else part for part in parts])
+
+
+def _add_to(target: np.ndarray, addition: Matrix) -> None:
+    """In place, and without a dense copy of a sparse addition."""
+    if isinstance(addition, np.ndarray):
+        target += addition
+        return
+    cells = addition.tocoo()
+    np.add.at(target, (cells.row, cells.col), cells.data)

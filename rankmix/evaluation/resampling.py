@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Float, Int
+from jaxtyping import Float
 
 from rankmix.data.display import Block, Displayed
 from rankmix.data.errors import check_flag, check_whole, warn
@@ -24,12 +23,13 @@ from rankmix.inference.diagnostics.arviz_export import parameter_variables, suff
 from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.result import Fit
-from rankmix.inference.mixture.center_draws import likely_centers
 from rankmix.inference.mixture.components import Components, checked_level, rank_table
 from rankmix.inference.mixture.parameters import stack
 from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.question import Question
-from rankmix.inference.uncertainty.refits import Refit, Refitter, possible_places
+from rankmix.inference.uncertainty.drawn_places import widest_limits
+from rankmix.inference.uncertainty.refits import Refit, Refitter
+from rankmix.inference.uncertainty.resampled_ranks import place_samples
 from rankmix.models.family import Family
 from rankmix.models.regularizers import OF_SPREADS, UNBOUNDED_THETA
 from rankmix.models.wins import connections
@@ -254,43 +254,10 @@ def _parameter_rows(
 
 def _rank_tables(fit: Fit, refitter: Refitter, refits: list[Refit], level: float) -> list[pd.DataFrame]:
     """By question, intervals that span the places open to each item in the estimate and in the refits."""
-    problem = refitter.fitter.problem
-    judges = refitter.membership[: fit.k] * problem.counts
-    rng = np.random.default_rng([refitter.seed, len(refits)])
     refitted = fit.internal_components(stack([refit.mixture for refit in refits]))
-    places_in_estimate = possible_places(problem, refitter.estimate, judges)
-    tables = []
-    for question, components in enumerate(refitted.values()):
-        samples = [
-            places_in_estimate[question][:, None],
-            np.stack([refit.places[question] for refit in refits], axis=1),
-        ]
-        # A refit has no reason to leave a centre that is merely as good as others, so those are added.
-        if fit.family.has_center and fit.method == "em":
-            centers = _centers_near_estimate(refitter, question, judges, rng)
-            samples.append(np.stack([centers, centers]))
-        limits = _widest_limits(samples, tail=(1 - level) / 2)
-        tables.append(rank_table(components.centers[:, : fit.k], components.items, level, limits))
-    return tables
-
-
-def _centers_near_estimate(
-    refitter: Refitter, question: int, judges: Float[np.ndarray, "components rows"], rng: np.random.Generator
-) -> Int[np.ndarray, "draws components items"]:
-    k = refitter.shape.k
-    centers = refitter.estimate.centers[question][:k]
-    values = refitter.estimate.values[question][:k]
-    with jax.enable_x64(True):
-        scorer = refitter.fitter.scorers(refitter.shape)[question]
-        assert scorer is not None
-        by_answer = refitter.fitter.problem.questions[question].gather(judges)
-        return likely_centers(scorer, centers, values, by_answer, rng)
-
-
-def _widest_limits(
-    samples: list[Int[np.ndarray, "2 _draws components items"]], tail: float
-) -> tuple[Int[np.ndarray, "components items"], Int[np.ndarray, "components items"]]:
-    """The limits that hold the interval of every sample of first and last places."""
-    lowers = [np.quantile(first, tail, axis=0, method="inverted_cdf") for first, _ in samples]
-    uppers = [np.quantile(last, 1 - tail, axis=0, method="inverted_cdf") for _, last in samples]
-    return np.min(lowers, axis=0), np.max(uppers, axis=0)
+    return [
+        rank_table(
+            components.centers[:, : fit.k], components.items, level, widest_limits(samples, (1 - level) / 2)
+        )
+        for components, samples in zip(refitted.values(), place_samples(refitter, refits), strict=True)
+    ]

@@ -47,6 +47,7 @@ def scoring_sweeps(n_rows: int, m: int) -> int:
 
 # A summary shows the errors that come at once.
 
+MOST_SIMULATED_PARAMETERS = 500
 _SUMMARY_BUDGET = 5e9
 _PER_PRODUCT = 0.05  # a multiplication within a product of matrices
 

@@ -15,16 +15,17 @@ from rankmix.inference.diagnostics.loo import LeaveOneOut, leave_one_out
 from rankmix.inference.mixture.components import Components, rank_table
 from rankmix.inference.mixture.labels import typical_center
 from rankmix.inference.mixture.parameters import Mixtures, Shape, side_by_side
-from rankmix.inference.mixture.prediction import check_cells
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.result import MixtureResult
+from rankmix.inference.uncertainty.display import coefficient_blocks
+from rankmix.inference.uncertainty.of_posterior import PosteriorUncertainty
+from rankmix.inference.uncertainty.result import ResultWithErrors
 from rankmix.planning import bayes as planner
 
 _OVER_DRAWS = (0, 1)  # the axes of chain and draw
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(MixtureResult):
+class Posterior(ResultWithErrors):
     """The result of `rankmix.sample_posterior`. Components are sorted by falling mean weight.
 
     Attributes
@@ -39,6 +40,8 @@ class Posterior(MixtureResult):
         Each component's commonest centre or, where none stands out, the order of its mean ranks.
     questions : dict
         Each question's `items`, `centers` and `params`.
+    coefficients : DataFrame
+        Every continuous parameter, with its standard deviation and interval. See also `standings`.
     membership, membership_sd : array (rows, k)
         The posterior mean and standard deviation of each row's memberships.
     diagnostics : DataFrame
@@ -116,6 +119,13 @@ class Posterior(MixtureResult):
 
     # Summaries.
 
+    def internal_uncertainty(self, robust: bool | None = None) -> PosteriorUncertainty:
+        if robust is not None:
+            raise ValueError(
+                "robust chooses the errors of rankmix.fit, and a posterior has its own; leave it out"
+            )
+        return PosteriorUncertainty(self, self.internal_draws, self._drawn_weights)
+
     @property
     def questions(self) -> dict[str, Components]:
         return {name: self._summarized(drawn) for name, drawn in self._drawn_components.items()}
@@ -133,16 +143,6 @@ class Posterior(MixtureResult):
         return self.internal_by_question(
             [rank_table(centers, data.items, level) for centers, data in questions]
         )
-
-    def prob_ahead(self) -> Any:
-        """The (k, a, b) probability that a component's centre puts item a ahead of item b."""
-        n_cells = self.k * sum(m**2 for m in self.internal_sizes)
-        check_cells(n_cells, "probabilities of all pairs", "use rank_intervals or prob_top")
-        tables = []
-        for centers in self._drawn_centers:
-            by_item = [(centers[:, :, item, None] < centers).mean(0) for item in range(centers.shape[-1])]
-            tables.append(np.stack(by_item, axis=1))
-        return self.internal_by_question(tables)
 
     def prob_top(self, places: int = 1) -> Any:
         """The (k, items) probability that an item is within the first `places` of a component's centre."""
@@ -181,6 +181,8 @@ class Posterior(MixtureResult):
             "chains": n_chains,
             "draws": n_draws,
             "sd": {name: values.std(_OVER_DRAWS) for name, values in self.draws.items()},
+            "coefficients": self.coefficients,
+            "error_kind": self.error_kind,
             "diagnostics": self.diagnostics.reset_index(),
         }
         return plain(self._figures() | own_figures)
@@ -193,6 +195,7 @@ class Posterior(MixtureResult):
             if len(self.rankings) > 1:
                 blocks.append(f"Question {name}:")
             blocks += [self._component_table(summary, drawn), *summary.internal_vector_tables()]
+        blocks += coefficient_blocks(self.coefficients)
         return [*blocks, self.diagnostics, *(f"Warning: {warning}" for warning in self.warnings)]
 
     def _component_table(self, summary: Components, drawn: Components) -> pd.DataFrame:

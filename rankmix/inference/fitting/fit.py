@@ -125,7 +125,9 @@ class Fitter(PreparedData):
                 estimate = fit_by_em(self, problem, shape, options, smaller)
             else:
                 estimate = fit_by_sem(problem, shape, options, smaller)
-            return self._result(estimate, method, shape, options.penalty)
+            result = self._result(estimate, method, shape, options.penalty)
+        result.internal_memo["problem"] = self.problem  # its errors need not merge the judges again
+        return result
 
     def _result(self, estimate: Estimate, method: str, shape: Shape, penalty: PenaltyRule) -> Fit:
         """The estimate as users see it: components by falling weight, and a row for each input row."""

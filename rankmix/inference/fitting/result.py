@@ -1,27 +1,34 @@
 """A mixture fitted by maximum likelihood."""
 
+import weakref
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Float
 from scipy.special import entr
 
 from rankmix.data.display import Block, plain
+from rankmix.data.errors import check_flag
 from rankmix.data.text import counted
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.parameters import Mixtures
-from rankmix.inference.mixture.result import MixtureResult
+from rankmix.inference.mixture.penalty import PenaltyRule
+from rankmix.inference.uncertainty.display import coefficient_blocks, with_errors
+from rankmix.inference.uncertainty.of_fit import FitUncertainty
+from rankmix.inference.uncertainty.result import ResultWithErrors
 from rankmix.models.family import log_center_count
 
 if TYPE_CHECKING:
     from numpyro.distributions import Distribution
 
 _LOG_ONE = -1e-12  # with room for rounding
+_SLOW_ERRORS = "Standard errors take a while at this size; .coefficients and .standings() work them out."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(MixtureResult):
+class Fit(ResultWithErrors):
     """The result of `rankmix.fit`. Components are sorted by falling weight; noise, if any, comes last.
 
     Attributes
@@ -32,6 +39,9 @@ class Fit(MixtureResult):
     params : dict of arrays
     questions : dict
         Each question's `items`, `centers` and `params`.
+    coefficients : DataFrame
+        Every continuous parameter, with its standard error and interval. See also `standings`.
+    error_kind : {"model", "robust"}
     membership : array (rows, k)
     labels : array (rows,)
     loglik, loglik_se : float
@@ -92,6 +102,26 @@ class Fit(MixtureResult):
 
     def internal_mixture(self) -> Mixtures:
         return Mixtures(*self._point)
+
+    def internal_uncertainty(self, robust: bool | None = None) -> FitUncertainty:
+        memo = self.internal_memo
+        if robust is not None and check_flag("robust", robust) == (self.error_kind == "robust"):
+            robust = None
+        if "problem" not in memo:
+            memo["problem"] = self.internal_prepared().problem
+        if robust not in memo:
+            memo[robust] = FitUncertainty(
+                weakref.proxy(self),  # so that a large covariance is freed with the fit
+                memo["problem"],
+                method=self.method,
+                penalty=PenaltyRule(self._penalty_setting),
+                separated=self._separated,
+                robust=robust,
+            )
+        return memo[robust]
+
+    def _quick_coefficients(self) -> pd.DataFrame | None:
+        return self.coefficients if self.internal_uncertainty().is_quick else None
 
     def internal_runs(self) -> Mixtures | None:
         return None if self._runs is None else Mixtures(*self._runs)
@@ -170,7 +200,13 @@ class Fit(MixtureResult):
             "n_agreeing",
             "penalty",
         )
-        return plain(self._figures() | {name: getattr(self, name) for name in names})
+        coefficients = self._quick_coefficients()
+        errors = {
+            "coefficients": coefficients,
+            "error_kind": self.error_kind,
+            "error_notes": [_SLOW_ERRORS] if coefficients is None else self.internal_error_notes(),
+        }
+        return plain(self._figures() | {name: getattr(self, name) for name in names} | errors)
 
     def _blocks(self) -> list[Block]:
         if self.method == "em":
@@ -186,8 +222,15 @@ class Fit(MixtureResult):
             f"Log-likelihood {self.loglik:.2f}{error}; "
             f"BIC {self.bic:.1f}, AIC {self.aic:.1f}, ICL {self.icl:.1f}, MDL {self.mdl:.1f}."
         ]
+        coefficients = self._quick_coefficients()
         for name, question in self.questions.items():
             if len(self.rankings) > 1:
                 blocks.append(f"Question {name}:")
-            blocks += [question.internal_table(weight=self.weights), *question.internal_vector_tables()]
+            table = question.internal_table(weight=self.weights)
+            blocks.append(table if coefficients is None else with_errors(table, coefficients, name))
+            blocks += question.internal_vector_tables()
+        if coefficients is None:
+            blocks.append(_SLOW_ERRORS)
+        else:
+            blocks += [*coefficient_blocks(coefficients), " ".join(self.internal_error_notes())]
         return blocks + [f"Warning: {warning}" for warning in self.warnings]

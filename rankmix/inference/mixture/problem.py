@@ -121,7 +121,9 @@ class Problem:
 
     def examples(self) -> np.ndarray:
         """For each row, an input row that equals it."""
-        return np.unique(self.places, return_index=True)[1][-len(self) :]
+        first = np.full(len(self) + 1, len(self.places))  # with a last place for those left out
+        np.minimum.at(first, self.places, np.arange(len(self.places)))
+        return first[:-1]
 
     @cached_property
     def whole_counts(self) -> Int[np.ndarray, " rows"]:

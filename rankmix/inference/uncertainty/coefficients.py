@@ -63,7 +63,9 @@ def weight_rows(figures: pd.DataFrame) -> pd.DataFrame:
 
 
 def block_rows(block: Block, figures: pd.DataFrame) -> pd.DataFrame:
-    return figures.assign(part=block.parts, component=block.component, term=block.names, question=block.question)
+    return figures.assign(
+        part=block.parts, component=block.component, term=block.names, question=block.question
+    )
 
 
 def joined_rows(result: MixtureResult, tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

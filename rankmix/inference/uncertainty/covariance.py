@@ -20,7 +20,7 @@ from rankmix.inference.uncertainty.information import Information, Layout, Matri
 # A mixture's limit is higher, because along a ridge the curvature is as large as the gradient that EM left.
 _LEAST_SHARE = 1e-9
 _LEAST_MIXTURE_SHARE = 1e-4
-_NO_INFORMATION = 1e-12  # as a share of the most that any parameter has
+_NO_INFORMATION = 1e-9  # so little is rounding
 _PROBES = 3  # random mixes of the level directions, which stand for them all
 LEVEL = 1e-3  # a function that moves less than this along a probe does not move
 _LEANING = 0.25  # of a function's largest coefficient; with this much on unsure parameters it has no error
@@ -50,7 +50,9 @@ class Covariance(NamedTuple):
 
     def standard_errors(self, jacobian: Matrix) -> Float[np.ndarray, " functions"]:
         """Of functions with these gradients; NaN where the data do not determine one."""
-        variances = [(jacobian[rows] * (jacobian[rows] @ self.matrix)).sum(axis=1) for rows in self._chunks(jacobian)]
+        variances = [
+            (jacobian[rows] * (jacobian[rows] @ self.matrix)).sum(axis=1) for rows in self._chunks(jacobian)
+        ]
         drifts = np.abs(jacobian @ self.probes).max(axis=1) > LEVEL * _largest(jacobian)
         errors = np.sqrt(np.maximum(np.concatenate([[], *variances]), 0))
         return np.where(drifts | self.leans_on_unsure(jacobian), np.nan, errors)
@@ -105,7 +107,7 @@ def covariance_of(information: Information, doubts: Doubts, n_judges: float) -> 
         leverage = shared.T @ leverage / information.shape.k**2
         at_bound = shared.T @ ~at_bound == 0
 
-    is_fixed = at_bound | ~(complete > _NO_INFORMATION * complete.max())
+    is_fixed = at_bound | ~(complete > _NO_INFORMATION)
     own_information = observed.diagonal().copy()
     least_share = _LEAST_SHARE if layout.n_components == 1 else _LEAST_MIXTURE_SHARE
     matrix, probes = _generalized_inverse(observed, np.where(is_fixed, np.inf, complete), least_share)
@@ -118,10 +120,14 @@ def covariance_of(information: Information, doubts: Doubts, n_judges: float) -> 
         matrix *= n_judges / degrees_of_freedom
         # A judge who alone informs a parameter has no score in it at the estimate, so the meat misses them.
         unseen = np.maximum(leverage - _HARMLESS_LEVERAGE, 0) / (1 - _HARMLESS_LEVERAGE)
-        matrix[np.diag_indices(len(matrix))] += unseen / np.where(own_information > 0, own_information, np.inf)
+        matrix[np.diag_indices(len(matrix))] += unseen / np.where(
+            own_information > 0, own_information, np.inf
+        )
     if shared is not None:
         matrix, probes, is_fixed = shared @ matrix @ shared.T, shared @ probes, shared @ is_fixed > 0
-    return Covariance(layout, matrix, probes, is_fixed | doubts.unbounded, degrees_of_freedom, information.noise)
+    return Covariance(
+        layout, matrix, probes, is_fixed | doubts.unbounded, degrees_of_freedom, information.noise
+    )
 
 
 def _shared_values(information: Information) -> sparse.csr_array | None:

@@ -38,6 +38,17 @@ def goes_by_offers(family: Family, rows: Rows) -> bool:
     return cheapest_route(family, offer_rows(rows)) is not None
 
 
+def derivative_cost(family: Family, rows: Rows) -> float:
+    """The planner's, for one component; infinite where the derivatives would be simulated."""
+    route = cheapest_route(family, rows)
+    if route is None:
+        return np.inf
+    n_values = family.internal_parametrization(rows.m).n_values
+    if goes_by_offers(family, rows):
+        return route.cost * planner.difference_scorings(rows.longest + n_values - rows.m)
+    return route.cost * planner.difference_scorings(n_values)
+
+
 class ByOffers:
     def __init__(self, family: Family, rows: Rows) -> None:
         self.offers = offer_rows(rows)

@@ -108,7 +108,9 @@ def population_places(
     seeds = random_seeds(np.random.default_rng(0), n_draws * n_components)
     n_judges = planner.population_judges(len(seeds), m)
     with jax.enable_x64(True):
-        by_component = _mean_ranks(family, n_judges, seeds, centers.reshape(-1, m), values.reshape(len(seeds), -1))
+        by_component = _mean_ranks(
+            family, n_judges, seeds, centers.reshape(-1, m), values.reshape(len(seeds), -1)
+        )
     mean_ranks = (weights[..., None] * np.asarray(by_component).reshape(centers.shape)).sum(axis=1)
     places = np.stack([ranks_by(-own) for own in mean_ranks])
     return DrawnPlaces(ranks_by(-mean_ranks.mean(axis=0)), [np.stack([places, places])])

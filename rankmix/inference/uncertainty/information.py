@@ -20,7 +20,6 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from jaxtyping import Float
 from scipy import sparse
-from scipy.special import softmax
 
 from rankmix.inference.mixture.monte_carlo.estimation import affordable_scorer
 from rankmix.inference.mixture.parameters import Mixtures, Shape
@@ -73,6 +72,11 @@ class Layout:
         own = sparse.csr_array(matrix)
         return sparse.csr_array((own.data, own.indices + where.start, own.indptr), (own.shape[0], self.size))
 
+    def on_logits(self, matrix: np.ndarray) -> sparse.csr_array:
+        """The same, from the columns of every component's log weight and slopes."""
+        parts = np.split(matrix, self.n_components, axis=1)
+        return sum(self.placed(part, self.logits(c)) for c, part in enumerate(parts))
+
 
 class Judged(NamedTuple):
     """A problem's rows, with what the fit has found of each."""
@@ -90,12 +94,6 @@ class Judged(NamedTuple):
 def with_intercept(problem: Problem) -> Float[np.ndarray, "rows logits"]:
     ones = np.ones((len(problem), 1))
     return ones if problem.design is None else np.hstack([ones, problem.design])
-
-
-def prior_weights(problem: Problem, mixture: Mixtures) -> Float[np.ndarray, "components rows"]:
-    log_weights = mixture.log_weights[:, None]
-    logits = log_weights if mixture.slopes is None else np.hstack([log_weights, mixture.slopes])
-    return softmax(logits @ with_intercept(problem).T, axis=0)
 
 
 class Information:
@@ -142,7 +140,9 @@ class Information:
             else:
                 by_answer = np.full(len(question.rows), n_values * self._needs_scores)
             # Judges who share an answer share its derivatives, but each has a score.
-            cells += question.spread(by_answer / np.maximum(question.gather(np.ones((1, len(problem))))[0], 1))
+            cells += question.spread(
+                by_answer / np.maximum(question.gather(np.ones((1, len(problem))))[0], 1)
+            )
             cells += self._needs_scores * np.minimum(question.spread(1.0 * by_answer), n_values)
         batch = np.cumsum(cells * self.shape.size) // planner.BATCH_CELLS
         return np.split(np.arange(len(problem)), np.flatnonzero(np.diff(batch)) + 1)
@@ -182,24 +182,36 @@ class Information:
 
         layout = self.layout
         covariates = with_intercept(problem)[:, : layout.n_logits]
-        priors = prior_weights(problem, self.mixture)
+        priors = np.exp(problem.log_weights(self.mixture))
         shares = judged.responsibilities
         pairs = list(product(range(self.shape.size), repeat=2))
         if self.shape.size > 1:
             for c, d in pairs:
                 complete = _cross(covariates, problem.counts * priors[c] * ((c == d) - priors[d]), covariates)
-                missing = _cross(joint_scores[c], problem.counts * shares[c] * ((c == d) - shares[d]), joint_scores[d])
+                missing = _cross(
+                    joint_scores[c], problem.counts * shares[c] * ((c == d) - shares[d]), joint_scores[d]
+                )
                 _add_to(self.observed[layout.logits(c), layout.logits(d)], complete)
                 _add_to(self.observed[layout.block(c), layout.block(d)], -missing)
                 if c == d:
                     self.complete[layout.logits(c)] += complete.diagonal()
         if judged.squared_weights is not None:
+            for c in range(self.shape.size):
+                self._add_held(judged, layout.logits(c), ((shares[c] - priors[c])[:, None] * covariates) ** 2)
             scores = [
-                _beside([(shares[c] - priors[c])[:, None] * covariates, _scaled(shares[c], own[:, layout.n_logits :])])
+                _beside(
+                    [
+                        (shares[c] - priors[c])[:, None] * covariates,
+                        _scaled(shares[c], own[:, layout.n_logits :]),
+                    ]
+                )
                 for c, own in enumerate(joint_scores)
             ]
             for c, d in pairs:
-                _add_to(self.meat[layout.block(c), layout.block(d)], _cross(scores[c], judged.squared_weights, scores[d]))
+                _add_to(
+                    self.meat[layout.block(c), layout.block(d)],
+                    _cross(scores[c], judged.squared_weights, scores[d]),
+                )
 
     def _add_curvature(self, judged: Judged, ways: Sequence[Differentiator | None], c: int) -> Matrix:
         """Add that of the answers under component c, and give its g."""
@@ -218,10 +230,13 @@ class Information:
             if self._needs_scores:
                 parts.append(question.given @ scores)
             if judged.squared_weights is not None:
-                held = _scaled(judged.responsibilities[c], question.given @ scores**2)
-                self._held[0, where] += problem.counts @ held
-                self._held[1, where] += judged.squared_weights @ held**2
+                self._add_held(judged, where, _scaled(judged.responsibilities[c], question.given @ scores**2))
         return _beside(parts)
+
+    def _add_held(self, judged: Judged, where: slice, held: Matrix) -> None:
+        """A judge's squared scores stand for the information that they hold on each parameter."""
+        self._held[0, where] += judged.problem.counts @ held
+        self._held[1, where] += judged.squared_weights @ held**2
 
 
 def _scaled(factors: Float[np.ndarray, " rows"], matrix: Matrix) -> Matrix:

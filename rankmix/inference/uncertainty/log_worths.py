@@ -1,6 +1,6 @@
 """The order of items by their estimated log worths, from the variance v[a, b] of each difference.
 
-Item b is surely ahead of a if  log worth[b] - log worth[a] > z sqrt(v[a, b]),  and then (Mogstad et al., 2024)
+Item b is surely ahead of a if it leads by more than z sqrt(v[a, b]), and then (Mogstad et al., 2024)
 
     1 + the items surely ahead of a   <=   the rank of a   <=   m - the items surely behind it
 
@@ -15,13 +15,19 @@ from jaxtyping import Bool, Float, Int
 from scipy.special import stdtr
 
 from rankmix.data.errors import warn
-from rankmix.inference.uncertainty.covariance import LEVEL, Covariance, critical_value, row_chunks, two_sided_p
+from rankmix.inference.uncertainty.covariance import (
+    LEVEL,
+    Covariance,
+    critical_value,
+    row_chunks,
+    two_sided_p,
+)
 from rankmix.inference.uncertainty.information import Matrix
 from rankmix.inference.uncertainty.quasi_variances import quasi_variances
 
 _ROUNDING = 1e-12  # of the variances whose difference a pair's variance is
 _TIED = 1e-9  # in log worth
-_POOR_QUASI_ERROR = 0.5
+_POOR_QUASI_ERROR = 0.25
 
 
 @dataclass(frozen=True)
@@ -32,7 +38,9 @@ class LogWorths:
     degrees_of_freedom: float = np.inf
 
     @classmethod
-    def of(cls, estimate: Float[np.ndarray, " items"], jacobian: Matrix, covariance: Covariance) -> "LogWorths":
+    def of(
+        cls, estimate: Float[np.ndarray, " items"], jacobian: Matrix, covariance: Covariance
+    ) -> "LogWorths":
         """By the delta method. Only the largest group of items that are linked to each other has errors."""
         group = _linked_groups(jacobian @ covariance.probes, covariance.leans_on_unsure(jacobian))
         variances = as_pair_variances(covariance.of_functions(jacobian))
@@ -43,35 +51,24 @@ class LogWorths:
         mean = estimate[has_error].mean() if has_error.any() else estimate.mean()
         return cls(estimate - mean, variances, has_error, covariance.degrees_of_freedom)
 
-    def errors(self) -> Float[np.ndarray, " items"]:
-        """Quasi standard errors, with a warning if they mislead."""
-        if not self.has_error.any():
-            return np.full(len(self.estimate), np.nan)
-        variances, worst_error = quasi_variances(self.pair_variances, self.has_error)
-        if worst_error > _POOR_QUASI_ERROR:
-            warn(
-                f"quasi standard errors misstate the error of some differences by up to {worst_error:.0%}; the "
-                "rank intervals and the contrasts use each difference's own error"
-            )
-        return np.sqrt(variances)
-
     def table(self, level: float, simultaneous: bool) -> pd.DataFrame:
-        errors = self.errors()
-        margin = critical_value(level, self.degrees_of_freedom) * errors
-        first, last = self._rank_limits(level, simultaneous)
-        return pd.DataFrame(
-            {
-                "log_worth": self.estimate,
-                "se": errors,
-                "lower": self.estimate - margin,
-                "upper": self.estimate + margin,
-                "rank": ranks_by(self.estimate),
-                "rank_lower": first,
-                "rank_upper": last,
-            }
-        )
+        quasi = quasi_variances(self.pair_variances, self.has_error)
+        if quasi.typical_error > _POOR_QUASI_ERROR:
+            warn(
+                f"quasi standard errors misstate the error of a typical difference by {quasi.typical_error:.0%}; "
+                "the intervals of ranks and the contrasts use each difference's own error"
+            )
+        errors = np.sqrt(quasi.variances)
+        worths = {"log_worth": self.estimate, "se": errors, **self.limits(errors, level)}
+        table = pd.DataFrame(worths).join(self.rank_table(level, simultaneous))
+        table.attrs["quasi_error"] = quasi.worst_error
+        return table
 
-    def _rank_limits(self, level: float, simultaneous: bool) -> tuple[np.ndarray, np.ndarray]:
+    def limits(self, errors: Float[np.ndarray, " items"], level: float) -> dict[str, np.ndarray]:
+        margin = critical_value(level, self.degrees_of_freedom) * errors
+        return {"lower": self.estimate - margin, "upper": self.estimate + margin}
+
+    def rank_table(self, level: float, simultaneous: bool) -> pd.DataFrame:
         m = len(self.estimate)
         z = critical_value(level, self.degrees_of_freedom, m * (m - 1) // 2 if simultaneous else m - 1)
         ahead = np.empty(m, int)
@@ -81,22 +78,30 @@ class LogWorths:
             margins = z * np.sqrt(self.pair_variances[rows]) + _TIED
             ahead[rows] = (leads > margins).sum(axis=1)
             behind[rows] = (leads < -margins).sum(axis=1)
-        return 1 + ahead, m - behind
+        return pd.DataFrame(
+            {"rank": ranks_by(self.estimate), "rank_lower": 1 + ahead, "rank_upper": m - behind}
+        )
 
     def prob_ahead(self) -> Float[np.ndarray, "items items"]:
         """NaN where the data do not determine a difference."""
         leads = self.estimate[:, None] - self.estimate
         ratios = leads / np.sqrt(np.maximum(self.pair_variances, np.finfo(float).tiny))
-        probabilities = np.where(self.pair_variances == 0, leads > _TIED, stdtr(self.degrees_of_freedom, ratios))
+        probabilities = np.where(
+            self.pair_variances == 0, leads > _TIED, stdtr(self.degrees_of_freedom, ratios)
+        )
         np.fill_diagonal(probabilities, 0)
         return probabilities
 
-    def contrasts(self, a: Int[np.ndarray, " pairs"], b: Int[np.ndarray, " pairs"], level: float) -> pd.DataFrame:
+    def contrasts(
+        self, a: Int[np.ndarray, " pairs"], b: Int[np.ndarray, " pairs"], level: float
+    ) -> pd.DataFrame:
         differences = self.estimate[a] - self.estimate[b]
         return wald_table(differences, np.sqrt(self.pair_variances[a, b]), level, self.degrees_of_freedom)
 
 
-def wald_table(estimate: np.ndarray, errors: np.ndarray, level: float, degrees_of_freedom: float) -> pd.DataFrame:
+def wald_table(
+    estimate: np.ndarray, errors: np.ndarray, level: float, degrees_of_freedom: float
+) -> pd.DataFrame:
     """Symmetric intervals, and the p-values of the hypothesis that each is 0."""
     margin = critical_value(level, degrees_of_freedom) * errors
     p = two_sided_p(estimate / np.where(errors > 0, errors, np.nan), degrees_of_freedom)

@@ -24,7 +24,15 @@ from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem, judges_of
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.inference.progress import progress
-from rankmix.inference.uncertainty import coefficients
+from rankmix.inference.uncertainty.coefficients import (
+    Block,
+    block_rows,
+    group_blocks,
+    in_a_line,
+    joined_rows,
+    value_blocks,
+    weight_rows,
+)
 from rankmix.inference.uncertainty.covariance import Covariance, Doubts, covariance_of, critical_value
 from rankmix.inference.uncertainty.derivatives import derivative_cost, steps_of
 from rankmix.inference.uncertainty.drawn_places import DrawnPlaces, Places, population_places
@@ -100,15 +108,19 @@ class FitUncertainty(Uncertainty):
 
     @property
     def is_quick(self) -> bool:
-        """Whether the errors are at hand, or cheap enough to work out unasked."""
-        if "covariance" in vars(self):
-            return True
+        """Whether the errors are cheap enough to work out unasked."""
+        if self.method == "sem":  # whose own iterations took longer
+            return self.layout.size <= planner.MOST_SIMULATED_PARAMETERS
         family = self.fit.family
         cost = self.fit.k * sum(derivative_cost(family, question.rows) for question in self.problem.questions)
         needs_scores = self.kind == "robust" or self.layout.n_components > 1
-        answered = sum(question.spread(1.0 * question.rows.sparse.lengths).mean() for question in self.problem.questions)
+        answered = sum(
+            question.spread(1.0 * question.rows.sparse.lengths).mean() for question in self.problem.questions
+        )
         is_subset = all(question.rows.subset for question in self.problem.questions)
-        n_scores = min(self.layout.size, self.layout.n_components * answered) if is_subset else self.layout.size
+        n_scores = (
+            min(self.layout.size, self.layout.n_components * answered) if is_subset else self.layout.size
+        )
         return planner.shows_errors(cost, len(self.problem), int(needs_scores * n_scores), self.layout.size)
 
     # The covariance.
@@ -147,9 +159,13 @@ class FitUncertainty(Uncertainty):
             for c, values in enumerate(self.mixture.values[q][: self.fit.k]):
                 is_at_bound = np.minimum(values - lower, upper - values) < steps_of(parametrization)
                 # A log worth at its bound is no limit to the others, since they can all move instead.
-                (unbounded if problem.family.internal_has_shares else at_bound)[layout.values(c, q)] = is_at_bound
+                (unbounded if problem.family.internal_has_shares else at_bound)[layout.values(c, q)] = (
+                    is_at_bound
+                )
                 if regularizer is not None and not self.fit.shared_spread:
-                    unbounded[layout.values(c, q)] |= regularizer.unbounded(question.rows, by_answer[c], values)
+                    unbounded[layout.values(c, q)] |= regularizer.unbounded(
+                        question.rows, by_answer[c], values
+                    )
         for c in np.flatnonzero(expected_counts.sum(axis=1) < min(_EMPTY_JUDGES, problem.counts.sum())):
             at_bound[layout.block(c)] = True
         return Doubts(at_bound, unbounded)
@@ -158,7 +174,9 @@ class FitUncertainty(Uncertainty):
     def _weight_gradients(self) -> sparse.csr_array:
         """Of each component's mean prior weight."""
         problem = self.problem
-        priors = np.broadcast_to(np.exp(problem.log_weights(self.mixture)), (len(self.fit.weights), len(problem)))
+        priors = np.broadcast_to(
+            np.exp(problem.log_weights(self.mixture)), (len(self.fit.weights), len(problem))
+        )
         shares = priors * problem.counts / problem.counts.sum()
         covariates = with_intercept(problem)
         gradients = -np.stack([(own * priors) @ covariates for own in shares])
@@ -169,11 +187,11 @@ class FitUncertainty(Uncertainty):
 
     def coefficients(self, level: float) -> pd.DataFrame:
         tables = [self._weight_rows(level)] if self.layout.n_logits else []
-        for block in coefficients.group_blocks(self.fit, self.layout):
+        for block in group_blocks(self.fit, self.layout):
             has_no_error = False if self.separated is None else self.separated[block.component]
             tables.append(self._block_rows(block, level, has_no_error))
-        tables += [self._block_rows(block, level) for block in coefficients.value_blocks(self.fit, self.layout)]
-        return coefficients.joined_rows(self.fit, tables)
+        tables += [self._block_rows(block, level) for block in value_blocks(self.fit, self.layout)]
+        return joined_rows(self.fit, tables)
 
     def _weight_rows(self, level: float) -> pd.DataFrame:
         """The intervals are symmetric in the log odds."""
@@ -183,26 +201,32 @@ class FitUncertainty(Uncertainty):
         with np.errstate(invalid="ignore", divide="ignore"):  # a weight of 0 or 1 has no error
             margin = z * errors / (weights * (1 - weights))
             limits = {"lower": expit(logit(weights) - margin), "upper": expit(logit(weights) + margin)}
-        return coefficients.weight_rows(pd.DataFrame({"estimate": weights, "se": errors, **limits, "p": np.nan}))
+        return weight_rows(pd.DataFrame({"estimate": weights, "se": errors, **limits, "p": np.nan}))
 
     def _block_rows(
-        self, block: coefficients.Block, level: float, has_no_error: np.ndarray | bool = False
+        self, block: Block, level: float, has_no_error: np.ndarray | bool = False
     ) -> pd.DataFrame:
-        estimate = block.matrix @ coefficients.in_a_line(self.mixture)
+        estimate = block.matrix @ in_a_line(self.mixture)
         errors = np.where(has_no_error, np.nan, self.covariance.standard_errors(block.matrix))
         figures = wald_table(estimate, errors, level, self.covariance.degrees_of_freedom)
         is_spread = np.array(block.parts) == "spread"
         figures.loc[is_spread, "lower"] = figures["lower"].clip(lower=0)
         if block.shown is not None:
             figures["se"] *= (block.shown(estimate + _NUDGE) - block.shown(estimate - _NUDGE)) / (2 * _NUDGE)
-            figures[["estimate", "lower", "upper"]] = block.shown(figures[["estimate", "lower", "upper"]].to_numpy())
-        return coefficients.block_rows(block, figures)
+            figures[["estimate", "lower", "upper"]] = block.shown(
+                figures[["estimate", "lower", "upper"]].to_numpy()
+            )
+        return block_rows(block, figures)
 
     def log_worths(self, question: int, component: int | None) -> LogWorths:
-        to_log_worths = self.fit.family.internal_parametrization(self.fit.internal_sizes[question]).log_worth_map()
+        to_log_worths = self.fit.family.internal_parametrization(
+            self.fit.internal_sizes[question]
+        ).log_worth_map()
         assert to_log_worths is not None
         log_worths = (to_log_worths @ self.mixture.values[question].T).T
-        gradients = [self.layout.placed(to_log_worths, self.layout.values(c, question)) for c in range(self.fit.k)]
+        gradients = [
+            self.layout.placed(to_log_worths, self.layout.values(c, question)) for c in range(self.fit.k)
+        ]
         if component is not None:
             return LogWorths.of(log_worths[component], gradients[component], self.covariance)
 
@@ -257,7 +281,9 @@ class FitUncertainty(Uncertainty):
         doubts = [of_population(refitted)]
         for likely_centers, _ in samples[2:]:
             centers = estimates.centers[question].copy()
-            centers[:, : self.fit.k] = likely_centers[np.linspace(0, len(likely_centers) - 1, len(refits), dtype=int)]
+            centers[:, : self.fit.k] = likely_centers[
+                np.linspace(0, len(likely_centers) - 1, len(refits), dtype=int)
+            ]
             moved = (*estimates.centers[:question], centers, *estimates.centers[question + 1 :])
             doubts.append(of_population(estimates._replace(centers=moved)))
         return DrawnPlaces(of_population(estimates).ranking, [one.samples[0] for one in doubts])

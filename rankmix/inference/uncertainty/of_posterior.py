@@ -14,7 +14,14 @@ from scipy.special import log_softmax, logsumexp
 
 from rankmix.inference.mixture.parameters import Mixtures, take, thinned
 from rankmix.inference.mixture.result import MixtureResult
-from rankmix.inference.uncertainty import coefficients
+from rankmix.inference.uncertainty.coefficients import (
+    block_rows,
+    group_blocks,
+    in_a_line,
+    joined_rows,
+    value_blocks,
+    weight_rows,
+)
 from rankmix.inference.uncertainty.covariance import row_chunks
 from rankmix.inference.uncertainty.drawn_places import DrawnPlaces, population_places
 from rankmix.inference.uncertainty.information import Layout
@@ -54,15 +61,19 @@ class DrawnLogWorths(LogWorths):
         ranks = np.stack([ranks_by(drawn) for drawn in self.draws])
         return DrawnPlaces(ranks_by(self.estimate), [np.stack([ranks, ranks])])
 
-    def table(self, level: float, simultaneous: bool) -> pd.DataFrame:
-        limits = _summarized(self.draws, level)[["lower", "upper"]]
-        worths = pd.DataFrame({"log_worth": self.estimate, "se": self.errors()})
-        return pd.concat([worths, limits, self._places.table(level, simultaneous)], axis=1)
+    def limits(self, errors: Float[np.ndarray, " items"], level: float) -> dict[str, np.ndarray]:
+        summary = _summarized(self.draws, level)
+        return {side: summary[side].to_numpy() for side in ("lower", "upper")}
+
+    def rank_table(self, level: float, simultaneous: bool) -> pd.DataFrame:
+        return self._places.table(level, simultaneous)
 
     def prob_ahead(self) -> Float[np.ndarray, "items items"]:
         return self._places.prob_ahead()
 
-    def contrasts(self, a: Int[np.ndarray, " pairs"], b: Int[np.ndarray, " pairs"], level: float) -> pd.DataFrame:
+    def contrasts(
+        self, a: Int[np.ndarray, " pairs"], b: Int[np.ndarray, " pairs"], level: float
+    ) -> pd.DataFrame:
         chunks = row_chunks(len(a), len(self.draws))
         tables = [_summarized(self.draws[:, a[pairs]] - self.draws[:, b[pairs]], level) for pairs in chunks]
         return pd.concat(tables, ignore_index=True)
@@ -83,24 +94,31 @@ class PosteriorUncertainty(Uncertainty):
         notes = ["Errors are posterior standard deviations, and intervals are credible ones."]
         judges = self.posterior.internal_judges
         if judges.give_several_rows and not self.posterior.same_ranking:
-            notes.append("They take a judge's rows as independent given the group; a fit's robust errors do not.")
+            notes.append(
+                "They take a judge's rows as independent given the group; a fit's robust errors do not."
+            )
         return notes
 
     @cached_property
     def _in_a_line(self) -> Float[np.ndarray, "draws parameters"]:
-        return coefficients.in_a_line(self.draws)
+        return in_a_line(self.draws)
 
     def coefficients(self, level: float) -> pd.DataFrame:
         posterior, layout = self.posterior, self.layout
-        tables = [coefficients.weight_rows(_summarized(self.weights, level))] if layout.n_logits else []
-        for block in (*coefficients.group_blocks(posterior, layout), *coefficients.value_blocks(posterior, layout)):
+        tables = [weight_rows(_summarized(self.weights, level))] if layout.n_logits else []
+        for block in (
+            *group_blocks(posterior, layout),
+            *value_blocks(posterior, layout),
+        ):
             drawn = (block.matrix @ self._in_a_line.T).T
             shown = drawn if block.shown is None else block.shown(drawn)
-            tables.append(coefficients.block_rows(block, _summarized(shown, level)))
-        return coefficients.joined_rows(posterior, tables)
+            tables.append(block_rows(block, _summarized(shown, level)))
+        return joined_rows(posterior, tables)
 
     def log_worths(self, question: int, component: int | None) -> LogWorths:
-        parametrization = self.posterior.family.internal_parametrization(self.posterior.internal_sizes[question])
+        parametrization = self.posterior.family.internal_parametrization(
+            self.posterior.internal_sizes[question]
+        )
         to_log_worths = parametrization.log_worth_map()
         assert to_log_worths is not None
         by_component = [(to_log_worths @ values.T).T for values in self.draws.values[question].swapaxes(0, 1)]
@@ -115,7 +133,10 @@ class PosteriorUncertainty(Uncertainty):
             n_draws = len(self.weights)
             kept = np.linspace(0, n_draws - 1, min(n_draws, planner.POPULATION_DRAWS), dtype=int)
             return population_places(family, take(self.draws, kept), self.weights[kept], question)
-        centers, values = self.draws.centers[question][:, component], self.draws.values[question][:, component]
+        centers, values = (
+            self.draws.centers[question][:, component],
+            self.draws.values[question][:, component],
+        )
         drawn = shown_rankings(family, centers, values)
         typical = list(self.posterior.questions.values())[question].centers[component]
         return DrawnPlaces(typical, [np.stack([drawn, drawn])])

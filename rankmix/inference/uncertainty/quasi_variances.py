@@ -20,17 +20,20 @@ _MAX_STEPS = 100
 
 class QuasiVariances(NamedTuple):
     variances: Float[np.ndarray, " items"]
-    worst_error: float  # the largest relative error in the standard error of a difference
+    # Relative errors in the standard error of a difference.
+    typical_error: float
+    worst_error: float
 
 
 def quasi_variances(
     pair_variances: Float[np.ndarray, "items items"], is_fitted: Bool[np.ndarray, " items"]
 ) -> QuasiVariances:
-    """Of the items that `is_fitted` chooses, which must be two or more. The others get NaN."""
+    """Of the items that `is_fitted` chooses. The others get NaN."""
     from scipy.optimize import Bounds, minimize  # slow to import
 
     chosen = np.flatnonzero(is_fitted)
     m = len(chosen)
+    variances = np.full(len(is_fitted), np.nan)
     chunks = row_chunks(m, m)
     log_targets = np.empty((m, m), np.float32)  # NaN where a difference is known exactly
     row_sums = np.empty(m)
@@ -38,6 +41,9 @@ def quasi_variances(
         own = pair_variances[chosen[rows]][:, chosen]
         row_sums[rows] = own.sum(axis=1)
         log_targets[rows] = np.log(np.where(own > 0, own, np.nan))
+    if not row_sums.any():
+        variances[chosen] = 0
+        return QuasiVariances(variances, 0.0, 0.0)
 
     def residuals(q: np.ndarray, rows: slice) -> tuple[np.ndarray, np.ndarray]:
         sums = q[rows, None] + q
@@ -59,9 +65,11 @@ def quasi_variances(
     start = (row_sums - row_sums.sum() / (2 * m)) / (m - 1)
     start = np.maximum(start, _LEAST_SHARE * start.max())
     options = {"ftol": _LEAST_GAIN, "gtol": _SMALL_GRADIENT, "maxiter": _MAX_STEPS}
-    found = minimize(loss, np.ones(m), jac=True, method="L-BFGS-B", bounds=Bounds(_LEAST_SHARE), options=options)
+    found = minimize(
+        loss, np.ones(m), jac=True, method="L-BFGS-B", bounds=Bounds(_LEAST_SHARE), options=options
+    )
     q = found.x * start
     worst = max(np.abs(np.expm1(residuals(q, rows)[1] / 2)).max() for rows in chunks)
-    variances = np.full(len(is_fitted), np.nan)
     variances[chosen] = q
-    return QuasiVariances(variances, float(worst))
+    root_mean_square = np.sqrt(4 * found.fun / (m - 1))  # of the misses, whose half is a log ratio of errors
+    return QuasiVariances(variances, float(np.expm1(root_mean_square / 2)), float(worst))

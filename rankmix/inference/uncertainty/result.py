@@ -86,7 +86,8 @@ class ResultWithErrors(MixtureResult):
 
         The columns are `log_worth`, with a mean of 0; `se`, its quasi standard error; `lower` and `upper`;
         and `rank`, with `rank_lower` and `rank_upper`. A family without worths has only the last three. Where
-        the data do not determine a log-worth, its error is NaN.
+        the data do not determine a log-worth, its error is NaN. `attrs["quasi_error"]` is the largest
+        share by which quasi errors misstate the error of a difference.
 
         Parameters
         ----------
@@ -194,8 +195,8 @@ class ResultWithErrors(MixtureResult):
     def _check_has_worths(self, what: str) -> None:
         if not self.internal_has_worths:
             raise ValueError(
-                f"{what} needs log-worths, and the {self.model} model has none; use its intervals of ranks and "
-                "prob_ahead, or fit plackett_luce"
+                f"{what} needs log-worths, and the {self.model} model has none; use its intervals of ranks "
+                "and prob_ahead, or fit plackett_luce"
             )
 
 

@@ -45,7 +45,9 @@ def _mean_scores(
         [likelihood] = completed(answers, drawn)
 
         def rise(shift: Array) -> Array:
-            above, below = likelihood.log_probs(jnp.tile(centers, (2, 1)), values + jnp.stack([shift, -shift]))
+            above, below = likelihood.log_probs(
+                jnp.tile(centers, (2, 1)), values + jnp.stack([shift, -shift])
+            )
             return above - below
 
         return (drawn, state[1] + is_kept * lax.map(rise, jnp.diag(steps))), None
@@ -61,7 +63,9 @@ class BySimulation:
 
     def __init__(self, family: Family, rows: Rows) -> None:
         each = np.arange(len(rows))
-        self.answers = judges_answers(Problem(family, (Question.of_index(rows, each),), np.ones(len(rows)), each))
+        self.answers = judges_answers(
+            Problem(family, (Question.of_index(rows, each),), np.ones(len(rows)), each)
+        )
         parametrization = family.internal_parametrization(rows.m)
         self.steps = steps_of(parametrization)
         self.bounds = (parametrization.lower, parametrization.upper)

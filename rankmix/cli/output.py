@@ -12,11 +12,12 @@ _Name = str | os.PathLike[str]
 
 def check_outputs(source: Source | _Name, *paths: _Name | None) -> None:
     """Refuse an output that is the input or another output, or that cannot be written."""
-    origin = Path(source.name if isinstance(source, Source) else source).expanduser()
+    names = [source.name, source.options.get("item_covariates")] if isinstance(source, Source) else [source]
+    origins = [Path(name).expanduser() for name in names if name is not None]
     outputs = [Path(path).expanduser() for path in paths if path is not None]
     for index, path in enumerate(outputs):
         folder = Path(os.path.realpath(path)).parent
-        if origin.exists() and _same_file(path, origin):
+        if any(origin.exists() and _same_file(path, origin) for origin in origins):
             raise click.UsageError(f"the output {path} is the input; choose another name")
         if any(_same_file(path, earlier) for earlier in outputs[:index]):
             raise click.UsageError(f"{path} is named for two outputs; give each its own file")

@@ -34,6 +34,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "--no-judges": {"is_flag": True, "help": "Each row has a judge of its own."},
     "--sample-weight": {"metavar": "NAME", "help": "The column of the judges' survey weights."},
     "--no-sample-weight": {"is_flag": True, "help": "No column holds survey weights."},
+    "--item-covariates": {
+        "type": click.Path(exists=True, dir_okay=False),
+        "metavar": "FILE",
+        "help": "A table of what is known about the items, with a column that names them.",
+    },
     "--codes": {"metavar": "A,B", "help": "The cells for: first won, second won, draw; or best, worst."},
     "--partial": _choice("top", "subset", text="What an unranked item means."),
     "--items": _names("All the items, in order."),

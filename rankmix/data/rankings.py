@@ -452,7 +452,8 @@ class Rankings:
         path : path
         layout : {"ranks", "orderings", "long", "pairs", "choices"}
             A column per item, a cell such as ``B > A = C``, a row per judge and ranked item, a winner and a
-            loser, or a row per item shown. Only the first keeps the order of the items.
+            loser, or a row per item shown. Only the first keeps the order of the items. Each keeps the
+            first side of a pair, and the last three keep the other item covariates.
         """
         from rankmix.io.writing import write_table
 

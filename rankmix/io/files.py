@@ -10,10 +10,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
+from rankmix.data.errors import DataError
 from rankmix.data.paths import FilePath
 
 # What the standard library raises for a damaged gzip or zip file.
 ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError, OverflowError)
+
+
+@contextmanager
+def naming_file(source: object) -> Iterator[None]:
+    """Put a source's path, if it is one, on the errors in its data."""
+    try:
+        yield
+    except DataError as error:
+        file = os.fspath(source) if isinstance(source, str | os.PathLike) else None
+        raise DataError(error.cause, file=file, row=error.row, column=error.column) from None
 
 
 @contextmanager

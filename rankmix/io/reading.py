@@ -8,7 +8,7 @@ A file's way in is a line, which `_readings` and `_read` follow from top to bott
 3. `candidates` lists the questions that a table could hold, each with its doubts: `Candidates`.
 4. `choice` makes one `Choice` among them.
 5. `layouts` reads the answers to each chosen question: a `Reading`.
-6. Each reading becomes `Rankings`, and its doubts become warnings.
+6. Each reading, with any `item_table` beside it, becomes `Rankings`, and its doubts become warnings.
 
 No stage imports another. They share the `values` that they hand on, the `notation` of cells and headings,
 the `evidence` about a table's columns, and the `ballot_rules`.
@@ -24,14 +24,16 @@ from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from rankmix.data.errors import DataError, warn
+from rankmix.data.errors import warn
 from rankmix.data.frames import to_pandas
 from rankmix.data.paths import FilePath
 from rankmix.data.rankings import ASSUMING_TOP, Rankings
 from rankmix.io.candidates.search import find_candidates
 from rankmix.io.choice import Selector, choose, only_question
 from rankmix.io.decoding import decode
+from rankmix.io.files import naming_file
 from rankmix.io.formats.parsing import parse
+from rankmix.io.item_table import with_item_table
 from rankmix.io.layouts.answers import read_choice
 from rankmix.io.values.account import listed
 from rankmix.io.values.answers import Reading
@@ -51,6 +53,7 @@ def read(
     counts: str | bool | None = None,
     judges: str | bool | None = None,
     sample_weight: str | bool | None = None,
+    item_covariates: Any = None,
     codes: str | Iterable[Any] | None = None,
     partial: str | None = None,
     items: Iterable[Any] | None = None,
@@ -91,6 +94,9 @@ def read(
         Among pairs and choices, a column such as ``worker`` is found by itself.
     sample_weight : str or False, optional
         The column of the judges' survey weights, or False for none.
+    item_covariates : path, DataFrame or dict, optional
+        What is known about the items, as `Rankings` takes it, or a file with such a table. It joins those
+        that the data hold themselves: in long form, by offer, or for the two sides of a pair.
     codes : str or list, optional
         What the cells mean, where the table does not show it. For pairs, the values for a win of the first
         side, of the second, and for any draw, as in ``"1,2,0"``. For choices, those for the best
@@ -217,16 +223,16 @@ def _read(
     source = to_pandas(source)
     if not isinstance(source, str | os.PathLike | pd.DataFrame) and not hasattr(source, "read"):
         raise TypeError(f"expected a path, an open file or a DataFrame, not {type(source).__name__}")
-    try:
+    with naming_file(source):
         readings = _readings(source, options, select)
+    if options.item_covariates is not None:
+        readings = with_item_table(readings, options)
+    with naming_file(source):
         readings = {name: reading.assuming(assumed) for name, reading in readings.items()}
         by_name = {
             name: Rankings.internal_from_rows(*reading.as_plain(options.partial))
             for name, reading in readings.items()
         }
-    except DataError as error:
-        file = os.fspath(source) if isinstance(source, str | os.PathLike) else None
-        raise DataError(error.cause, file=file, row=error.row, column=error.column) from None
     _warn_of_doubts(list(readings.values()), options)
     return by_name
 

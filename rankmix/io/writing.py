@@ -26,6 +26,7 @@ from rankmix.io.layouts.answers import read_choice
 from rankmix.io.notation.headings import WRITTEN_COUNT, WRITTEN_JUDGE, WRITTEN_KIND, WRITTEN_WEIGHT
 from rankmix.io.values.answers import Reading
 from rankmix.io.values.options import Options
+from rankmix.io.written_items import first_sides, item_columns
 from rankmix.io.written_layouts import LAYOUTS
 
 if TYPE_CHECKING:
@@ -42,9 +43,11 @@ def write_table(data: PlainRankings, path: FilePath, layout: str) -> None:
     if layout == "ranks" and data.kind != "rankings" and len(data.rows) * len(data.items) > _MAX_DENSE_CELLS:
         layout = data.kind
         warn(f'a column per item would be too large, so {path} is written with layout="{layout}"')
-    table, sources = LAYOUTS[layout](data)
+    laid = LAYOUTS[layout](data)
+    table, sources = laid.table, laid.sources
+    of_items = item_columns(data, laid, layout)
     columns = list(table.columns)
-    states_kind = _needs_kind(data, layout)
+    states_kind = bool(of_items) or _needs_kind(data, layout)
     if states_kind:
         table[WRITTEN_KIND] = data.partial if data.kind == "rankings" else data.kind
     covariates = pd.DataFrame() if data.covariates is None else data.covariates.iloc[sources]
@@ -59,6 +62,8 @@ def write_table(data: PlainRankings, path: FilePath, layout: str) -> None:
         table[WRITTEN_JUDGE] = data.judges[sources]
     if data.sample_weight is not None:
         table[WRITTEN_WEIGHT] = data.sample_weight[sources]
+    for name, values in (first_sides(data, laid) | of_items).items():
+        table[name] = values
     for name, column in covariates.items():
         table[_unused(str(name), table)] = column.reset_index(drop=True)
     text = csv_text(table)

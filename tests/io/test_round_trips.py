@@ -86,7 +86,7 @@ def test_comparisons_of_very_many_items_are_written_in_their_own_layout(tmp_path
     monkeypatch.setattr(writing, "_MAX_DENSE_CELLS", 5)
     with pytest.warns(rm.RankmixWarning, match='layout="pairs"'):
         pairs().to_csv(tmp_path / "a.csv")
-    assert (tmp_path / "a.csv").read_text().startswith("winner,loser,draw\n'=y,x,0\n")
+    assert (tmp_path / "a.csv").read_text().startswith("winner,loser,draw,rankmix_first\n'=y,x,0,x\n")
 
 
 def test_a_layout_refuses_rows_that_it_cannot_hold(tmp_path):

@@ -73,6 +73,8 @@ class Description(Displayed):
         The commonest row, and the answers that gave it.
     first_rows, covariates, notes : tuple of str
         Up to five rows as orderings, the names of the covariates, and how the file was read.
+    item_covariates, item_covariates_by_row : tuple of str
+        The names of the item covariates, and of those among them that differ from row to row.
     """
 
     items: tuple[str, ...]
@@ -96,6 +98,8 @@ class Description(Displayed):
     weighted: bool = False
     kind: str = "rankings"
     n_draws: int = 0
+    item_covariates: tuple[str, ...] = ()
+    item_covariates_by_row: tuple[str, ...] = ()
     wins: Real[np.ndarray, " items"] | None = None
     draws: Real[np.ndarray, " items"] | None = None
     losses: Real[np.ndarray, " items"] | None = None
@@ -157,6 +161,10 @@ class Description(Displayed):
             )
         if self.covariates:
             facts.append(f"Covariates: {', '.join(self.covariates)}.")
+        by_item = [name for name in self.item_covariates if name not in self.item_covariates_by_row]
+        for names, scope in ((by_item, "item"), (self.item_covariates_by_row, "row and item")):
+            if names:
+                facts.append(f"Item covariates, by {scope}: {', '.join(names)}.")
         return [*facts, *self.notes]
 
     def _item_table(self) -> pd.DataFrame:
@@ -210,6 +218,8 @@ def describe(data: PlainRankings) -> Description:
         modal_count=frequency.max().item(),
         first_rows=tuple(ordering_text(row, data.items, _SHOWN_ITEMS) or "(nothing ranked)" for row in head),
         covariates=() if data.covariates is None else tuple(map(str, data.covariates.columns)),
+        item_covariates=() if data.item_covariates is None else data.item_covariates.columns,
+        item_covariates_by_row=() if data.item_covariates is None else data.item_covariates.by_row,
         notes=data.notes,
         n_answers=int(data.judge_counts.sum()),
         n_effective=judges.n_effective,

@@ -18,6 +18,7 @@ from rankmix.io.values.table import Column, Table
 _PEEK_ROWS = 3000  # The first rows, which unlike a sample keep each judge's rows together.
 _TRIED_COLUMNS = 12  # Where no heading names the judge or the item, this many columns are tried.
 _MAX_REPEATED_PAIRS = 0.1  # The share of rows that may then repeat a judge and an item.
+_MIN_RANKED = 3  # Fewer numbers under any heading are more likely a flag than ranks.
 _SMALL_TABLE = 50  # Up to this many rows, a column of distinct cells still counts among those tried.
 
 _MAX_CONTESTS = 100  # A column with more distinct cells names no questions.
@@ -84,13 +85,62 @@ def long_questions(table: Table, among: Sequence[int], options: Options) -> list
     )
 
     columns = (best.judge, best.item, value)
-    judge_name, item_name, value_name = table.names(columns)
-    guess = (
-        f"Guessed that {judge_name!r} is the judge and {item_name!r} the item; "
+    value_name = table.columns[value].name
+    doubts = () if called_judge or called_item else (_guess(table, columns),)
+    return by_contest(table, Question(value_name, "long", columns, sure=sure, doubts=doubts), options)
+
+
+def unnamed_long_questions(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    """Long form that no heading shows: each judge's rows name different items, and hold 1, 2, 3 shuffled."""
+    peek = table.take(np.arange(min(len(table), _PEEK_ROWS)))
+    repeating = [j for j in among if 1 < len(peek.columns[j].labels) <= len(peek) / _MIN_RANKED]
+    numeric = numeric_columns(peek, repeating)
+    values = [j for j in numeric if _counts_from_one(peek.columns[j])]
+    person = named_column(table, options, "judges")
+    judges = repeating[:_TRIED_COLUMNS] + repeating[-1:] if person is None else [person]
+    found = {
+        (judge, item, value)
+        for value in values[:_TRIED_COLUMNS]
+        for judge in judges
+        if judge != value and _holds_shuffled_ranks(peek.columns[value], peek.columns[judge])
+        for item in repeating[:_TRIED_COLUMNS]
+        if item not in (judge, *numeric)
+        and _repeated_share(peek.columns[judge], peek.columns[item]) == 0
+        and len(peek.columns[item].labels) < _n_combinations(peek.columns[item], peek.columns[value])
+    }
+    if len({value for _, _, value in found}) != 1:
+        return []
+    columns = min(found)
+    return [
+        Question(
+            table.columns[columns[2]].name, "long", columns, sure=False, doubts=(_guess(table, columns),)
+        )
+    ]
+
+
+def _counts_from_one(column: Column) -> bool:
+    numbers = np.sort(column.numbers)
+    return len(numbers) >= _MIN_RANKED and np.array_equal(numbers, np.arange(len(numbers)) + 1)
+
+
+def _holds_shuffled_ranks(value: Column, judge: Column) -> bool:
+    """Numbers in the order of the rows may only count them. The last judge's rows may have been cut off."""
+    by_judge = pd.Series(value.numbers[value.codes]).groupby(judge.codes)
+    is_whole = judge.codes != judge.codes[-1]
+    are_ranks = (by_judge.rank(method="first") == by_judge.obj)[is_whole].all()
+    return bool(are_ranks and (by_judge.cumcount() + 1 != by_judge.obj)[is_whole].any())
+
+
+def _n_combinations(*columns: Column) -> int:
+    return round(len(columns[0].codes) * (1 - _repeated_share(*columns)))
+
+
+def _guess(table: Table, columns: Sequence[int]) -> str:
+    judge, item, _ = table.names(columns)
+    return (
+        f"Guessed that {judge!r} is the judge and {item!r} the item; "
         "if not, name the judge, the item and the value in columns."
     )
-    doubts = () if called_judge or called_item else (guess,)
-    return by_contest(table, Question(value_name, "long", columns, sure=sure, doubts=doubts), options)
 
 
 def _value_column(table: Table, among: Sequence[int], options: Options) -> int | None:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rankmix.data.errors import DataError
 from rankmix.io.candidates.known_columns import question_in
-from rankmix.io.candidates.long_columns import long_questions
+from rankmix.io.candidates.long_columns import long_questions, unnamed_long_questions
 from rankmix.io.candidates.ordering_column import cell_question
 from rankmix.io.candidates.place_columns import place_questions, unnumbered_places
 from rankmix.io.candidates.rank_columns import rank_questions
@@ -29,6 +29,10 @@ def recognised_questions(table: Table, usable: list[int], options: Options) -> l
     """Every question in the usable columns that fits the layout, from left to right."""
     layout = options.layout
     long = long_questions(table, usable, options) if layout in (None, "long", "scores") else []
+    if layout == "long" and not any(question.sure for question in long):
+        # Failing a heading, the last column was taken for the value, and it may be the judge.
+        unnamed = unnamed_long_questions(table, usable, options)
+        long = unnamed if unnamed and (not long or unnamed[0].columns[0] == usable[-1]) else long
     if layout == "long" or (long and (long[0].sure or layout == "scores")):
         return long
     free = _without_identifiers(table, usable)
@@ -41,6 +45,8 @@ def recognised_questions(table: Table, usable: list[int], options: Options) -> l
     questions += rank_questions(table, free)
     if long and not any(question.sure for question in questions):
         return long
+    if layout is None and not any(question.sure for question in questions):
+        questions = unnamed_long_questions(table, usable, options) or questions
     questions = questions or unnumbered_places(table, free)
 
     fitting = [question for question in questions if question.form in _FORMS[layout]]

@@ -2,7 +2,15 @@
 
 from dataclasses import replace
 
-from rankmix.io.notation.headings import WRITTEN_COUNT, WRITTEN_JUDGE, WRITTEN_KIND, WRITTEN_WEIGHT
+import pandas as pd
+
+from rankmix.io.notation.headings import (
+    WRITTEN_COUNT,
+    WRITTEN_FIRST,
+    WRITTEN_JUDGE,
+    WRITTEN_KIND,
+    WRITTEN_WEIGHT,
+)
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
 
@@ -22,6 +30,8 @@ def as_written(table: Table, options: Options) -> tuple[Table, Options]:
         options = replace(options, judges=WRITTEN_JUDGE)
     if options.sample_weight is None and WRITTEN_WEIGHT in names:
         options = replace(options, sample_weight=WRITTEN_WEIGHT)
+    if WRITTEN_FIRST in names:
+        table = _with_sides_as_text(table, names.index(WRITTEN_FIRST))
     if WRITTEN_KIND not in names:
         return table, options
 
@@ -44,3 +54,11 @@ def as_written(table: Table, options: Options) -> tuple[Table, Options]:
     )
     columns = table.columns[:j] + table.columns[j + 1 :]
     return replace(table, columns=columns, kind=kind), options
+
+
+def _with_sides_as_text(table: Table, j: int) -> Table:
+    """The column holds no answers, and an item in it may be called ``NA`` or ``007``."""
+    column = table.columns[j]
+    texts = pd.Series(column.texts, dtype=object).iloc[column.codes]
+    column = replace(column, heading=column.heading._replace(auxiliary=True), original=texts)
+    return replace(table, columns=[*table.columns[:j], column, *table.columns[j + 1 :]])

@@ -91,7 +91,7 @@ def read_picks(table: Table, task: Picks, shown: Shown, options: Options) -> Pic
     return by_name._replace(is_ambiguous=differ and by_place.unread_share == 0)
 
 
-def _without_item(column: Column) -> Int[np.ndarray, " labels"]:
+def without_item(column: Column) -> Int[np.ndarray, " labels"]:
     return np.array([NO_PICK if key in _NO_ANSWER else NOT_SHOWN for key in keys_of(column)])
 
 
@@ -99,7 +99,7 @@ def _named(column: Column, shown: Shown) -> Int[np.ndarray, " rows"]:
     numbers, _ = pd.factorize(np.array([*map(outcomes.key, shown.spellings), *keys_of(column)], object))
     picked = numbers[len(shown.spellings) :][column.codes]
     matches = (numbers[shown.codes] == picked[:, None]) & (shown.codes >= 0)
-    return np.where(matches.any(axis=1), matches.argmax(axis=1), _without_item(column)[column.codes])
+    return np.where(matches.any(axis=1), matches.argmax(axis=1), without_item(column)[column.codes])
 
 
 def _place_words(headings: list[str], n_places: int) -> dict[str, int]:
@@ -121,7 +121,7 @@ def _placed(
         by_label = coded(column, options.codes, range(n_places))
     else:
         by_label = np.array([_place_in(key, place_of) for key in keys_of(column)])
-    places = np.where(np.isinf(by_label), _without_item(column), by_label).astype(int)[column.codes]
+    places = np.where(np.isinf(by_label), without_item(column), by_label).astype(int)[column.codes]
     is_blank = shown.codes[np.arange(n_rows), np.maximum(places, 0)] < 0
     return np.where((places >= 0) & is_blank, NOT_SHOWN, places)
 

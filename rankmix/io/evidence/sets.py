@@ -9,7 +9,7 @@ from unicodedata import normalize
 import numpy as np
 import pandas as pd
 
-from rankmix.io.values.table import Table
+from rankmix.io.values.table import Column, Table
 
 if TYPE_CHECKING:
     from jaxtyping import Int
@@ -27,3 +27,11 @@ def set_of_row(table: Table, keys: Sequence[int]) -> Int[np.ndarray, " rows"]:
             )[0][codes]
         of_row, _ = pd.factorize(of_row * len(column.labels) + codes)
     return of_row
+
+
+def numbers_offers(column: Column, of_row: Int[np.ndarray, " rows"]) -> bool:
+    """Whether a column only counts the rows of each set, from 0 or from 1."""
+    numbers = pd.Series(column.numbers[column.codes])
+    if not np.isfinite(numbers).all() or numbers.min() not in (0, 1):
+        return False
+    return bool((numbers.groupby(of_row).rank(method="first") - 1 == numbers - numbers.min()).all())

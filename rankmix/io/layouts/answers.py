@@ -12,6 +12,7 @@ from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
 from rankmix.io.layouts.checks import numbered_as_in
 from rankmix.io.layouts.comparisons.reading import read_comparisons
+from rankmix.io.layouts.item_values import named_apart, with_written_sides
 from rankmix.io.layouts.long_form import find_judges, read_long
 from rankmix.io.layouts.ordering_cells import read_cells
 from rankmix.io.layouts.people import read_people
@@ -36,10 +37,11 @@ _TRIAL_STATUSES = ("Survey Preview", "Survey Test", "Spam")  # As Qualtrics writ
 
 
 def read_choice(choice: Choice) -> dict[str, Reading]:
-    return {
-        name: _of_stated_kind(_read_question(choice, question), choice.table.kind)
-        for name, question in choice.questions.items()
-    }
+    readings = {}
+    for name, question in choice.questions.items():
+        reading = _of_stated_kind(_read_question(choice, question), choice.table.kind)
+        readings[name] = named_apart(with_written_sides(reading))
+    return readings
 
 
 def _of_stated_kind(reading: Reading, kind: str | None) -> Reading:
@@ -64,11 +66,13 @@ def _read_question(choice: Choice, question: Question) -> Reading:
         _doubt_trial_rows(table, account)
         return reading._replace(account=choice.account + account)
     options.refuse("rankings", "codes")
+    of_items = None
     if question.form == "long":
-        by_judge, judge_of_row = find_judges(table, question, options, account)
+        judges = find_judges(table, question, options, account)
+        by_judge = judges.table
         people = read_people(by_judge, list(range(len(by_judge.columns))), options, account)
         with numbered_as_in(by_judge):
-            answers = read_long(table, question, judge_of_row, options, people.counts, account)
+            answers, of_items = read_long(table, question, judges, options, people.counts, account)
     else:
         by_judge = table
         # The columns of the questions that are read beside this one are no covariates.
@@ -86,7 +90,13 @@ def _read_question(choice: Choice, question: Question) -> Reading:
     _doubt_trial_rows(by_judge, account)
     covariates = by_judge.covariates(people.covariates)
     reading = Reading(
-        answers, people.counts, covariates, choice.account + account, people.judges, people.sample_weight
+        answers,
+        people.counts,
+        covariates,
+        choice.account + account,
+        people.judges,
+        people.sample_weight,
+        of_items,
     )
     if len(table.empty_records) and len(question.columns) == len(table.columns) and question.form != "long":
         return _with_empty_records(reading, table)

@@ -11,16 +11,18 @@ import pandas as pd
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
+from rankmix.data.item_covariates import ItemCovariates
 from rankmix.data.sparse import SparseRows
 from rankmix.io.ballot_rules import Rules, apply_rules, slots_of_ranks
 from rankmix.io.evidence.labels import is_called
 from rankmix.io.evidence.people import named_column
 from rankmix.io.layouts.checks import check_labels, check_numbers, check_scores, not_ranks
 from rankmix.io.layouts.item_names import has_ballot_words, resolve_items
+from rankmix.io.layouts.item_values import from_lines, with_earlier_as_first
 from rankmix.io.layouts.ranks import score_sign
 from rankmix.io.notation import cells
-from rankmix.io.notation.headings import COUNT, RANK, SCORE, WRITTEN_JUDGE
-from rankmix.io.values.account import Account, listed
+from rankmix.io.notation.headings import COUNT, RANK, SCORE, WRITTEN_ITEM, WRITTEN_JUDGE
+from rankmix.io.values.account import Account
 from rankmix.io.values.answers import Answers
 from rankmix.io.values.options import RULES, Options
 from rankmix.io.values.question import Question
@@ -35,6 +37,7 @@ _MAX_RANK = 2**30  # Ranks are held in 32 bits.
 class Judges(NamedTuple):
     table: Table  # A row per judge, of the columns that say one thing about each.
     of_row: Int[np.ndarray, " rows"]  # The judge of each row of the long table, in order of appearance.
+    varying: list[int]  # The long table's columns that vary within a judge, and so describe the items.
 
 
 def find_judges(table: Table, question: Question, options: Options, account: Account) -> Judges:
@@ -47,11 +50,13 @@ def find_judges(table: Table, question: Question, options: Options, account: Acc
         of_row, _ = pd.factorize(_judge_of_row(table, person, account) * len(table) + of_row)
     first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(of_row), prepend=-1))
     constant: list[Column] = []
-    varying: list[Column] = []
+    varying: list[int] = []
     for j, column in enumerate(table.columns):
         if j in answer_columns:
             continue
-        if j in (judge_column, person) or np.array_equal(column.codes[first_rows][of_row], column.codes):
+        if column.name.startswith(WRITTEN_ITEM):
+            varying.append(j)
+        elif j in (judge_column, person) or np.array_equal(column.codes[first_rows][of_row], column.codes):
             constant.append(column)
         elif j == weight:
             row = int((column.codes[first_rows][of_row] != column.codes).argmax())
@@ -61,12 +66,8 @@ def find_judges(table: Table, question: Question, options: Options, account: Acc
         elif is_called(column, COUNT):
             raise DataError("the count varies within one judge", column=column.name)
         else:
-            varying.append(column)
-    if varying:
-        account.note(
-            f"Not kept, because they vary within a judge: {listed(column.name for column in varying)}."
-        )
-    return Judges(replace(table, columns=constant).take(first_rows), of_row)
+            varying.append(j)
+    return Judges(replace(table, columns=constant).take(first_rows), of_row, varying)
 
 
 def _judge_of_row(table: Table, j: int, account: Account) -> Int[np.ndarray, " rows"]:
@@ -87,11 +88,12 @@ def _judge_of_row(table: Table, j: int, account: Account) -> Int[np.ndarray, " r
 def read_long(
     table: Table,
     question: Question,
-    judge_of_row: Int[np.ndarray, " rows"],
+    judges: Judges,
     options: Options,
     counts: Int[np.ndarray, " judges"],
     account: Account,
-) -> Answers:
+) -> tuple[Answers, ItemCovariates | None]:
+    judge_of_row = judges.of_row
     if question.rows is not None:
         table = table.take(np.flatnonzero(question.rows))
         judge_of_row = judge_of_row[question.rows]
@@ -112,8 +114,32 @@ def read_long(
     marks, items = resolve_items(marks, item.texts, options, account)
     if not items:
         raise DataError("no row names an item", column=item.name)
+    lines = marks.ranks
+    item_of_line = np.full(len(table), -1)
+    item_of_line[lines] = marks.items
+    marks = replace(marks, ranks=numbers[value.codes[lines]])
     marks = marks.keep(~np.isnan(marks.ranks))
+    answers = _answers(table, question, marks, items, holds_scores, options, counts, account)
 
+    known = from_lines(table, judges.varying, judge_of_row, item_of_line, items, account)
+    if table.kind == "pairs":
+        known = with_earlier_as_first(known, answers.rows, items, judge_of_row, item_of_line)
+    return answers, known
+
+
+def _answers(
+    table: Table,
+    question: Question,
+    marks: SparseRows,
+    items: tuple[str, ...],
+    holds_scores: bool,
+    options: Options,
+    counts: Int[np.ndarray, " judges"],
+    account: Account,
+) -> Answers:
+    """From each judge's items with their numbers, lowest first."""
+    _, item_column, value_column = question.columns[:3]
+    item, value = table.columns[item_column], table.columns[value_column]
     is_vote_record = has_ballot_words(item.texts)
     rules = Rules() if is_vote_record else Rules(repeated="error", skipped="keep", overvote="tie")
     rules = rules.changed_by(options)
@@ -133,7 +159,7 @@ def read_long(
         rows = cleaning.close_up(marks)
     else:
         cause = f'is not a rank of {len(items)} items; pass partial="subset" to keep only the order'
-        check_labels(table, {value_column: (numbers > len(items)) & (value.tally > 0)}, cause)
+        check_labels(table, {value_column: (value.numbers > len(items)) & (value.tally > 0)}, cause)
         rows = cleaning.stated_places(marks, items)
     return Answers(rows.relabel(np.arange(len(items)), len(items)), items)
 
@@ -145,13 +171,11 @@ def _sorted_marks(
     value: Column,
     numbers: Float[np.ndarray, " labels"],
 ) -> SparseRows:
-    """Each judge's marks, lowest number first. They point to the labels of `item`, and hold the numbers."""
+    """Each judge's marks, lowest number first. They point to the labels of `item`, and hold their lines."""
     levels, level_of_label = np.unique(numbers, return_inverse=True)
     order = np.argsort(judge_of_row * len(levels) + level_of_label[value.codes], kind="stable")
     indptr = np.concatenate([[0], np.cumsum(np.bincount(judge_of_row, minlength=n_judges))])
-    return SparseRows(
-        indptr, item.codes[order].astype(np.int32), numbers[value.codes][order], len(item.labels)
-    )
+    return SparseRows(indptr, item.codes[order].astype(np.int32), order, len(item.labels))
 
 
 def _holds_scores(table: Table, j: int, options: Options, account: Account) -> bool:

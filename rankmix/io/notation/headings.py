@@ -98,6 +98,9 @@ PIPED = re.compile(r"\[Field-([^\]]+)\]|\$\{e://Field/([^}]+)\}")
 # The columns by which `to_csv` keeps what the rows alone do not show.
 WRITTEN_KIND = "rankmix_kind"
 WRITTEN_COUNT = "rankmix_count"
+WRITTEN_FIRST = "rankmix_first"
+WRITTEN_ITEM = "rankmix_item_"  # Before an item covariate's name, where that alone would mislead.
+WRITTEN_SIDES = ("rankmix_winner", "rankmix_loser")  # Each is followed by _ and an item covariate's name.
 WRITTEN_JUDGE = "rankmix_judge"
 WRITTEN_WEIGHT = "rankmix_weight"
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
+from rankmix.data.item_covariates import ItemCovariates
 from rankmix.data.plain import PlainRankings
 from rankmix.data.sparse import SparseRows
 from rankmix.io.values.account import Account
@@ -33,6 +34,7 @@ class Reading(NamedTuple):
     account: Account
     judges: Shaped[np.ndarray, " rows"] | None = None
     sample_weight: Float[np.ndarray, " rows"] | None = None
+    item_covariates: ItemCovariates | None = None
 
     def assuming(self, partial: str | None) -> Reading:
         """With this meaning for an unranked item, unless the format has given one."""
@@ -61,4 +63,5 @@ class Reading(NamedTuple):
             self.judges,
             self.sample_weight,
             kind,
+            item_covariates=self.item_covariates,
         )

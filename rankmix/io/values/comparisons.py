@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from rankmix.data.item_covariates import ItemCovariates
 from rankmix.io.values.answers import Answers
 
 if TYPE_CHECKING:
@@ -62,12 +63,28 @@ class Sets(NamedTuple):
     """Long form, with a row for each item shown."""
 
     keys: tuple[int, ...]  # The rows of one set agree in these.
-    item: int
+    item: int | None  # Without one, the items are the places within a set.
     marks: tuple[int, ...]  # One column of codes, or flags for the best and for the worst.
     by_name: bool = False  # In place of flags, each row of a set names its best and its worst.
+
+
+class Alternatives(NamedTuple):
+    """Wide form, with a column for each attribute of each alternative."""
+
+    choice: int
+    labels: tuple[str, ...]
+    attributes: dict[str, tuple[int | None, ...]]  # Each alternative's column, if it has one.
+    available: tuple[int | None, ...] = ()  # Likewise, the flags for having been offered.
+
+    @property
+    def columns(self) -> tuple[int, ...]:
+        columns = (self.choice, *self.available, *(j for own in self.attributes.values() for j in own))
+        return tuple(j for j in columns if j is not None)
 
 
 class Compared(NamedTuple):
     answers: Answers
     sources: Int[np.ndarray, " rows"]  # The row of the table that each row is from.
     times: Int[np.ndarray, " rows"] | None = None  # Where the table holds tallies.
+    item_covariates: ItemCovariates | None = None
+    item_of_line: Int[np.ndarray, " lines"] | None = None  # In long form, with -1 for none.

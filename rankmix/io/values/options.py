@@ -32,6 +32,7 @@ class Options:
     counts: Any = None
     judges: Any = None
     sample_weight: Any = None
+    item_covariates: Any = None
     codes: Any = None
     partial: str | None = None
     items: Any = None

@@ -28,6 +28,7 @@ Form: TypeAlias = Literal[
     "picks",
     "grid",
     "sets",
+    "attributes",
 ]
 
 

@@ -34,6 +34,9 @@ def rankings_instead(table: Table, comparisons: list[Question], rankings: Candid
             return (is_faint and is_likely and question.form != "unlike ranks") or is_plain_ranking(
                 rankings.table, question
             )
+        if first.form == "attributes":  # One attribute may be a ranking by chance, or by the design.
+            is_all = question.sure and question.form == "ranks" and len(compared - set(names)) == 1
+            return is_all or is_plain_ranking(rankings.table, question)
         if first.form == "pairs":  # Its sides may be two items of a longer ranking.
             is_longer = set(table.names(first.parts.sides)) < set(names) and not compared.issuperset(names)
             return is_longer and question.sure and question.form == "ranks"
@@ -45,7 +48,12 @@ def rankings_instead(table: Table, comparisons: list[Question], rankings: Candid
         return None
     layout = "pairs" if first.form == "pairs" else "choices"
     account = rankings.table.account
-    say = account.doubt if first.sure and layout == "pairs" else account.note
+    has_attributes = (
+        first.form == "attributes"
+        and not all(ASKS_FOR_RANKING.search(own.name) for own in prevailing)
+        and len(first.parts.attributes) > 1
+    )
+    say = account.doubt if first.sure and (layout == "pairs" or has_attributes) else account.note
     say(f'The table may also hold {layout}; to read those, pass layout="{layout}".')
     return rankings._replace(
         questions=[own for own in rankings.questions if own in prevailing or is_apart(own)]

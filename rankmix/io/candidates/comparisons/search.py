@@ -7,6 +7,7 @@ import numpy as np
 
 from rankmix.data.errors import DataError
 from rankmix.io.candidates.comparisons import pair_columns, pick_columns
+from rankmix.io.candidates.comparisons.attribute_columns import are_attributes, attribute_question
 from rankmix.io.candidates.comparisons.grid_columns import grid_questions
 from rankmix.io.candidates.comparisons.matrix_columns import matrix_question
 from rankmix.io.candidates.comparisons.rivals import is_plain_ranking
@@ -22,6 +23,26 @@ from rankmix.io.values.table import Table
 
 
 def comparison_questions(table: Table, among: Sequence[int], options: Options) -> list[Question]:
+    """Those in which cells name the items, unless only the headings of attributes do."""
+    named = _among_named_items(table, among, options)
+    shown = _shown_columns(named[0]) if len(named) == 1 else None
+    if not _wants_choices(options) or (named and shown is None):
+        return named
+    wide = attribute_question(table, among, options)
+    return named if wide is None or (shown and not are_attributes(table, shown, wide)) else [wide]
+
+
+def _shown_columns(question: Question) -> tuple[int, ...] | None:
+    """Of a pair or a single choice. None for any other layout, whose attributes cannot stand in wide form."""
+    if question.form == "pairs":
+        return question.parts.sides
+    if question.form != "picks" or len(question.parts) > 1:
+        return None
+    (task,) = question.parts
+    return task.shown if task.worst is None and not task.items else None
+
+
+def _among_named_items(table: Table, among: Sequence[int], options: Options) -> list[Question]:
     """Those of the first layout that the columns surely have, or else of the first that they could have."""
     unsure: list[Question] = []
     for find in (_pairs, _matrix, _picks_among_shown, _grids, _sets, _picks):

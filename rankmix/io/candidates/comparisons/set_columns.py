@@ -13,14 +13,14 @@ from rankmix.io.evidence.numbers import holds_numbers
 from rankmix.io.evidence.outcomes import name_numbers
 from rankmix.io.evidence.people import likely_judges, named_column
 from rankmix.io.evidence.picks import read_marks
-from rankmix.io.evidence.sets import set_of_row
+from rankmix.io.evidence.sets import numbers_offers, set_of_row
 from rankmix.io.notation import outcomes, sides
 from rankmix.io.notation.headings import ITEM, JUDGE, RANK, SCORE
 from rankmix.io.notation.outcomes import BEST, WORST
 from rankmix.io.values.comparisons import Sets
 from rankmix.io.values.options import Options
 from rankmix.io.values.question import Question
-from rankmix.io.values.table import Table
+from rankmix.io.values.table import Column, Table
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Int
@@ -31,6 +31,7 @@ _TASK = sides.word_set(
     "task set block trial question round screen situation scenario obs chid card page q ques str gid case "
     "match game race choiceset comparison pair"
 )
+_QUANTITY = sides.word_set("price cost fee fare time duration wait distance size weight speed length amount")
 _MAX_LABELS = 8  # A column with more distinct cells holds no marks.
 _MAX_TRIED = 8  # The columns that are tried as the task where none is called so.
 # The share of the sets that must have several rows and one best; less where headings name task and choice.
@@ -58,10 +59,13 @@ def set_question(table: Table, among: Sequence[int], options: Options) -> Questi
             of_row = set_of_row(table, keys)
             min_orderly = _MIN_ORDERLY_IF_CALLED if is_called_choice and has_task else _MIN_ORDERLY
             if _are_sets(of_row, is_best, min_orderly):
-                item = _item_column(table, [j for j in others if j not in keys], of_row)
-                if item is not None:
-                    sets = Sets(keys, item, marks)
-                    return Question("choices", "sets", (*keys, item, *marks), sure=not is_coded, parts=sets)
+                varying = [j for j in others if j not in keys and _varies(table.columns[j], of_row)]
+                item = _item_column(table, _possible_items(table, varying, of_row), of_row)
+                if item is not None or (varying and is_called_choice and has_task and not is_coded):
+                    columns = (*keys, *marks) if item is None else (*keys, item, *marks)
+                    return Question(
+                        "choices", "sets", columns, sure=not is_coded, parts=Sets(keys, item, marks)
+                    )
     return _sets_by_name(table, among, options)
 
 
@@ -146,6 +150,33 @@ def _are_sets(
     return bool(orderly.mean() >= min_orderly and (n_best > 1).sum() <= max_slips)
 
 
+def _varies(column: Column, of_row: Int[np.ndarray, " rows"]) -> bool:
+    return _n_distinct(column, of_row) > of_row.max() + 1
+
+
+def _n_distinct(column: Column, of_row: Int[np.ndarray, " rows"]) -> int:
+    """The different cells within each set, in all."""
+    return len(pd.unique(of_row * len(column.labels) + column.codes))
+
+
+def _possible_items(table: Table, varying: list[int], of_row: Int[np.ndarray, " rows"]) -> list[int]:
+    """Not a price, though it may differ within every set; nor a brand that two numbered offers share."""
+    if len(varying) < 2:
+        return varying
+    are_numbered = len(varying) > 2 and any(numbers_offers(table.columns[j], of_row) for j in varying)
+
+    def is_attribute(column: Column) -> bool:
+        said = set(sides.tokens(column.name))
+        if is_called(column, ITEM) and "brand" not in said:
+            return False
+        numbers = column.numbers[np.isfinite(column.numbers)]
+        if said & _QUANTITY or ((numbers % 1).any() and holds_numbers([column])):
+            return True
+        return are_numbered and _n_distinct(column, of_row) < len(table) - 1
+
+    return [j for j in varying if not is_attribute(table.columns[j])]
+
+
 def _item_column(table: Table, among: list[int], of_row: Int[np.ndarray, " rows"]) -> int | None:
     """Of the columns that differ within each set, one with names, or else one that is called the item."""
 
@@ -167,8 +198,6 @@ def _item_column(table: Table, among: list[int], of_row: Int[np.ndarray, " rows"
     for j in sorted(
         filter(could_be_item, among), key=lambda j: (unlikeliness(j), -len(table.columns[j].labels))
     ):
-        column = table.columns[j]
-        n_distinct = len(pd.unique(of_row * len(column.labels) + column.codes))
-        if n_distinct >= (1 - _MAX_SLIPS) * len(table):
+        if _n_distinct(table.columns[j], of_row) >= (1 - _MAX_SLIPS) * len(table):
             return j
     return None

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rankmix.data.sparse import SparseRows
 from rankmix.data.text import counted
+from rankmix.io.evidence.people import named_columns
 from rankmix.io.layouts.checks import numbered_as_in
 from rankmix.io.layouts.item_names import resolve_items
 from rankmix.io.notation.outcomes import without_exponent
@@ -34,6 +35,14 @@ def items_of(
     with numbered_as_in(Table([], table.row_numbers[sources], account)):
         marks, names = resolve_items(marks, spellings, options, account, has_blanks=False)
     return marks.items, names
+
+
+def other_headings(table: Table, used: Collection[int | None], options: Options) -> dict[int, str]:
+    """By column, those that could hold attributes of the items. What `to_csv` wrote is known to hold none."""
+    taken = {*used, *named_columns(table, options)}
+    if table.kind is not None:
+        return {}
+    return {j: column.name for j, column in enumerate(table.columns) if j not in taken}
 
 
 def doubt_rows(

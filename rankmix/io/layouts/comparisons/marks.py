@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from rankmix.data.errors import DataError
 from rankmix.data.text import counted
@@ -13,14 +14,14 @@ from rankmix.io.evidence.outcomes import name_numbers
 from rankmix.io.evidence.picks import BOTH_ENDS, listed_names, read_marks, shown_items
 from rankmix.io.evidence.sets import set_of_row
 from rankmix.io.layouts.checks import check_labels
-from rankmix.io.layouts.comparisons.offers import Offers, answers_of_tasks, chosen_answers
+from rankmix.io.layouts.comparisons.offers import Offers, answers_of_tasks, chosen_answers, placed_items
 from rankmix.io.notation import cells, outcomes
 from rankmix.io.notation.headings import PIPED
 from rankmix.io.notation.outcomes import BEST, WORST
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.comparisons import Compared, Grid, Picks, Sets
 from rankmix.io.values.options import Options
-from rankmix.io.values.table import Table
+from rankmix.io.values.table import Column, Table
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float
@@ -119,15 +120,21 @@ def read_sets(table: Table, sets: Sets, options: Options, account: Account) -> C
         check_labels(
             table, {j: table.columns[j].empty & (table.columns[j].tally > 0)}, "names no judge or task"
         )
-    item = table.columns[sets.item]
+    of_row = set_of_row(table, sets.keys)
+    if sets.item is None:
+        item = Column.of(pd.Series(of_row).groupby(of_row).cumcount() + 1)
+        naming = "the items numbered within it, and their marks"
+    else:
+        item = table.columns[sets.item]
+        naming = f"the item in {item.name!r} and its mark"
     keys = " and ".join(map(repr, table.names(sets.keys)))
     account.note(
         f"Layout: choices in long form, with a set for each {keys}, "
-        f"the item in {item.name!r} and its mark in {listed(table.names(sets.marks))}."
+        f"{naming} in {listed(table.names(sets.marks))}."
     )
     if sets.by_name:
         options.refuse("picks that are named", "codes")
-        own, *picked = name_numbers([table.columns[j] for j in (sets.item, *sets.marks)])
+        own, *picked = name_numbers([item, *(table.columns[j] for j in sets.marks)])
         flags = ((np.array(picked) == own) & (own >= 0)).T.astype(float)
     else:
         flags = np.nan_to_num(_marks(table, sets.marks, options))
@@ -135,11 +142,11 @@ def read_sets(table: Table, sets: Sets, options: Options, account: Account) -> C
     if len(sets.marks) > 1:
         is_best, is_worst = (flags != 0).T
         marks = np.select([is_best & is_worst, is_best, is_worst], [BOTH_ENDS, BEST, WORST], 0)
-    of_row = set_of_row(table, sets.keys)
     sources = np.flatnonzero(np.diff(np.maximum.accumulate(of_row), prepend=-1))
     (numbers,) = name_numbers([item], options.items or ())
-    if (unnamed := (numbers < 0) & (marks != 0)).any():
+    if sets.item is not None and (unnamed := (numbers < 0) & (marks != 0)).any():
         raise table.fault("this row is picked, but names no item", int(unnamed.argmax()), sets.item)
     named = numbers >= 0
     offers = Offers(of_row[named], item.codes[named].astype(np.int32), marks[named], item.texts)
-    return Compared(chosen_answers(table, offers, sources, options, account), sources)
+    answers, items = chosen_answers(table, offers, sources, options, account)
+    return Compared(answers, sources, item_of_line=placed_items(named, items))

@@ -35,8 +35,8 @@ class Offers(NamedTuple):
 
 def chosen_answers(
     table: Table, offers: Offers, sources: Int[np.ndarray, " sets"], options: Options, account: Account
-) -> Answers:
-    """`sources` are the rows of the table in which the sets start."""
+) -> tuple[Answers, Int[np.ndarray, " entries"]]:
+    """The answers, and each offer's item. `sources` are the rows of the table in which the sets start."""
     order = np.argsort(offers.sets, kind="stable")
     sets, marks = offers.sets[order], offers.marks[order]
     items, names = items_of(table, sources[sets], offers.codes[order], offers.spellings, options, account)
@@ -60,7 +60,19 @@ def chosen_answers(
     if n_unanswered := int((in_each_set(marks != 0) == 0).sum()):
         account.note(f"Nothing is picked in {counted(n_unanswered, 'set')}, whose rows rank nothing.")
     offered = SparseRows(np.concatenate([[0], np.cumsum(n_shown)]), items, items, len(names))
-    return Answers(choice_rows(offered, marks == BEST, marks == WORST), names, "subset", "choices")
+    item_of_offer = np.empty_like(items)
+    item_of_offer[order] = items
+    rows = choice_rows(offered, marks == BEST, marks == WORST)
+    return Answers(rows, names, "subset", "choices"), item_of_offer
+
+
+def placed_items(
+    is_shown: Bool[np.ndarray, "rows places"], items: Int[np.ndarray, " entries"]
+) -> Int[np.ndarray, "rows places"]:
+    """The item at each place, or -1, from those of the places shown."""
+    placed = np.full(is_shown.shape, -1)
+    placed[is_shown] = items
+    return placed
 
 
 def answers_of_tasks(table: Table, tasks: Sequence[Offers], options: Options, account: Account) -> Compared:
@@ -73,4 +85,5 @@ def answers_of_tasks(table: Table, tasks: Sequence[Offers], options: Options, ac
         [spelling for task in tasks for spelling in task.spellings],
     )
     sources = np.arange(len(table)).repeat(len(tasks))
-    return Compared(chosen_answers(table, offers, sources, options, account), sources)
+    answers, _ = chosen_answers(table, offers, sources, options, account)
+    return Compared(answers, sources)

@@ -11,9 +11,11 @@ from rankmix.data.comparisons import A_WON, B_WON, DRAW, pair_rows
 from rankmix.data.errors import DataError
 from rankmix.io.evidence.outcomes import keys_of, name_numbers, read_outcomes
 from rankmix.io.layouts.checks import check_labels, check_scores
-from rankmix.io.layouts.comparisons.items import doubt_rows, items_of
+from rankmix.io.layouts.comparisons.items import doubt_rows, items_of, other_headings
+from rankmix.io.layouts.item_values import from_places, with_sides
 from rankmix.io.layouts.people import whole_numbers
-from rankmix.io.notation import cells, outcomes, sides
+from rankmix.io.notation import attributes, cells, outcomes, sides
+from rankmix.io.notation.headings import WRITTEN_SIDES
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.answers import Answers
 from rankmix.io.values.comparisons import Compared, Pairs
@@ -48,7 +50,32 @@ def read_pairs(table: Table, pairs: Pairs, options: Options, account: Account) -
     )
     rows = pair_rows(items[::2], items[1::2], _RESULTS[result], len(names))
     times = tallies[sources, result] if tallies.max() > 1 else None
-    return Compared(Answers(rows, names, "subset", "pairs"), sources, times)
+    by_name = written_attributes(table) or attributes.of_sides(
+        other_headings(table, pairs.columns, options), table.names(pairs.sides), pairs.marks
+    )
+    known = from_places(table, by_name, sources, items.reshape(-1, 2), names)
+    if _has_sides(pairs):
+        known = with_sides(known, names, items[::2])
+    return Compared(Answers(rows, names, "subset", "pairs"), sources, times, known)
+
+
+def written_attributes(table: Table) -> dict[str, tuple[int | None, ...]]:
+    """The columns in which `to_csv` keeps the item covariates of the winner and of the loser."""
+    column_of = {column.name: j for j, column in enumerate(table.columns)}
+    winner, loser = (f"{side}_" for side in WRITTEN_SIDES)
+    names = [name.removeprefix(winner) for name in column_of if name.startswith(winner)]
+    return {
+        name: (column_of[winner + name], column_of[loser + name])
+        for name in names
+        if loser + name in column_of
+    }
+
+
+def _has_sides(pairs: Pairs) -> bool:
+    """Whether either column can win. Otherwise being first is just the outcome."""
+    deciding = (pairs.outcome, pairs.scores, pairs.total)
+    is_decided = len(pairs.wins) > 1 or any(part is not None for part in deciding)
+    return is_decided and pairs.marks not in sides.WINNER_AND_LOSER
 
 
 def _without_outcome(pairs: Pairs) -> str:

@@ -9,11 +9,12 @@ from rankmix.data.comparisons import pair_rows
 from rankmix.data.errors import DataError
 from rankmix.data.text import counted
 from rankmix.io.evidence.outcomes import keys_of
-from rankmix.io.evidence.picks import BOTH_ENDS, NOT_SHOWN, read_picks, shown_items
+from rankmix.io.evidence.picks import BOTH_ENDS, NOT_SHOWN, Shown, read_picks, shown_items
 from rankmix.io.layouts.checks import check_labels
-from rankmix.io.layouts.comparisons.items import items_of
-from rankmix.io.layouts.comparisons.offers import Offers, answers_of_tasks
-from rankmix.io.notation import cells, outcomes
+from rankmix.io.layouts.comparisons.items import items_of, other_headings
+from rankmix.io.layouts.comparisons.offers import Offers, answers_of_tasks, chosen_answers, placed_items
+from rankmix.io.layouts.item_values import from_places, with_sides
+from rankmix.io.notation import attributes, cells, outcomes
 from rankmix.io.notation.outcomes import BEST, WORST
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.answers import Answers
@@ -39,7 +40,28 @@ def read_picked(table: Table, tasks: tuple[Picks, ...], options: Options, accoun
     if not tasks[0].shown:
         options.refuse("choices without the items shown", "codes")
         tasks = _with_assumed_items(table, tasks, options, account)
-    return answers_of_tasks(table, [_picked(table, task, options) for task in tasks], options, account)
+    if len(tasks) == 1:
+        return _read_task(table, tasks[0], options, account)
+    offers = [_picked(table, task, shown_items(table, task), options) for task in tasks]
+    return answers_of_tasks(table, offers, options, account)
+
+
+def _read_task(table: Table, task: Picks, options: Options, account: Account) -> Compared:
+    """Beside ``item_a`` and so on, ``price_a`` is an item covariate; beside picks alone, ``price_tea`` is."""
+    shown = shown_items(table, task)
+    sources = np.arange(len(table))
+    answers, items = chosen_answers(table, _picked(table, task, shown, options), sources, options, account)
+    placed = placed_items(shown.codes >= 0, items)
+    headings = other_headings(table, (task.best, task.worst, *task.shown), options)
+    if task.shown:
+        by_name = attributes.of_shown(headings, table.names(task.shown))
+    else:
+        keys = [attributes.mark_key(item) for item in task.items]
+        by_name = attributes.columns_by_name(attributes.attributes(headings), keys, max(2, len(keys)))
+    known = from_places(table, by_name, sources, placed, answers.items)
+    if options.layout == "pairs" and len(task.shown) == 2 and (placed[:, 0] >= 0).all():
+        known = with_sides(known, answers.items, placed[:, 0])
+    return Compared(answers, sources, item_covariates=known)
 
 
 def _with_assumed_items(
@@ -71,8 +93,7 @@ def _with_assumed_items(
     return tuple(assumed)
 
 
-def _picked(table: Table, task: Picks, options: Options) -> Offers:
-    shown = shown_items(table, task)
+def _picked(table: Table, task: Picks, shown: Shown, options: Options) -> Offers:
     picked = read_picks(table, task, shown, options)
     ends = (task.best, task.worst)
     n_places = shown.codes.shape[1]
@@ -122,4 +143,5 @@ def _read_versus(table: Table, tasks: tuple[Picks, ...], options: Options, accou
     codes = np.arange(len(spellings))
     items, names = items_of(table, np.zeros_like(codes), codes, spellings, options, account)
     rows = pair_rows(items[2 * task_of], items[2 * task_of + 1], outcome[sources, task_of], len(names))
-    return Compared(Answers(rows, names, "subset", "pairs"), sources)
+    known = with_sides(None, names, items[2 * task_of])
+    return Compared(Answers(rows, names, "subset", "pairs"), sources, item_covariates=known)

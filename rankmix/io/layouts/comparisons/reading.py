@@ -14,16 +14,26 @@ from rankmix.data.errors import DataError
 from rankmix.data.judges import check_same_within_judges
 from rankmix.io.evidence.labels import is_called
 from rankmix.io.evidence.people import likely_judges, named_columns
-from rankmix.io.evidence.sets import set_of_row
+from rankmix.io.evidence.sets import numbers_offers, set_of_row
 from rankmix.io.layouts.checks import numbered_as_in
+from rankmix.io.layouts.comparisons.attributes import read_alternatives
 from rankmix.io.layouts.comparisons.items import doubt_rows
 from rankmix.io.layouts.comparisons.marks import read_grids, read_sets
 from rankmix.io.layouts.comparisons.matrix import read_matrix
-from rankmix.io.layouts.comparisons.pairs import read_pairs
+from rankmix.io.layouts.comparisons.pairs import read_pairs, written_attributes
 from rankmix.io.layouts.comparisons.picks import read_picked
+from rankmix.io.layouts.item_values import from_lines, with_earlier_as_first
 from rankmix.io.layouts.people import People, judge_labels, names_nobody, read_people
-from rankmix.io.notation.headings import COUNT, IDENTIFIER, JUDGE, LIKELY_PERSON, MAYBE_PERSON, WRITTEN_JUDGE
-from rankmix.io.values.account import Account, listed
+from rankmix.io.notation.headings import (
+    COUNT,
+    IDENTIFIER,
+    JUDGE,
+    LIKELY_PERSON,
+    MAYBE_PERSON,
+    WRITTEN_ITEM,
+    WRITTEN_JUDGE,
+)
+from rankmix.io.values.account import Account
 from rankmix.io.values.answers import Reading
 from rankmix.io.values.comparisons import Compared, Sets
 from rankmix.io.values.options import RULES, Options
@@ -39,6 +49,7 @@ READERS: dict[str, Callable[[Table, Any, Options, Account], Compared]] = {
     "picks": read_picked,
     "grid": read_grids,
     "sets": read_sets,
+    "attributes": read_alternatives,
 }
 _FOUND = "The column {name!r} names the judge of each row; if it does not, pass judges=False."
 _N_OUTCOMES = 3  # A column called resp with no more labels may hold responses, and not respondents.
@@ -53,6 +64,8 @@ def read_comparisons(choice: Choice, question: Question, account: Account) -> Re
     if options.layout == "pairs":
         compared = _as_pairs(table, compared, account)
     used = {j for chosen in choice.questions.values() for j in chosen.columns}
+    if question.form == "pairs":
+        used |= {j for own in written_attributes(table).values() for j in own if j is not None}
     if question.form == "matrix":
         for name in ("counts", "judges", "sample_weight"):
             if getattr(options, name):
@@ -62,7 +75,8 @@ def read_comparisons(choice: Choice, question: Question, account: Account) -> Re
 
     rest = [j for j in range(len(table.columns)) if j not in used]
     if isinstance(question.parts, Sets):
-        rest = _same_within_sets(table, question.parts, compared, options, account)
+        rest, varying = _same_within_sets(table, question.parts, compared, options)
+        compared = _with_attributes(table, question.parts, varying, compared, options, account)
     # From here on the table has one row for each of its rows that gave an answer, and no answers.
     of_row, sources = pd.factorize(compared.sources)
     table = replace(table, columns=[table.columns[j] for j in rest])
@@ -93,9 +107,9 @@ def _as_pairs(table: Table, compared: Compared, account: Account) -> Compared:
 
 
 def _same_within_sets(
-    table: Table, sets: Sets, compared: Compared, options: Options, account: Account
-) -> list[int]:
-    """The columns of long form that say one thing about each set."""
+    table: Table, sets: Sets, compared: Compared, options: Options
+) -> tuple[list[int], list[int]]:
+    """The columns of long form that say one thing about each set, and those that vary within one."""
     first_row = compared.sources[set_of_row(table, sets.keys)]
     kept, varying = [], []
     for j, column in enumerate(table.columns):
@@ -103,15 +117,33 @@ def _same_within_sets(
         if j == sets.item or j in sets.marks or is_written_number:
             continue
         differs = column.codes[first_row] != column.codes
-        if j in sets.keys or not differs.any():
+        if column.name.startswith(WRITTEN_ITEM):
+            varying.append(j)
+        elif j in sets.keys or not differs.any():
             kept.append(j)
         elif j in named_columns(table, options) or column.name == options.counts or is_called(column, COUNT):
             raise table.fault("this must be the same in all the rows of one set", int(differs.argmax()), j)
         else:
             varying.append(j)
-    if varying:
-        account.note(f"Not kept, because they vary within a set: {listed(table.names(varying))}.")
-    return kept
+    return kept, varying
+
+
+def _with_attributes(
+    table: Table, sets: Sets, varying: list[int], compared: Compared, options: Options, account: Account
+) -> Compared:
+    """Where the offers are also numbered, the column read as the item is an attribute too, as a brand is."""
+    assert compared.item_of_line is not None
+    answers = compared.answers
+    of_row = set_of_row(table, sets.keys)
+    could_be_attribute = table.kind is None and len(varying) > 1
+    if could_be_attribute and sets.item is not None and table.columns[sets.item].words != "item":
+        are_numbered = any(numbers_offers(table.columns[j], of_row) for j in varying)
+        varying = sorted([*varying, sets.item]) if are_numbered else varying
+    lines = (of_row, compared.item_of_line)
+    known = from_lines(table, varying, *lines, answers.items, account)
+    if options.layout == "pairs":
+        known = with_earlier_as_first(known, answers.rows, answers.items, *lines)
+    return compared._replace(item_covariates=known)
 
 
 def _found_judge(table: Table, question: Question, has_tasks: bool, account: Account) -> int | None:
@@ -188,7 +220,7 @@ def _reading(
 
     With `counts_people`, the table's own counts are of judges wherever each judge has just one.
     """
-    answers = compared.answers
+    answers, known = compared.answers, compared.item_covariates
     counts = people.counts[of_row]
     times = np.ones_like(counts) if compared.times is None else compared.times
     if people.judges is None:
@@ -204,6 +236,7 @@ def _reading(
             account.note("What one judge answered several times was repeated in as many rows.")
             repeated = np.arange(len(times)).repeat(times)
             answers = answers._replace(rows=answers.rows.take(repeated))
+            known = None if known is None else known.take(repeated)
             of_row, counts = of_row[repeated], counts[repeated]
         if people.sample_weight is not None:
             with numbered_as_in(table):
@@ -213,4 +246,4 @@ def _reading(
         covariates = covariates.iloc[of_row]
     judges = None if people.judges is None else people.judges[of_row]
     weights = None if people.sample_weight is None else people.sample_weight[of_row]
-    return Reading(answers, counts, covariates, account, judges, weights)
+    return Reading(answers, counts, covariates, account, judges, weights, known)

@@ -18,6 +18,7 @@ import pandas as pd
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.data.frames import to_pandas
+from rankmix.data.sparse import first_appearances
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int, Real, Shaped
@@ -43,7 +44,7 @@ class Judges(NamedTuple):
             of_row = first_row = np.arange(len(counts))
             answering = counts * is_answer
         else:
-            of_row, first_row = _numbered(labels)
+            first_row, of_row = first_appearances(labels)
             answering = counts[first_row] * (np.bincount(of_row, is_answer) > 0)
         if sample_weight is None:
             return cls(of_row, first_row, answering, np.ones(len(first_row)))
@@ -78,13 +79,6 @@ class Judges(NamedTuple):
     @property
     def give_several_rows(self) -> bool:
         return len(self.first_row) < len(self.of_row)
-
-
-def _numbered(labels: Shaped[np.ndarray, " rows"]) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's judge, and each judge's first row."""
-    of_row, _ = pd.factorize(labels)
-    is_first = np.diff(np.maximum.accumulate(of_row), prepend=-1) > 0
-    return of_row, np.flatnonzero(is_first)
 
 
 def _scaled(
@@ -153,7 +147,7 @@ def check_same_within_judges(
     sample_weight: Float[np.ndarray, " rows"] | None,
 ) -> None:
     """A count and a weight belong to a judge, so all of a judge's rows must state the same."""
-    of_row, first_row = _numbered(labels)
+    first_row, of_row = first_appearances(labels)
 
     def check(values: Real[np.ndarray, " rows"], what: str, advice: str) -> None:
         first = values[first_row][of_row]

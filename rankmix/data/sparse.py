@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from rankmix.data import limits
 
@@ -16,6 +17,15 @@ if TYPE_CHECKING:
 
 _CHUNK_CELLS = 4_000_000  # Bounds the memory of work that is done on rows of one length together.
 _HASH_MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15)  # Odd, so no bit is lost.
+_MANY_ROWS = 10_000  # From here, sorting all their hashes takes longer than a pass to drop the repeats.
+_KEY_BITS = 62
+
+
+def first_appearances(labels: np.ndarray) -> tuple[Int[np.ndarray, " distinct"], Int[np.ndarray, " labels"]]:
+    """Where each distinct label first stands, and each label's number in that order."""
+    numbers, _ = pd.factorize(labels)
+    is_first = np.diff(np.maximum.accumulate(numbers), prepend=-1) > 0
+    return np.flatnonzero(is_first), numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +82,8 @@ class SparseRows:
 
     @cached_property
     def tied(self) -> Bool[np.ndarray, " rows"]:
+        if len(self) and not np.ptp(self.lengths) and self.lengths[0] == 2:  # pairs, which come in millions
+            return self.ranks[::2] == self.ranks[1::2]
         return self.any_in_row(~self.opens_block())
 
     @cached_property
@@ -126,6 +138,29 @@ class SparseRows:
 
         The order of the distinct rows depends on their content alone, not on the order of the input.
         """
+        keys = self._packed()
+        if keys is None:
+            return self._distinct_by_hash()
+        first, number = first_appearances(keys)
+        in_order, place = self.take(first)._distinct_by_hash()
+        return first[in_order], place[number]
+
+    def _packed(self) -> Int[np.ndarray, " rows"] | None:
+        """Many rows of one length, such as pairs, as one whole number each; None if they do not fit."""
+        if len(self) < _MANY_ROWS or not len(self.items) or np.ptp(self.lengths):
+            return None
+        length = int(self.lengths[0])
+        n_ranks = int(self.ranks.max()) + 1
+        if self.ranks.min() < 0 or length * np.log2(self.n_items * n_ranks) > _KEY_BITS:
+            return None
+        keys = np.zeros(len(self), np.int64)
+        for position in range(length):
+            for digits, base in ((self.items, self.n_items), (self.ranks, n_ranks)):
+                keys *= base
+                keys += digits[position::length]
+        return keys
+
+    def _distinct_by_hash(self) -> tuple[Int[np.ndarray, " distinct"], Int[np.ndarray, " rows"]]:
         salt = 1
         while True:
             _, first, inverse = np.unique(self.hashes(salt), return_index=True, return_inverse=True)

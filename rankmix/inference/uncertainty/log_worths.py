@@ -55,8 +55,8 @@ class LogWorths:
         quasi = quasi_variances(self.pair_variances, self.has_error)
         if quasi.typical_error > _POOR_QUASI_ERROR:
             warn(
-                f"quasi standard errors misstate the error of a typical difference by {quasi.typical_error:.0%}; "
-                "the intervals of ranks and the contrasts use each difference's own error"
+                "quasi standard errors misstate the error of a typical difference by "
+                f"{quasi.typical_error:.0%}; the intervals of ranks and the contrasts use its own"
             )
         errors = np.sqrt(quasi.variances)
         worths = {"log_worth": self.estimate, "se": errors, **self.limits(errors, level)}

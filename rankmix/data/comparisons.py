@@ -17,7 +17,7 @@ import pandas as pd
 from rankmix.data import cleaning
 from rankmix.data.errors import DataError
 from rankmix.data.frames import to_pandas
-from rankmix.data.sparse import SparseRows
+from rankmix.data.sparse import FEW_LABELS, SparseRows, first_appearances
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int, Shaped
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 A_WON = 1.0
 B_WON = 0.0
 DRAW = 0.5
+_SAMPLED_CELLS = 2000  # enough to see whether a column repeats its objects
 
 
 def pair_entries(
@@ -34,8 +35,8 @@ def pair_entries(
     side_a = _column("a", a)
     side_b = _column("b", b, len(side_a))
     n_rows = len(side_a)
-    codes_a, seen_a = pd.factorize(side_a)
-    codes_b, seen_b = pd.factorize(side_b)
+    codes_a, seen_a = _factorized(side_a)
+    codes_b, seen_b = _factorized(side_b)
     for name, codes in (("a", codes_a), ("b", codes_b)):
         _refuse(codes < 0, "a pair needs two items, and one is missing", column=name)
 
@@ -50,16 +51,32 @@ def pair_entries(
     return pair_rows(first, second, score, len(names)), names, first
 
 
+def _factorized(column: pd.Series) -> tuple[Int[np.ndarray, " rows"], Any]:
+    """As `pandas.factorize`, which is slow on millions of Python strings."""
+    if column.dtype != object and getattr(column.dtype, "storage", None) != "python":
+        return pd.factorize(column)
+    cells = np.asarray(column, object)
+    if len(set(map(id, cells[:_SAMPLED_CELLS]))) > _SAMPLED_CELLS / 2:
+        return pd.factorize(cells, size_hint=FEW_LABELS)
+    # The cells repeat a few objects, whose addresses are the array's bytes.
+    first, numbers = first_appearances(np.frombuffer(cells.tobytes(), np.intp))
+    codes, seen = pd.factorize(cells[first])
+    return codes[numbers], seen
+
+
 def pair_rows(
     a: Int[np.ndarray, " rows"], b: Int[np.ndarray, " rows"], outcome: Float[np.ndarray, " rows"], m: int
 ) -> SparseRows:
     """From the numbers of two different items. A draw lists the lower number first."""
     is_draw = outcome == DRAW
-    a_leads = np.where(is_draw, a < b, outcome == A_WON)
-    items = np.column_stack([np.where(a_leads, a, b), np.where(a_leads, b, a)]).astype(np.int32)
+    a_leads = (outcome == A_WON) | (is_draw & (a < b))
+    lead = (a - b) * a_leads  # arithmetic, since choosing at random is slow
+    items = np.empty((len(a), 2), np.int32)
+    items[:, 0] = b + lead
+    items[:, 1] = a - lead
     ranks = np.ones(items.shape, np.int32)
     ranks[:, 1] += ~is_draw
-    return SparseRows(2 * np.arange(len(a) + 1), items.ravel(), ranks.ravel(), m)
+    return SparseRows(np.arange(0, items.size + 1, 2), items.ravel(), ranks.ravel(), m)
 
 
 def _outcomes(cells: pd.Series) -> Float[np.ndarray, " rows"]:

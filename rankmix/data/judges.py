@@ -57,7 +57,7 @@ class Judges(NamedTuple):
     @property
     def n_with_weight(self) -> int:
         """The people whose survey weight is above 0."""
-        return int(self.counts[self.weights > 0].sum())
+        return int(self.counts.sum(where=self.weights > 0))
 
     @property
     def n_rows(self) -> Int[np.ndarray, " judges"]:
@@ -66,7 +66,7 @@ class Judges(NamedTuple):
     @property
     def weigh_unequally(self) -> bool:
         """Among those who count at all."""
-        return bool((self.weights[self.weighted_counts > 0] != 1).any())
+        return bool(((self.weights != 1) & (self.weights > 0) & (self.counts > 0)).any())
 
     @property
     def weighted_counts(self) -> Float[np.ndarray, " judges"]:

@@ -19,13 +19,15 @@ _CHUNK_CELLS = 4_000_000  # Bounds the memory of work that is done on rows of on
 _HASH_MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0x9E3779B97F4A7C15)  # Odd, so no bit is lost.
 _MANY_ROWS = 10_000  # From here, sorting all their hashes takes longer than a pass to drop the repeats.
 _KEY_BITS = 62
+FEW_LABELS = 1024  # A hash table that starts so small stays in the cache where labels repeat.
 
 
 def first_appearances(labels: np.ndarray) -> tuple[Int[np.ndarray, " distinct"], Int[np.ndarray, " labels"]]:
     """Where each distinct label first stands, and each label's number in that order."""
-    numbers, _ = pd.factorize(labels)
-    is_first = np.diff(np.maximum.accumulate(numbers), prepend=-1) > 0
-    return np.flatnonzero(is_first), numbers
+    numbers, distinct = pd.factorize(labels, size_hint=FEW_LABELS)
+    first = np.full(len(distinct), len(labels))
+    np.minimum.at(first, numbers, np.arange(len(labels)))
+    return first, numbers
 
 
 @dataclass(frozen=True, eq=False)

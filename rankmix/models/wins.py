@@ -78,6 +78,8 @@ def _beats(rows: Rows) -> sparse.csr_array:
     if isinstance(rows, PartialOrders):
         return rows.beats()
     lists, m = rows.sparse, rows.m
+    if rows.subset and (lists.lengths == 2).all():
+        return _pair_beats(rows)
     graph = next_block_graph(lists, lists.items, m)
     if rows.draws:  # each item of a draw is linked both ways with the one listed before it
         later = np.flatnonzero(~lists.opens_block())
@@ -92,6 +94,18 @@ def _beats(rows: Rows) -> sparse.csr_array:
         (np.ones(len(lists.items), np.int32), lists.items, lists.indptr), (len(lists), m)
     )
     return graph + _against_unranked(listed, leads) + _against_unranked(listed, trails).T
+
+
+def _pair_beats(pairs: Rows) -> sparse.csr_array:
+    first, second = pairs.sparse.items.reshape(-1, 2).T
+    is_tied = pairs.sparse.tied
+    is_forward = ~is_tied | pairs.draws
+    is_backward = is_tied & pairs.draws
+    ends = (
+        np.append(first[is_forward], second[is_backward]),
+        np.append(second[is_forward], first[is_backward]),
+    )
+    return sparse.csr_array((np.ones(len(ends[0]), bool), ends), (pairs.m, pairs.m))
 
 
 def _against_unranked(listed: sparse.csr_array, flags: np.ndarray) -> sparse.csr_array:

@@ -70,9 +70,11 @@ class FitUncertainty(Uncertainty):
         self.mixture = fit.internal_mixture()
         self.layout = Layout.of(self.mixture)
         self.judges = fit.internal_judges
-        if robust and self.judges.n_with_weight < 2:
+        self.n_judges = self.judges.n_effective
+        self.has_one_judge = self.judges.n_with_weight == 1
+        if robust and self.has_one_judge:
             raise ValueError("robust errors compare judges, and there is only one")
-        is_robust = bool(self._reasons_for_sandwich) and self.judges.n_with_weight > 1
+        is_robust = bool(self._reasons_for_sandwich) and not self.has_one_judge
         self.kind = "robust" if (is_robust if robust is None else robust) else "model"
 
     # The kind of errors.
@@ -90,15 +92,14 @@ class FitUncertainty(Uncertainty):
         return reasons
 
     def notes(self) -> list[str]:
-        n_judges = self.judges.n_effective
         if self.kind == "robust":
             note = "Standard errors are robust (a sandwich over the judges), because "
             notes = [note + " and ".join(self._reasons_for_sandwich) + "."]
-            if n_judges < _FEW_JUDGES:
-                notes.append(f"From {counted(n_judges, 'judge')}, they are rough.")
+            if self.n_judges < _FEW_JUDGES:
+                notes.append(f"From {counted(self.n_judges, 'judge')}, they are rough.")
         else:
             notes = ["Standard errors are model-based, from the observed information."]
-            if self.judges.give_several_rows and self.judges.n_with_weight == 1:
+            if self.judges.give_several_rows and self.has_one_judge:
                 notes.append("One judge gave all the rows, so they describe that judge alone.")
         if self.fit.family.has_center:
             notes.append("They take the centres as known; intervals of ranks come from resampled judges.")
@@ -127,6 +128,8 @@ class FitUncertainty(Uncertainty):
 
     @cached_property
     def _responsibilities(self) -> Float[np.ndarray, "components rows"]:
+        if self.layout.n_components == 1:
+            return np.ones((1, len(self.problem)))
         return self.fit.membership[self.problem.examples()].T
 
     @cached_property
@@ -144,7 +147,7 @@ class FitUncertainty(Uncertainty):
         judged = Judged(self.problem, self._responsibilities, squared_weights)
         with jax.enable_x64(True):
             information = Information(judged, self.mixture, self.fit.internal_shape, self.method == "em")
-        return covariance_of(information, self._doubts(), self.judges.n_effective)
+        return covariance_of(information, self._doubts(), self.n_judges)
 
     def _doubts(self) -> Doubts:
         layout, problem = self.layout, self.problem
@@ -243,7 +246,7 @@ class FitUncertainty(Uncertainty):
     def _resampled(self) -> tuple[list[Refit], list[list[Places]]]:
         fit = self.fit
         tables = fit.rankings
-        if self.judges.n_with_weight == 1 and not fit.same_ranking:  # then that judge's rows are resampled
+        if self.has_one_judge and not fit.same_ranking:  # then that judge's rows are resampled
             tables = {name: data.internal_with(judges=None) for name, data in tables.items()}
         prepared = PreparedData(fit.family, tables, fit.internal_group_design)
         refitter = Refitter(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rankmix.data.display import Block, Displayed, plain
+from rankmix.data.measures.concordance import concordance
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.measures.positions import entry_midranks
 from rankmix.data.measures.tallies import (
@@ -29,6 +30,8 @@ MAX_PAIR_ITEMS = 2000  # Past this, the (items, items) matrix of pairs is not ma
 _FIRST_ROWS = 5
 _SHOWN_ITEMS = 20
 _SHOWN_PAIR_ITEMS = 12
+_LEAST_P = 1e-16
+_FEW_JUDGES = 10  # With fewer, Friedman's statistic is far from chi-squared.
 _LEGENDS = {
     "pairs": "The share won counts a draw as half a win, and takes no account of the opponents' strength.",
     "choices": "The score is (best - worst) / shown. Items joined by = in a row are in an unknown order.",
@@ -69,6 +72,12 @@ class Description(Displayed):
         The score is the times best less the times worst, over the times shown: from -1 to 1.
     pairs : (m, m), or None beyond 2,000 items
         Answers that settle that the row item is ahead of the column item.
+    kendall_w : float or None
+        Kendall's coefficient of concordance, corrected for ties: 1 where all judges agree, and near 0
+        where the mean ranks are equal. It needs complete rankings, one from each of two judges or more.
+    friedman_statistic, friedman_df, friedman_p : float, int, float, or None
+        Friedman's test that the mean ranks are equal, by its chi-squared approximation. It needs the same,
+        and equal weights.
     modal_ranking, modal_count : (m,), number
         The commonest row, and the answers that gave it.
     first_rows, covariates, notes : tuple of str
@@ -107,6 +116,10 @@ class Description(Displayed):
     best: Real[np.ndarray, " items"] | None = None
     worst: Real[np.ndarray, " items"] | None = None
     best_worst_score: Float[np.ndarray, " items"] | None = None
+    kendall_w: float | None = None
+    friedman_statistic: float | None = None
+    friedman_df: int | None = None
+    friedman_p: float | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """In a pickle that lacks these figures, every judge gave one answer of equal weight."""
@@ -136,7 +149,18 @@ class Description(Displayed):
             modal = ordering_text(self.modal_ranking, self.items, _SHOWN_ITEMS)
             count = f"{self.modal_count:,.1f}" if self.weighted else f"{self.modal_count:,}"
             blocks.append(f"Modal ranking ({count} of the {noun}): {modal}")
+        if self.kendall_w is not None:
+            blocks.append(self._agreement())
         return blocks
+
+    def _agreement(self) -> str:
+        agreement = f"Agreement: Kendall's W = {self.kendall_w:.3f}, on a scale from 0 to 1."
+        if self.friedman_p is None:
+            return f"{agreement} Friedman's test does not hold under survey weights; rm.uniformity_test does."
+        p = f"= {self.friedman_p:.3g}" if self.friedman_p > _LEAST_P else f"< {_LEAST_P:g}"
+        test = f"chi-squared = {self.friedman_statistic:,.2f} on {self.friedman_df:,} df, p {p}"
+        rough = " With so few judges, that p is rough." if self.n_judges < _FEW_JUDGES else ""
+        return f"{agreement}\nFriedman's test of equal mean ranks: {test}.{rough}"
 
     def _facts(self) -> list[str]:
         items = f"{len(self.items):,} items ({self.n_rows:,} rows, {self.n_distinct:,} distinct)"
@@ -228,6 +252,7 @@ def describe(data: PlainRankings) -> Description:
         kind=data.kind,
         n_draws=kinds["tied"] if data.kind == "pairs" else 0,
         **_tallies(data, weights, count_type),
+        **concordance(data, judges),
     )
 
 

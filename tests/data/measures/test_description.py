@@ -2,6 +2,7 @@
 
 import json
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -57,7 +58,9 @@ def test_several_rankings_of_one_judge_are_called_answers():
 
 def test_a_pickle_without_the_later_fields_still_prints():
     found = rm.Rankings(RANKS).describe()
-    expected = found.summary(), found.to_dict()
+    # The tests of agreement need the rows, which a description does not keep.
+    untested = replace(found, kendall_w=None, friedman_statistic=None, friedman_df=None, friedman_p=None)
+    expected = untested.summary(), untested.to_dict()
     names = list(vars(found))
     for name in names[names.index("notes") + 1 :]:
         del vars(found)[name]

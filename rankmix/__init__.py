@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from rankmix.evaluation.cca_selection import select_cca as select_cca
     from rankmix.evaluation.comparison import compare as compare
     from rankmix.evaluation.goodness import goodness_of_fit as goodness_of_fit
+    from rankmix.evaluation.known_groups.permutation import group_test as group_test
     from rankmix.evaluation.profiles import profile as profile
     from rankmix.evaluation.resampling import bootstrap as bootstrap
     from rankmix.evaluation.selection import select as select
@@ -62,6 +63,7 @@ _HOMES = {
     "distance": "data.measures.distance",
     "fit": "inference.fitting.fit",
     "goodness_of_fit": "evaluation.goodness",
+    "group_test": "evaluation.known_groups.permutation",
     "komeans": "inference.komeans.fit",
     "load": "loading",
     "profile": "evaluation.profiles",

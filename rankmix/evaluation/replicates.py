@@ -18,6 +18,10 @@ _DATA_SET_MULTIPLE = 20
 _FEWEST_DATA_SETS = 40
 _MOST_DATA_SETS = 500
 USUAL_REPLICATES = _MOST_DATA_SETS - 1
+# A permutation only adds up scores that are known already, so there can be more of them.
+_USUAL_SCORES = 2e9
+_FEWEST_PERMUTATIONS = 200
+_MOST_PERMUTATIONS = 2000
 _TIE_TOLERANCE = 1e-9  # statistics that differ by a smaller share differ only by rounding
 
 
@@ -42,7 +46,22 @@ def replicate_count(
     return int(np.clip(rounded, _FEWEST_DATA_SETS, _MOST_DATA_SETS)) - 1
 
 
+def permutation_count(replicates: int | None, n_scores: int) -> int:
+    """The number asked for, or a default that falls with the scores that each permutation adds up."""
+    if replicates is not None:
+        return check_whole("replicates", replicates, 2)
+    rounded = _USUAL_SCORES / n_scores // _FEWEST_PERMUTATIONS * _FEWEST_PERMUTATIONS
+    return int(np.clip(rounded, _FEWEST_PERMUTATIONS, _MOST_PERMUTATIONS)) - 1
+
+
 def p_values(statistics: Float[np.ndarray, " data_sets"]) -> Float[np.ndarray, " data_sets"]:
     """For each of some exchangeable statistics, the share that are at least as large."""
     n_smaller = np.searchsorted(np.sort(statistics), statistics - _TIE_TOLERANCE * np.abs(statistics))
     return (len(statistics) - n_smaller) / len(statistics)
+
+
+def p_of_smallest(separate: Float[np.ndarray, "statistics data_sets"]) -> float:
+    """The p-value of the first data set's smallest p-value, which allows for having looked at them all."""
+    # Among replicates that are equally extreme on their best statistic, the worst one decides.
+    tie_break = separate.max(0) / (2 * separate.shape[1])
+    return float(p_values(-separate.min(0) - tie_break)[0])

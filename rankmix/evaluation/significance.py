@@ -24,25 +24,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
-from scipy import sparse
+from jaxtyping import Float, Int
 
-from rankmix.data.covariates import varies_within_judge
 from rankmix.data.display import Block, Displayed
-from rankmix.data.errors import DataError, check_whole, warn
-from rankmix.data.frames import to_pandas
+from rankmix.data.errors import DataError, check_whole
 from rankmix.data.measures.cells import item_cells, items_of_pairs, pair_cells, place_cells, spans_all_items
 from rankmix.data.measures.pairs import pair_counts
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.sparse import SparseRows
-from rankmix.evaluation.replicates import USUAL_REPLICATES, p_values, replicate_count
-from rankmix.inference.clustering import stated_partial
-from rankmix.inference.merged_judges import MergedJudges, merge_judges
+from rankmix.evaluation.known_groups.people import (
+    People,
+    check_permutable,
+    check_whole_judges,
+    labelled_groups,
+    people_of,
+    pooled,
+)
+from rankmix.evaluation.replicates import USUAL_REPLICATES, p_of_smallest, p_values, replicate_count
 from rankmix.inference.mixture.monte_carlo.simulation import Censor
 from rankmix.inference.progress import progress
-from rankmix.models.rows import Rows, joined
+from rankmix.models.rows import Rows
 
-_MAX_PERMUTED_JUDGES = 10**9 - 1  # NumPy's hypergeometric draws take no more.
 _USUAL_PERMUTATIONS = 999  # the default where the data are small enough for the usual replicates
 _ADDED_VARIANCE = 0.25  # keeps a cell that hardly varies from ruling the statistic
 _ALIKE = "the two groups rank alike"
@@ -85,42 +87,6 @@ class _Cells(NamedTuple):
     items: Float[np.ndarray, " items"] | None = None
 
 
-class _People(NamedTuple):
-    """Sets of judges with the same rows and weight, in an order that depends on those alone."""
-
-    merged: MergedJudges
-    judge: Int[np.ndarray, " sets"]  # of the merged ones
-    weights: Float[np.ndarray, " sets"]  # of one person
-    counts: Int[np.ndarray, " sets"]
-    in_first_group: Int[np.ndarray, " sets"]
-
-    @property
-    def given(self) -> sparse.csr_array:
-        """How often a person of each set gave each distinct row."""
-        return self.merged.by_judge(sparse.eye_array(len(self.merged.rows), format="csr"))[self.judge]
-
-
-def _people(data: Rankings, in_first_group: Bool[np.ndarray, " rows"] | None = None) -> _People:
-    """Only proportions within a group matter, so each group's weights are scaled to the same mean."""
-    merged = merge_judges(data)
-    judges = data.internal_judges
-    kept = judges.weighted_counts > 0
-    first_rows = judges.first_row[kept]
-    counts = judges.counts[kept]
-    weights = judges.weights[kept]
-    is_first = np.zeros(len(counts), bool) if in_first_group is None else in_first_group[first_rows]
-    if is_first.any() and not is_first.all():
-        for group in (is_first, ~is_first):
-            relative = weights[group] / weights[group].max()
-            weights[group] = relative / np.average(relative, weights=counts[group])
-    keys = np.column_stack([merged.places[first_rows], weights.astype(np.float32)])  # equal despite rounding
-    _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-    totals, in_first = (
-        np.bincount(inverse.ravel(), each).astype(np.int64) for each in (counts, counts * is_first)
-    )
-    return _People(merged, merged.places[first_rows[first]], weights[first], totals, in_first)
-
-
 def uniformity_test(data: Any, *, replicates: int | None = None, seed: int = 0) -> Significance:
     """Test whether all rankings are equally likely, keeping each row's ties and missing ranks.
 
@@ -129,7 +95,7 @@ def uniformity_test(data: Any, *, replicates: int | None = None, seed: int = 0) 
     """
     data = as_rankings(data)
     rng = np.random.default_rng(check_whole("seed", seed, 0))
-    people = _people(data)
+    people = people_of(data)
     merged = people.merged
     n_rows = people.counts @ merged.n_rows_of_judge[people.judge]
     variances = None
@@ -147,14 +113,14 @@ def uniformity_test(data: Any, *, replicates: int | None = None, seed: int = 0) 
     return _test("all rankings are equally likely", data_sets, n_replicates, variances)
 
 
-def _size_in_full_rows(people: _People) -> int:
+def _size_in_full_rows(people: People) -> int:
     """As much work as the sets' rows are."""
     rows = people.merged.rows
     n_entries = people.merged.by_judge(rows.lengths.astype(float))[people.judge].sum()
     return int(np.ceil(n_entries / rows.n_items))
 
 
-def _shuffled(people: _People, n_replicates: int, rng: np.random.Generator) -> Iterator[_Cells]:
+def _shuffled(people: People, n_replicates: int, rng: np.random.Generator) -> Iterator[_Cells]:
     """The data, and then data sets in which each person has shuffled the items that were before them."""
     merged = people.merged
     m = merged.rows.n_items
@@ -175,7 +141,7 @@ def _shuffled(people: _People, n_replicates: int, rng: np.random.Generator) -> I
         yield _cells(shuffled, weights, merged.partial)
 
 
-def _reversed(people: _People, n_replicates: int, rng: np.random.Generator) -> Iterator[_Cells]:
+def _reversed(people: People, n_replicates: int, rng: np.random.Generator) -> Iterator[_Cells]:
     """The data, and then data sets in which a coin decides whether each person reverses all their rows.
 
     Unlike a shuffle, that keeps both what a person was shown and how their rows agree with each other.
@@ -198,7 +164,7 @@ def _tie_alike_in_reverse(rows: SparseRows) -> bool:
     return bool((sizes == sizes[mirrored]).all())
 
 
-def _meetings(people: _People) -> _Cells:
+def _meetings(people: People) -> _Cells:
     """How often each pair and each item met, by squared weight: a variance that no answer changes.
 
     An item that is picked from several seldom wins, but then wins much. One that happens never to win would
@@ -215,7 +181,7 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
 
     Groups that differ only in how much they leave unranked also count as different. A judge moves with
     their survey weight and all their rows, which must be in one group, and counts once however many
-    they are.
+    they are. `group_test` takes more groups, and says which items differ.
 
     Parameters
     ----------
@@ -229,17 +195,18 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
     data = as_rankings(data)
     rng = np.random.default_rng(check_whole("seed", seed, 0))
     if isinstance(groups, Rankings):
-        data, in_first_group = _pooled(data, groups)
+        data, group_of_row = pooled(data, groups)
     else:
-        in_first_group = _in_first_group(data, groups)
-    people = _people(data, in_first_group)
+        group_of_row, labels = labelled_groups(data, groups)
+        if len(labels) != 2:
+            advice = "; rm.group_test compares more, and says which items differ" if len(labels) > 2 else ""
+            raise DataError(f"there must be two groups, and there are {len(labels)}{advice}")
+    check_whole_judges(data, group_of_row)
+    people = people_of(data, group_of_row, n_groups=2)
     merged = people.merged
     n_people = people.counts.sum()
-    if n_people > _MAX_PERMUTED_JUDGES:
-        raise ValueError(
-            f"{n_people:,} judges are past the test's limit of {_MAX_PERMUTED_JUDGES:,}; test a sample"
-        )
-    n_first = int(people.in_first_group.sum())
+    check_permutable(people)
+    n_first = int(people.by_group[0].sum())
     if not 0 < n_first < n_people:
         raise DataError("one of the two groups has no judge who ranks anything and has a weight above 0")
     are_plain = merged.given is None and merged.kind == "rankings" and (people.weights == 1).all()
@@ -249,7 +216,7 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
         n_replicates = _USUAL_PERMUTATIONS
 
     def first_groups() -> Iterator[Int[np.ndarray, " sets"]]:
-        yield people.in_first_group
+        yield people.by_group[0]
         for _ in range(n_replicates):
             yield rng.multivariate_hypergeometric(people.counts, n_first)
 
@@ -259,7 +226,7 @@ def two_group_test(data: Any, groups: Any, *, replicates: int | None = None, see
     return _test(_ALIKE, _contrasts(people, first_groups()), n_replicates)
 
 
-def _contrasts(people: _People, first_groups: Iterator[Int[np.ndarray, " sets"]]) -> Iterator[_Cells]:
+def _contrasts(people: People, first_groups: Iterator[Int[np.ndarray, " sets"]]) -> Iterator[_Cells]:
     """For each division of the people, how far the groups' weighted means are apart."""
     merged = people.merged
     given = people.given
@@ -314,58 +281,5 @@ def _test(
         cells_by_data_set = np.array([cells[number] for cells in collected])
         statistics[number] = _statistics(cells_by_data_set, None if variances is None else variances[number])
     separate = np.array([p_values(of_table) for of_table in statistics])
-    # Among replicates that are equally extreme on their best statistic, the worst one decides.
-    tie_break = separate.max(0) / (2 * len(collected))
-    overall = p_values(-separate.min(0) - tie_break)
     table = pd.DataFrame({"statistic": statistics[:, 0], "p_value": separate[:, 0]}, index=names)
-    return Significance(float(overall[0]), table, hypothesis, replicates)
-
-
-# The two groups.
-
-
-def _in_first_group(data: Rankings, groups: Any) -> Bool[np.ndarray, " rows"]:
-    if isinstance(groups, str):
-        if data.covariates is None or groups not in data.covariates:
-            raise DataError("there is no such covariate", column=groups)
-        groups = data.covariates[groups]
-    codes, levels = pd.factorize(pd.Series(to_pandas(groups)), sort=False)
-    if len(codes) != len(data):
-        raise DataError(f"groups has {len(codes)} entries, and the rankings have {len(data)} rows")
-    if (codes < 0).any():
-        raise DataError("this row has no group; select the rows that have one", row=int(codes.argmin()) + 1)
-    if len(levels) != 2:
-        raise DataError(f"there must be two groups, and there are {len(levels)}; select the rows of two")
-    is_parted = varies_within_judge(codes, data.internal_judges)
-    if data.judges is not None and is_parted.any():
-        row = int(is_parted.argmax())
-        raise DataError(
-            f"the judge {str(data.judges[row])!r} is in both groups; the test moves whole judges, so groups "
-            "must be the same in all of a judge's rows",
-            row=row + 1,
-        )
-    return codes == 0
-
-
-def _pooled(first: Rankings, second: Rankings) -> tuple[Rankings, Bool[np.ndarray, " rows"]]:
-    """The rows of both groups in one table, and which of them are the first group's."""
-    second = second.internal_aligned(first.items)
-    meanings = {meaning for table in (first, second) if (meaning := stated_partial(table))}
-    if len(meanings) > 1:
-        raise DataError("the two groups give different meanings to an unranked item")
-    if (first.kind == "choices") != (second.kind == "choices"):
-        raise DataError(f"one group holds {first.kind}, and the other {second.kind}")
-    if first.judges is not None and second.judges is not None and set(first.judges) & set(second.judges):
-        warn("the two groups share labels of judges, which the test takes for different people")
-    earlier, later = first.internal_judges, second.internal_judges
-    pooled = Rankings.internal_from_rows(
-        joined([first.internal_rows, second.internal_rows]),
-        first.items,
-        np.append(first.counts, second.counts),
-        meanings.pop() if meanings else "top",
-    ).internal_with(
-        judges=np.append(earlier.of_row, len(first) + later.of_row),
-        sample_weight=np.append(earlier.weights[earlier.of_row], later.weights[later.of_row]),
-        kind=first.kind if first.kind == second.kind else "rankings",
-    )
-    return pooled, np.arange(len(pooled)) < len(first)
+    return Significance(p_of_smallest(separate), table, hypothesis, replicates)

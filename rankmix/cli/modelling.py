@@ -42,6 +42,11 @@ _OPTIONS = [
     click.option("--noise", is_flag=True, help="Add a group that ranks at random."),
     same_ranking_option,
     click.option(
+        "--groups-by",
+        metavar="FORMULA",
+        help='Covariates that explain who is in which group: "age + C(region)".',
+    ),
+    click.option(
         "--starts", type=click.IntRange(1), help="The independent starts of EM, or the runs of SEM-Gibbs."
     ),
     click.option("--max-iter", type=click.IntRange(1), help="The most iterations."),

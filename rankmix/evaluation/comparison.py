@@ -228,6 +228,8 @@ def _ranked_scores(
 def _table(results: Sequence[MixtureResult], names: Sequence[str] | None, scored: _Scored) -> pd.DataFrame:
     models = [result.internal_name for result in results]
     table = pd.DataFrame({"model": models, "k": [result.k for result in results], **scored.columns})
+    if any(result.groups_by is not None for result in results):
+        table.insert(2, "groups_by", [result.groups_by or "" for result in results])
     if names is not None:
         table.insert(0, "name", list(names))
     return table
@@ -235,7 +237,11 @@ def _table(results: Sequence[MixtureResult], names: Sequence[str] | None, scored
 
 def _labels(results: Sequence[MixtureResult], names: Sequence[str] | None) -> list[str]:
     """What notes call each result. Labels that would be equal are numbered."""
-    labels = names or [f"{result.internal_name}, k = {result.k}" for result in results]
+    labels = [f"{result.internal_name}, k = {result.k}" for result in results]
+    if len({result.groups_by for result in results}) > 1:
+        formulas = [f" by {result.groups_by}" if result.groups_by else "" for result in results]
+        labels = [label + formula for label, formula in zip(labels, formulas, strict=True)]
+    labels = list(names or labels)
     return [
         f"{label} ({labels[: i + 1].count(label)})" if labels.count(label) > 1 else label
         for i, label in enumerate(labels)

@@ -32,7 +32,6 @@ from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.diagnostics.consistency import consistency
 from rankmix.inference.diagnostics.predictive import Replicator, RowsByPerson
 from rankmix.inference.fitting.result import Fit
-from rankmix.inference.mixture.monte_carlo.simulation import draw_labels
 from rankmix.inference.mixture.parameters import Mixtures, stack, take, thinned
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.result import MixtureResult
@@ -123,9 +122,9 @@ class _RankingCounts(NamedTuple):
 def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, seed: int = 0) -> Any:
     """Check a fit or a posterior against data simulated from it.
 
-    Each simulated judge has the survey weight of a real one, is shown the same items, and leaves out or ties
-    as much, with one component for all their rows. The parameters were fitted to the same data and are not
-    refitted, so the p-values err on the large side: a small one is firm evidence.
+    Each simulated judge has the survey weight and covariates of a real one, is shown the same items, and
+    leaves out or ties as much, with one component for all their rows. The parameters were fitted to the same
+    data and are not refitted, so the p-values err on the large side: a small one is firm evidence.
 
     Parameters
     ----------
@@ -160,7 +159,7 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
         halves_draws = likelihood_of(result.family, data) == HALF_WINS
         design = _Design("subset" if rows.subset else "top", answers, weights, halves_draws)
         replicator = Replicator(result, number, answers)
-        simulated = _simulated_rows(replicator, design, draws, replicates, rng)
+        simulated = _simulated_rows(replicator, draws, replicates, rng)
         checks.append(_check_against(replicator.rows, data, design, simulated, replicates))
     return result.internal_by_question(checks)
 
@@ -175,12 +174,12 @@ def _n_simulated_ranks(result: MixtureResult, cohorts: Cohorts) -> list[int]:
 
 
 def _simulated_rows(
-    replicator: Replicator, design: _Design, draws: Mixtures, replicates: int, rng: np.random.Generator
+    replicator: Replicator, draws: Mixtures, replicates: int, rng: np.random.Generator
 ) -> Iterator[SparseRows]:
     """Data sets from each of the draws in turn."""
     for replicate in range(replicates):
         mixture = take(draws, replicate % len(draws.log_weights))
-        labels = draw_labels(mixture.log_weights, design.answers.n_people, rng)
+        labels = replicator.draw_labels(mixture, rng)
         yield replicator.draw(mixture, labels, rng)
 
 

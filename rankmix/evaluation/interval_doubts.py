@@ -68,4 +68,10 @@ def doubts_of_refits(fit: Fit, refits: list[Refit], level: float) -> list[str]:
             f"In {penalized} of the {count} resamples some worth had no finite estimate, as happens with a "
             f"rare item, and got a weak penalty of {AUTO_STRENGTH:g}. The intervals of such items rest on it."
         )
+    if separated := sum(refit.separated for refit in refits):
+        doubts.append(
+            f"In {separated} of the {count} resamples some slope of groups_by had no finite estimate, as "
+            "happens with a rare category or a small component, so the intervals of such slopes may be far "
+            "too narrow on one side."
+        )
     return doubts

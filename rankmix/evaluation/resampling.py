@@ -46,7 +46,8 @@ class Bootstrap(Displayed):
     Attributes
     ----------
     table : DataFrame
-        Each weight and parameter with its standard error and interval.
+        Each weight and parameter with its standard error and interval. Under `groups_by`, also the
+        ``intercepts`` and ``slopes[term]`` of each component against component 0.
     rank_intervals : DataFrame, or a dict of them by question
         Each item's median rank in each centre, with its interval.
     draws : dict of arrays (replicates, component, ...)
@@ -105,7 +106,7 @@ def bootstrap(
         raise ValueError("bootstrap takes the result of rankmix.fit; a posterior has its own intervals")
     level = checked_level(level)
     replicates = check_whole("replicates", replicates, 2)
-    fitter = Fitter(fit.family, fit.rankings)
+    fitter = Fitter(fit.family, fit.rankings, fit.internal_group_design)
     cohorts = Cohorts.of(fitter.problem, fit.internal_judges)
     if cohorts.n_people == 1 and fit.internal_judges.give_several_rows:
         raise ValueError(
@@ -144,7 +145,7 @@ def _named_draws(fit: Fit, refits: list[Refit]) -> dict[str, np.ndarray]:
     """The refits' values, named as those of a posterior with one chain."""
     chain = stack([refit.mixture for refit in refits])
     chains = stack([chain])
-    variables = parameter_variables(fit, np.exp(chains.log_weights), fit.internal_components(chains))
+    variables = parameter_variables(fit, chains, np.array([[refit.weights for refit in refits]]))
     return {name: by_chain[0] for name, (_, by_chain) in variables.items()}
 
 
@@ -155,6 +156,7 @@ def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], lev
     tail = (1 - level) / 2
     of_weights = share_interval(fit.weights, draws["weights"], tail)
     tables = [_parameter_rows("weights", fit.weights, draws["weights"], of_weights, labels=())]
+    tables += _logit_rows(fit, draws, tail)
     by_question = zip(
         suffixes(fit),
         fit.questions.values(),
@@ -173,6 +175,22 @@ def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], lev
             labels = _entry_labels(components, name)
             tables.append(_parameter_rows(name + suffix, estimate, refits, interval, labels))
     return pd.concat(tables, ignore_index=True)
+
+
+def _logit_rows(fit: Fit, draws: dict[str, np.ndarray], tail: float) -> list[pd.DataFrame]:
+    """The intercepts and slopes of `groups_by`. One without a finite estimate gets no error or interval."""
+    if fit.internal_group_design is None:
+        return []
+    mixture = fit.internal_mixture()
+    estimates = fit.internal_group_design.reported(mixture.log_weights, np.asarray(mixture.slopes))
+    tables = []
+    for name, columns in (("intercepts", 0), ("slopes", slice(1, None))):
+        interval = spanning_interval(estimates[:, columns], draws[name], tail)
+        table = _parameter_rows(name, estimates[:, columns], draws[name], interval, fit.group_terms)
+        is_separated = np.asarray(fit.internal_separated_coefficients)[:, columns].ravel()
+        table.loc[is_separated, ["se", "lower", "upper", "bias"]] = np.nan
+        tables.append(table[table["component"] > 0])  # component 0 is the reference
+    return tables
 
 
 def _entry_labels(components: Components, name: str) -> Sequence[object]:

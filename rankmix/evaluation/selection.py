@@ -17,6 +17,7 @@ from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.growth import along_k
 from rankmix.inference.fitting.options import Options
 from rankmix.inference.fitting.result import Fit
+from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.parameters import Shape, checked_shape
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty
 from rankmix.inference.mixture.problem import as_questions, judges_of
@@ -56,6 +57,7 @@ def select(
     burn_in: int | None = None,
     penalty: str | float = "auto",
     same_ranking: bool = False,
+    groups_by: str | None = None,
 ) -> Comparison:
     """Fit each model with each number of components, and rank the fits.
 
@@ -74,7 +76,7 @@ def select(
         The parts into which ``"heldout"`` divides the judges (5), each with all their rows.
     executor : concurrent.futures.Executor, optional
         Runs the fits in place of this process's threads, with the same results.
-    seed, method, shared_spread, noise, starts, max_iter, tol, burn_in, penalty, same_ranking
+    seed, method, shared_spread, noise, starts, max_iter, tol, burn_in, penalty, same_ranking, groups_by
         As for `rankmix.fit`. Each fit is the one that it gives, unless a start from the fit of the next
         smaller k does better. So the log-likelihood never falls as k grows.
     """
@@ -85,7 +87,7 @@ def select(
     options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
     tables = as_questions(data, same_ranking)
     asked = _distinct_shapes(k, shared_spread, noise)
-    candidates = _usable_candidates(models, tables, asked, method)
+    candidates = _usable_candidates(models, tables, asked, method, groups_by)
     for fitter in candidates.fitters:
         options.penalty.check(fitter.family)
     split = []
@@ -133,10 +135,12 @@ def select_posteriors(
 
     asked = [checked_shape(n_components, shared_spread, noise) for n_components in k]
     tables = as_questions(data, options.get("same_ranking", False))
-    fitters, shapes, notes = _usable_candidates(models, tables, asked, "auto")
+    fitters, shapes, notes = _usable_candidates(models, tables, asked, "auto", options.get("groups_by"))
     options |= {"shared_spread": shared_spread, "noise": noise}
+    # Among several, one component is the baseline, and needs no warning that covariates explain nothing.
+    ungrouped = options | {"groups_by": None} if len(shapes) > 1 else options
     posteriors = [
-        sample_posterior(data, model=fitter.family, k=shape.k, **options)
+        sample_posterior(data, model=fitter.family, k=shape.k, **(options if shape.size > 1 else ungrouped))
         for fitter in fitters
         for shape in shapes
     ]
@@ -164,9 +168,11 @@ def _usable_candidates(
     tables: dict[str, Rankings],
     shapes: list[Shape],
     method: str,
+    groups_by: str | None,
 ) -> _Candidates:
     """The models and shapes that the data allow, and notes on the others. Refusals precede any fitting."""
-    fitters, notes = candidate_fitters(models, tables, min(shapes, key=lambda shape: shape.k), method)
+    groups = None if groups_by is None else GroupDesign.learn(groups_by, tables, judges_of(tables))
+    fitters, notes = candidate_fitters(models, tables, min(shapes, key=lambda shape: shape.k), method, groups)
     n_rows = min(len(fitter.problem) for fitter in fitters)
     return _within_rows(_Candidates(fitters, shapes, notes), n_rows, "the data have")
 

@@ -80,6 +80,15 @@ def searched_judges(n_rows: int, cycle: float, is_quick: bool) -> int | None:
     return SAMPLED_JUDGES if cycle > _SAMPLED_CYCLE and n_rows > 2 * SAMPLED_JUDGES else None
 
 
+_JUDGES_WITH_COVARIATES = 10_000  # more than otherwise, since a covariate can reveal groups that overlap much
+
+
+def searched_judges_with_covariates(n_rows: int, cycle: float) -> int | None:
+    if n_rows > 2 * _JUDGES_WITH_COVARIATES and cycle * _JUDGES_WITH_COVARIATES <= _SAMPLED_CYCLE * n_rows:
+        return _JUDGES_WITH_COVARIATES
+    return searched_judges(n_rows, cycle, is_quick=False)
+
+
 _MOST_FINALISTS = 4
 _FINALISTS_SHARE = 0.5  # of the budget
 _CYCLES_TO_FINISH = 10

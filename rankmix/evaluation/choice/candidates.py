@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from rankmix.data.rankings import Rankings
 from rankmix.evaluation.choice.comparability import check_comparable, differing_readings
 from rankmix.inference.fitting.fit import Fitter
+from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.parameters import Shape
 from rankmix.models.family import Family
 from rankmix.models.registry import FAMILIES, default_model, resolve_family
@@ -14,17 +15,21 @@ _MODELS_OF_KIND = {"pairs": ("bradley_terry", "davidson"), "choices": ("maxdiff"
 
 
 def candidate_fitters(
-    models: str | Family | Iterable[str | Family], tables: dict[str, Rankings], smallest: Shape, method: str
+    models: str | Family | Iterable[str | Family],
+    tables: dict[str, Rankings],
+    smallest: Shape,
+    method: str,
+    groups: GroupDesign | None = None,
 ) -> tuple[list[Fitter], list[str]]:
     """A fitter for each model, and notes on those that "all" leaves out. Nothing is fitted yet."""
     listed = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
     if listed == ["all"]:
         of_kind = {name for table in tables.values() for name in _MODELS_OF_KIND.get(table.kind, ())}
-        return _all_comparable(FAMILIES[default_model(tables)], of_kind, tables, smallest, method)
+        return _all_comparable(FAMILIES[default_model(tables)], of_kind, tables, smallest, method, groups)
     families = list(dict.fromkeys(resolve_family(model, tables) for model in listed))
     if not families:
         raise ValueError("models must name at least one model")
-    fitters = [_checked_fitter(family, tables, smallest, method) for family in families]
+    fitters = [_checked_fitter(family, tables, smallest, method, groups) for family in families]
     check_comparable(families, tables)
     return fitters, []
 
@@ -35,14 +40,21 @@ def imputing_models(tables: dict[str, Rankings]) -> list[str]:
     return [fitter.family.name for fitter in fitters]
 
 
-def _checked_fitter(family: Family, tables: dict[str, Rankings], shape: Shape, method: str) -> Fitter:
-    fitter = Fitter(family, tables)
+def _checked_fitter(
+    family: Family, tables: dict[str, Rankings], shape: Shape, method: str, groups: GroupDesign | None
+) -> Fitter:
+    fitter = Fitter(family, tables, groups)
     fitter.method_for(shape, method)
     return fitter
 
 
 def _all_comparable(
-    leader: Family, of_kind: set[str], tables: dict[str, Rankings], shape: Shape, method: str
+    leader: Family,
+    of_kind: set[str],
+    tables: dict[str, Rankings],
+    shape: Shape,
+    method: str,
+    groups: GroupDesign | None = None,
 ) -> tuple[list[Fitter], list[str]]:
     """The models of whole rankings, and those `of_kind`, that take the data and compare with the leader."""
     fitters = []
@@ -58,11 +70,11 @@ def _all_comparable(
             left_out.setdefault(reason, []).append(family.name)
             continue
         try:
-            fitters.append(_checked_fitter(family, tables, shape, method))
+            fitters.append(_checked_fitter(family, tables, shape, method, groups))
         except ValueError as error:
             left_out.setdefault(str(error), []).append(family.name)
     if not fitters:
-        _checked_fitter(leader, tables, shape, method)  # raises the refusal of the likeliest choice
+        _checked_fitter(leader, tables, shape, method, groups)  # raises the refusal of the likeliest choice
     notes = [
         f"The {', '.join(names)} {'model is' if len(names) == 1 else 'models are'} left out: {reason}."
         for reason, names in left_out.items()

@@ -1,6 +1,7 @@
 """Likelihoods can be compared only if they are of the same outcomes, given by the same judges."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,12 +11,13 @@ from rankmix.data.errors import DataError
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 from rankmix.inference.diagnostics.cohorts import Cohorts
-from rankmix.inference.mixture.problem import Problem, judges_of
+from rankmix.inference.mixture.problem import Problem, judges_of, numbered_columns
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.models.family import Family
 from rankmix.models.observed import likelihood_of
 
 _WEIGHT_TOLERANCE = 1e-9  # scaled weights that differ by a smaller share differ only by rounding
+_OTHER_COVARIATES = "from rows in different orders, which their covariates do not match up"
 
 
 class SharedJudges(NamedTuple):
@@ -84,7 +86,54 @@ def shared_judges(results: Sequence[MixtureResult]) -> SharedJudges:
             raise _not_comparable(_difference(first.family, first.rankings, tables))
         samples.append(sample)
     of_row = [sample.judges.of_row for sample in samples]
+    if any(result.groups_by is not None for result in results):
+        cohorts, examples = _cohorts_with_terms(results, samples)
+        return SharedJudges(cohorts, of_row, examples)
     return SharedJudges(reference.cohorts, of_row, [sample.cohorts.example for sample in samples])
+
+
+def _cohorts_with_terms(
+    results: Sequence[MixtureResult], samples: Sequence[_Sample]
+) -> tuple[Cohorts, list[Int[np.ndarray, " cohorts"]]]:
+    """The cohorts divided by the terms of every `groups_by`, and each result's examples of those."""
+    anchor, sample = next(
+        pair for pair in zip(results, samples, strict=True) if pair[0].groups_by is not None
+    )
+    terms = [
+        _terms(result, own.judges, anchor, sample.judges)
+        for result, own in zip(results, samples, strict=True)
+    ]
+    plain_rows = sample.problem.places[sample.judges.first_row]
+    keys = np.vstack([plain_rows, *(of_anchor.T for _, of_anchor in terms)])
+    rows = np.where(plain_rows < 0, -1, numbered_columns(keys))
+    cohorts = Cohorts.of(replace(sample.problem, places=rows[sample.judges.of_row]), sample.judges)
+
+    examples = []
+    for own, (own_terms, of_anchor) in zip(samples, terms, strict=True):
+        wanted = np.vstack([sample.cohorts.of_judge, of_anchor.T])[:, cohorts.example]
+        kinds = numbered_columns(np.hstack([wanted, np.vstack([own.cohorts.of_judge, own_terms.T])]))
+        judge_of_kind = np.full(kinds.max() + 1, -1)
+        judge_of_kind[kinds[wanted.shape[1] :]] = np.arange(len(own_terms))
+        examples.append(judge_of_kind[kinds[: wanted.shape[1]]])
+        if (examples[-1] < 0).any():
+            raise _not_comparable(_OTHER_COVARIATES)
+    return cohorts, examples
+
+
+def _terms(
+    result: MixtureResult, judges: Judges, anchor: MixtureResult, anchor_judges: Judges
+) -> tuple[Float[np.ndarray, "judges terms"], Float[np.ndarray, "anchor_judges terms"]]:
+    """The terms of a result's `groups_by`: for its own judges, and for those of the anchor."""
+    groups = result.internal_group_design
+    if groups is None:
+        return np.zeros((len(judges.counts), 0)), np.zeros((len(anchor_judges.counts), 0))
+    own = groups.by_judge(result.rankings, judges)
+    if result.rankings is anchor.rankings or result.rankings == anchor.rankings:
+        return own, own
+    try:
+        return own, groups.by_judge(anchor.rankings, anchor_judges)
+    except DataError:
+        raise _not_comparable(_OTHER_COVARIATES) from None
 
 
 def _not_comparable(how: str) -> ValueError:

@@ -19,6 +19,7 @@ from rankmix.evaluation.tasks import run_tasks
 from rankmix.inference.diagnostics.cohorts import Cohorts
 from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.fitting.options import Options
+from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.parameters import Shape
 from rankmix.inference.mixture.penalty import AUTO_STRENGTH
 from rankmix.inference.mixture.problem import judges_of
@@ -48,6 +49,8 @@ def split_judges(fitter: Fitter, n_folds: int, seed: int) -> list[Fold]:
         raise ValueError(f"folds = {n_folds} is more than the {counted(cohorts.n_people, 'judge')}")
     rng = np.random.default_rng(seed)
     examples, cohort_of_row = _one_judge_of_each(cohorts, fitter.data)
+    if fitter.groups is None:
+        examples = {name: data.internal_with(covariates=None) for name, data in examples.items()}
     undealt = cohorts.size
     folds = []
     for folds_left in range(n_folds, 0, -1):
@@ -67,7 +70,7 @@ def _one_judge_of_each(
     rows = np.flatnonzero(np.isin(judge_of_row, cohorts.example))
     cohort_of_row = cohorts.of_judge[judge_of_row[rows]]
     order = np.argsort(cohort_of_row, kind="stable")
-    examples = {name: data.internal_with(covariates=None)[rows[order]] for name, data in tables.items()}
+    examples = {name: data[rows[order]] for name, data in tables.items()}
     return examples, cohort_of_row[order]
 
 
@@ -77,7 +80,7 @@ def cross_validate(
     """The held-out log-likelihoods on folds of the first fitter's cohorts, and a note on any penalty."""
     families = [fitter.family for fitter in fitters]
     runs = [(family, fold) for family in families for fold in folds]
-    tasks = [(family, fold.training, shapes, options) for family, fold in runs]
+    tasks = [(family, fold.training, fitters[0].groups, shapes, options) for family, fold in runs]
     fitted = run_tasks(_fit_fold, tasks, executor, "cross-validating")
 
     logliks = np.array([fits.logliks for fits in fitted]).reshape(len(families), len(folds), len(shapes), -1)
@@ -89,18 +92,23 @@ def cross_validate(
     )
     notes = []
     if penalized and options.penalty.setting == "auto":
+        rare = "item" if fitters[0].groups is None else "item or category"
         notes.append(
             f"In some folds of {', '.join(penalized)}, a parameter had no finite estimate, as happens with a "
-            f"rare item, and got a weak penalty of {AUTO_STRENGTH:g}."
+            f"rare {rare}, and got a weak penalty of {AUTO_STRENGTH:g}."
         )
     return HeldOut(list(means), notes)
 
 
 def _fit_fold(
-    family: Family, training: dict[str, Rankings], shapes: list[Shape], options: Options
+    family: Family,
+    training: dict[str, Rankings],
+    groups: GroupDesign | None,
+    shapes: list[Shape],
+    options: Options,
 ) -> _FoldFits:
     """For each shape, the log-likelihood of a judge of every cohort under the fit to the training judges."""
-    fitter = Fitter(family, training)
+    fitter = Fitter(family, training, groups)
     predicting = replace(options, penalty=replace(options.penalty, predicting=True))
     fits = [fitter.fit(shape, predicting) for shape in shapes]
     return _FoldFits(np.array([fit.internal_judge_loglik for fit in fits]), any(fit.penalty for fit in fits))

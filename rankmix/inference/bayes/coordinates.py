@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float
-from numpyro.distributions import Distribution, biject_to, constraints
+from numpyro.distributions import Distribution, Normal, biject_to, constraints
 from numpyro.distributions.transforms import Transform, ZeroSumTransform
 
 from rankmix.kernels.axes import Scalar
@@ -62,6 +62,34 @@ class _LogShares:
         self, _free: Float[Array, "*copies shares-1"], shares: Float[Array, "*copies shares"]
     ) -> Float[Array, "*copies"]:
         return jnp.log(shares).sum(-1) + np.log(shares.shape[-1]) / 2
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class SlopeBlock:
+    """The standardised slopes of `groups_by`, which sum to zero over the components.
+
+    Their orthonormal coordinates are independent normals, so any two components' slopes differ by a normal
+    with the standard deviation `scale`.
+    """
+
+    scale: Scalar | float
+    n_components: int = field(metadata=STATIC)
+    n_terms: int = field(metadata=STATIC)
+
+    @property
+    def n_coordinates(self) -> int:
+        return (self.n_components - 1) * self.n_terms
+
+    def constrain(
+        self, coordinates: Float[Array, " coordinates"]
+    ) -> tuple[Float[Array, "components terms"], Scalar]:
+        """The slopes at these coordinates, and their log prior density."""
+        slopes = ZeroSumTransform()(coordinates.reshape(self.n_terms, self.n_components - 1)).T
+        return slopes, Normal(0, self.scale / np.sqrt(2)).log_prob(coordinates).sum()
+
+    def unconstrain(self, slopes: Float[Array, "components terms"]) -> Float[Array, " coordinates"]:
+        return ZeroSumTransform().inv((slopes - slopes.mean(0)).T).ravel()
 
 
 @jax.tree_util.register_dataclass

@@ -21,6 +21,7 @@ Step 1 is taken only where P(y[i] | ...) is too dear to compute, and then x stan
 steps. Steps 2 and 3 have z summed out, so step 4 must draw it anew before step 5 conditions on it.
 Where x completes a partial order, step 1 also moves x and c together (`joint_swaps.py`).
 With survey weights, step 5 is a proposal, which `_corrected_for_weights` accepts or refuses.
+Under `groups_by`, w[j] is the judge's own weight, and step 3 also moves the slopes of its logit.
 """
 
 from functools import partial
@@ -39,6 +40,7 @@ from rankmix.inference.bayes.nuts import Point
 from rankmix.inference.bayes.priors import Priors
 from rankmix.inference.bayes.state import Centers, Chain, Draw, Modes, Observed
 from rankmix.inference.compiling import QUICK_TO_COMPILE
+from rankmix.inference.mixture.groups.weights import traced_log_weights
 from rankmix.inference.mixture.monte_carlo.answers import either
 from rankmix.inference.mixture.monte_carlo.latent import Hidden, completed, sweep
 from rankmix.inference.mixture.parameters import Mixtures, take
@@ -61,7 +63,7 @@ def iterate(
     # 1. Latent states, which the other steps take as observed.
     if observed.answers is not None and hidden is not None:
         mixture = priors.constrain(point, centers).mixture
-        hidden = sweep(latent_key, observed.answers, mixture, hidden)
+        hidden = sweep(latent_key, observed.answers, mixture, hidden, observed.design)
         # Only a chain with an exact likelihood jumps, so that step's key is free.
         centers, hidden = swap_jointly(jump_key, observed.answers, priors, mixture, hidden)
         observed = observed._replace(likelihoods=completed(observed.answers, hidden))
@@ -93,7 +95,7 @@ def iterate(
 @jax.jit
 def _log_joint(observed: Observed, mixture: Mixtures) -> Float[Array, "components units"]:
     """log w[j] + log P(y[i] | c[j], theta[j])."""
-    log_joint = mixture.log_weights[:, None]
+    log_joint = traced_log_weights(mixture, observed.design)
     n_units = len(observed.counts)
     questions = zip(observed.likelihoods, observed.entries, mixture.centers, mixture.values, strict=True)
     for likelihood, entries, centers, values in questions:

@@ -1,6 +1,7 @@
 """Draws from the posterior of a mixture, with the summaries that people ask of them."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from rankmix.inference.diagnostics.arviz_export import parameter_variables, post
 from rankmix.inference.diagnostics.convergence import convergence_doubts, convergence_table
 from rankmix.inference.diagnostics.loo import LeaveOneOut, leave_one_out
 from rankmix.inference.mixture.components import Components, rank_table
+from rankmix.inference.mixture.groups.design import ONE_COMPONENT
 from rankmix.inference.mixture.labels import typical_center
 from rankmix.inference.mixture.parameters import Mixtures, Shape, side_by_side
 from rankmix.inference.mixture.prepared import PreparedData
@@ -33,7 +35,8 @@ class Posterior(ResultWithErrors):
     model, k, shared_spread, noise, items, n_judges
     draws : dict of arrays (chain, draw, component, ...)
         ``weights``, ``center``, and ``theta``, ``pi`` or ``worth``. With several questions, a name ends
-        in ``_question``.
+        in ``_question``. Under `groups_by`, also ``intercepts`` and ``slopes``: log odds against component
+        0, with a slope for each of `group_terms`. ``weights`` are then the mean over the judges.
     weights, params
         Posterior means.
     centers : array (k, m)
@@ -72,23 +75,25 @@ class Posterior(ResultWithErrors):
             shared_spread=shape.shared_spread,
             noise=shape.noise,
             rankings=prepared.data,
-            weights=np.exp(draws.log_weights).mean(_OVER_DRAWS),
+            weights=prepared.problem.mean_weights(draws).mean(_OVER_DRAWS),
             membership=membership,
             warnings=(),
             membership_sd=membership_sd,
             diagnostics=pd.DataFrame(),
             _draws=tuple(draws),
             _stats=stats,
+            groups_by=prepared.groups_by,
         )
         diagnostics = convergence_table(unchecked.draws)
-        warnings = (*prepared.cautions, *convergence_doubts(diagnostics, stats["diverging"]))
+        unused = [ONE_COMPONENT] if prepared.groups is not None and shape.size == 1 else []
+        warnings = (*unused, *prepared.cautions, *convergence_doubts(diagnostics, stats["diverging"]))
         return replace(unchecked, diagnostics=diagnostics, warnings=warnings)
 
     # The draws.
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        variables = parameter_variables(self, self._drawn_weights, self._drawn_components)
+        variables = parameter_variables(self, self.internal_draws, self._drawn_weights)
         return {name: values for name, (_, values) in variables.items()}
 
     @property
@@ -105,7 +110,14 @@ class Posterior(ResultWithErrors):
 
     @property
     def _drawn_weights(self) -> Float[np.ndarray, "chains draws components"]:
-        return np.exp(self.internal_draws.log_weights)
+        if self.groups_by is None:
+            return np.exp(self.internal_draws.log_weights)
+        return self._mean_prior_weights.copy()
+
+    @cached_property
+    def _mean_prior_weights(self) -> Float[np.ndarray, "chains draws components"]:
+        """Kept, since it takes a pass over the judges at every draw."""
+        return self.internal_mean_weights(self.internal_draws)
 
     @property
     def _drawn_components(self) -> dict[str, Components]:

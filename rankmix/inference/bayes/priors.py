@@ -3,9 +3,11 @@
     p(w, theta, c) = Dirichlet(w | a, ..., a)  prod_j  p(theta[j]) p(c[j])
 
 The family gives the default for theta, and a centre is uniform by default. Under a shared spread there is one
-theta for all components. The noise component has a weight and nothing else.
+theta for all components. The noise component has a weight and nothing else. Under `groups_by`, w are the
+weights of a judge with the mean of every term, and the slopes have a normal prior.
 
-NUTS sees w and theta as one point: the coordinates of the weights, then those of each question's parameters.
+NUTS sees w and theta as one point: the coordinates of the weights, then those of each question's parameters,
+then those of any slopes.
 """
 
 from collections.abc import Mapping
@@ -18,9 +20,9 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float
 from numpy.typing import ArrayLike
-from numpyro.distributions import Dirichlet, Distribution
+from numpyro.distributions import Dirichlet, Distribution, Normal
 
-from rankmix.inference.bayes.coordinates import Bounds, ParameterBlock, bounds_of
+from rankmix.inference.bayes.coordinates import Bounds, ParameterBlock, SlopeBlock, bounds_of
 from rankmix.inference.bayes.state import Centers
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.kernels.axes import Scalar
@@ -29,6 +31,8 @@ from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import STATIC
 
 _DEFAULT_CONCENTRATION = 1.0  # uniform on the simplex
+# As Gelman et al. (2008) scale theirs: one standard deviation of a term seldom moves log odds by 5.
+_DEFAULT_SLOPE_SCALE = 2.5
 
 
 class Constrained(NamedTuple):
@@ -47,14 +51,23 @@ class Priors:
     family: Family = field(metadata=STATIC)
     shape: Shape = field(metadata=STATIC)
     sizes: tuple[int, ...] = field(metadata=STATIC)
+    slopes: SlopeBlock | None = None
 
     @classmethod
     def of(
-        cls, family: Family, sizes: dict[str, int], shape: Shape, given: Mapping[str, Any] | None
+        cls,
+        family: Family,
+        sizes: dict[str, int],
+        shape: Shape,
+        given: Mapping[str, Any] | None,
+        n_terms: int = 0,
     ) -> "Priors":
-        """The user's priors, checked, with defaults for the rest. `sizes` are each question's items."""
+        """The user's priors, checked, with defaults for the rest.
+
+        `sizes` are each question's items, and `n_terms` the columns of any `groups_by`.
+        """
         given = {} if given is None else given
-        _check_names(given, family, sizes)
+        _check_names(given, family, sizes, n_terms)
         n_copies = 1 if shape.shared_spread else shape.k
         parameters = tuple(
             tuple(
@@ -71,7 +84,9 @@ class Priors:
         weights = ParameterBlock(
             Dirichlet(np.full(shape.size, concentration)), "weights", (shape.size,), None
         )
-        return cls(weights, parameters, centers, family, shape, tuple(sizes.values()))
+        scale = _checked_slope_scale(given.get("slopes", _DEFAULT_SLOPE_SCALE))
+        slopes = SlopeBlock(scale, shape.size, n_terms) if n_terms else None
+        return cls(weights, parameters, centers, family, shape, tuple(sizes.values()), slopes)
 
     def constrain(self, point: Float[Array, " coordinates"], centers: Centers) -> Constrained:
         """The mixture at a point, and the log prior density of the point."""
@@ -89,7 +104,8 @@ class Priors:
             self._flat_values({block.name: next(in_order) for block in blocks}, m)
             for blocks, m in zip(self.parameters, self.sizes, strict=True)
         )
-        return Constrained(Mixtures(log_weights, centers, values), log_prior)
+        slopes, log_density = (None, 0) if self.slopes is None else self.slopes.constrain(point)
+        return Constrained(Mixtures(log_weights, centers, values, slopes), log_prior + log_density)
 
     def unconstrain(self, mixture: Mixtures) -> Float[Array, " coordinates"]:
         """A point near the mixture, and away from the edges."""
@@ -101,6 +117,8 @@ class Priors:
             for block in blocks:
                 n_copies = block.shape[0]
                 coordinates.append(block.unconstrain(params[block.name][:n_copies]))
+        if self.slopes is not None:
+            coordinates.append(self.slopes.unconstrain(jnp.asarray(mixture.slopes)))
         return jnp.concatenate(coordinates)
 
     def log_prob_centers(self, centers: Centers) -> Scalar | float:
@@ -132,11 +150,15 @@ class Priors:
 # The user's priors.
 
 
-def _check_names(given: Any, family: Family, sizes: dict[str, int]) -> None:
+def _check_names(given: Any, family: Family, sizes: dict[str, int], n_terms: int) -> None:
     if not isinstance(given, Mapping):
         raise ValueError(f'priors must be a dict, such as {{"weights": 4.0}}, not {given!r}')
     known = ["weights", "center"] if family.has_center else ["weights"]
     known.extend(family.internal_parametrization(next(iter(sizes.values()))).priors())
+    if n_terms:
+        known.append("slopes")
+    elif "slopes" in given:
+        raise ValueError("a prior of slopes needs groups_by")
     for name, prior in given.items():
         if name not in known:
             raise ValueError(f"the {family.name} model has no {name!r}; its priors are {', '.join(known)}")
@@ -181,6 +203,17 @@ def _checked_concentration(given: Any) -> float:
             f"because their labels are arbitrary; not {given!r}"
         )
     return float(values.max())
+
+
+def _checked_slope_scale(given: Any) -> float:
+    is_centred_normal = isinstance(given, Normal) and not np.any(given.loc)
+    scale = np.asarray(given.scale if is_centred_normal else given)
+    if scale.dtype.kind not in "iuf" or scale.ndim or not 0 < scale < np.inf:
+        raise ValueError(
+            "the prior of slopes must be one positive standard deviation, or a Normal with the mean 0, "
+            f"because the components' labels are arbitrary; not {given!r}"
+        )
+    return float(scale)
 
 
 def _checked_center_prior(given: Any, family: Family, m: int) -> Distribution | None:

@@ -13,6 +13,7 @@ from jaxtyping import Float
 from rankmix.inference.bayes.state import Draw
 from rankmix.inference.mixture.labels import by_falling_weight, matching, relabelled
 from rankmix.inference.mixture.parameters import Mixtures, join, stack
+from rankmix.inference.mixture.problem import Problem
 
 
 class Moments(NamedTuple):
@@ -60,12 +61,12 @@ class ChainRecord:
         self.n_draws += n_draws
 
 
-def pool_chains(records: list[ChainRecord]) -> Pooled:
+def pool_chains(records: list[ChainRecord], problem: Problem) -> Pooled:
     """The chains under one numbering, which is by falling mean weight."""
     first = records[0]
     draws = stack([join(record.mixtures) for record in records])
     orders = np.array([matching(first.member_counts, record.member_counts, first.k) for record in records])
-    weights_by_chain = np.take_along_axis(np.exp(draws.log_weights).mean(1), orders, 1)
+    weights_by_chain = np.take_along_axis(problem.mean_weights(draws).mean(1), orders, 1)
     orders = orders[:, by_falling_weight(weights_by_chain.mean(0), first.k)]
 
     sums = [

@@ -17,11 +17,12 @@ from rankmix.inference.bayes.relabelling import ChainRecord, Moments, Pooled, po
 from rankmix.inference.bayes.starts import reweighted_mode, searched_modes
 from rankmix.inference.bayes.state import Chain, empty_places, filled_places, observe_judges, observe_rows
 from rankmix.inference.diagnostics.mixing import FEWEST_DRAWS
+from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import unstarted
 from rankmix.inference.mixture.parameters import Mixtures, Shape, checked_shape, side_by_side, take
 from rankmix.inference.mixture.prepared import PreparedData
-from rankmix.inference.mixture.problem import Problem, as_questions, check_problem
+from rankmix.inference.mixture.problem import Problem, as_questions, check_problem, judges_of
 from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.progress import progress
 from rankmix.inference.threads import map_threads, meanwhile
@@ -47,6 +48,7 @@ def sample_posterior(
     shared_spread: bool = False,
     noise: bool = False,
     same_ranking: bool = False,
+    groups_by: str | None = None,
 ) -> Posterior:
     """Sample the posterior of a mixture of ranking models.
 
@@ -54,7 +56,7 @@ def sample_posterior(
 
     Parameters
     ----------
-    data, model, k, seed, shared_spread, noise, same_ranking
+    data, model, k, seed, shared_spread, noise, same_ranking, groups_by
         As for `rankmix.fit`.
     chains, draws : int
         The number of chains, and of draws kept from each.
@@ -65,7 +67,9 @@ def sample_posterior(
         (uniform from 0.5 to 1), ``"worth"`` (log-normal, with a spread that the data set), ``"delta"``
         (log-normal, with median 1): a NumPyro distribution for one component, which is cut to the
         parameter's range. ``"center"``: a distribution over rank vectors (uniform). With several
-        questions, a prior may be a dict by question.
+        questions, a prior may be a dict by question. ``"slopes"``, under `groups_by`: the standard deviation
+        (2.5) of the normal prior on the log odds between any two components, for one standard deviation of a
+        term. ``"weights"`` are then those of a judge with the mean of every term.
     """
     check_whole("chains", chains)
     check_whole("draws", draws, FEWEST_DRAWS)
@@ -74,16 +78,17 @@ def sample_posterior(
     shape = checked_shape(k, shared_spread, noise)
     tables = as_questions(data, same_ranking)
     family = resolve_family(model, tables).internal_for(tables.values())
+    groups = None if groups_by is None else GroupDesign.learn(groups_by, tables, judges_of(tables))
     with jax.enable_x64(True):  # a mistaken prior is named before any row is read
         sizes = {name: table.n_items for name, table in tables.items()}
-        checked_priors = Priors.of(family, sizes, shape, priors)
-    prepared = PreparedData(family, tables)
+        checked_priors = Priors.of(family, sizes, shape, priors, 0 if groups is None else len(groups.columns))
+    prepared = PreparedData(family, tables, groups)
     check_problem(prepared.problem, list(prepared.data), shape)
     _check_memory(prepared.problem, shape, chains, draws)
 
     with jax.enable_x64(True):
         sampler = _Sampler(prepared, shape, checked_priors, warmup, draws)
-        pooled = pool_chains(sampler.run(chains, seed))
+        pooled = pool_chains(sampler.run(chains, seed), prepared.problem)
         mean, mean_square = _moments_by_input_row(prepared, pooled)
         sd = np.sqrt(np.maximum(mean_square - mean**2, 0))
         posterior = Posterior.internal_of(prepared, shape, pooled.draws, pooled.stats, mean, sd)
@@ -206,7 +211,7 @@ def _moments_by_input_row(prepared: PreparedData, pooled: Pooled) -> Moments:
 def _moments_of_left_out(prepared: PreparedData, rows: Int[np.ndarray, " rows"], draws: Mixtures) -> Moments:
     """The moments for rows that have no judge or rank nothing, and so took no part."""
     tables = {name: table[rows] for name, table in prepared.data.items()}
-    problem = Problem.of(prepared.family, tables, every_row=True)
+    problem = Problem.of(prepared.family, tables, every_row=True, groups=prepared.groups)
     needs_scoring = any(len(question.rows) for question in problem.questions)
     mixture = side_by_side(draws, planner.LEFT_OUT_ROW_DRAWS if needs_scoring else None)
 

@@ -7,7 +7,7 @@ from rankmix.inference.em.search import Result, rough_starts, search
 from rankmix.inference.mixture.labels import matching, relabelled
 from rankmix.inference.mixture.monte_carlo.marginal_start import MarginalStart
 from rankmix.inference.mixture.parameters import Mixtures, Shape, stack, take
-from rankmix.inference.mixture.penalty import PenaltyRule
+from rankmix.inference.mixture.penalty import PenaltyRule, with_steady_slopes
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem
 from rankmix.planning.search import START_BUDGET
@@ -21,7 +21,7 @@ _RIVAL_GAP = 20.0  # an optimum whose log-likelihood is further below the best i
 
 def searched_modes(prepared: PreparedData, shape: Shape, rng: np.random.Generator) -> Mixtures:
     """The modes that a search by EM finds, the best first."""
-    em = EM(PenaltyRule().first(prepared.problem, shape), shape, prepared.scorers(shape))
+    em = EM(with_steady_slopes(PenaltyRule().first(prepared.problem, shape)), shape, prepared.scorers(shape))
     optimum = search(em, rng, None, _SEARCH_TOLERANCE, _SEARCH_ITERATIONS, START_BUDGET)
     if shape.k == 1 or not prepared.family.has_center:
         return optimum.run.state.mixtures
@@ -53,5 +53,6 @@ def reweighted_mode(problem: Problem, shape: Shape, rng: np.random.Generator) ->
     Sparse rows hold a chain near its start. Starts from reweighted judges lie about as far apart as draws
     should, so chains that do not mix disagree, and R-hat shows it.
     """
+    problem = with_steady_slopes(problem)
     rough = take(rough_starts(problem, shape, rng, 1), 0)
     return stack([MarginalStart(problem, shape).refined(rough, rng.gamma(problem.counts))])

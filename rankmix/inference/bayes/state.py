@@ -35,6 +35,7 @@ class Observed(NamedTuple):
     counts: Float[AnyArray, " units"]
     unit_of_judge: Int[AnyArray, " judges"] | None  # None where the judges are too many to draw one by one
     whole_counts: Float[AnyArray, " units"] | None = None  # the judges to draw, where the counts are weights
+    design: Float[AnyArray, "units terms"] | None = None  # under `groups_by`
 
     @property
     def weight_per_judge(self) -> Float[AnyArray, " units"] | float:
@@ -53,6 +54,7 @@ def observe_rows(prepared: PreparedData, shape: Shape) -> Observed:
         counts=jax.device_put(problem.counts),
         unit_of_judge=jax.device_put(problem.judges()) if judge_by_judge else None,
         whole_counts=jax.device_put(problem.whole_counts.astype(float)) if problem.is_weighted else None,
+        design=jax.device_put(problem.design),
     )
 
 
@@ -72,6 +74,7 @@ def observe_judges(problem: Problem) -> Observed:
         entries=tuple(map(_entries_of, answers)),
         counts=np.ones(len(judges)),
         unit_of_judge=judges,
+        design=None if problem.design is None else problem.design[problem.judges()],
     )
     return jax.device_put(observed)
 
@@ -107,6 +110,7 @@ def empty_places(problem: Problem, shape: Shape, is_exact: bool) -> Mixtures:
         values=tuple(
             np.zeros((*leading, family.internal_parametrization(m).n_values)) for m in problem.sizes
         ),
+        slopes=None if problem.design is None else np.zeros((*leading, problem.design.shape[1])),
     )
 
 

@@ -15,7 +15,6 @@ from rankmix.data.errors import warn
 from rankmix.inference.diagnostics.arviz_bridge import SAMPLE, Variables, from_groups
 from rankmix.inference.diagnostics.pointwise import score_draws
 from rankmix.inference.diagnostics.predictive import RowsByPerson, replicate_judges
-from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.parameters import Mixtures, thinned
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.result import MixtureResult
@@ -27,6 +26,7 @@ _MAX_OBSERVED_CELLS = 2e8  # bounds the memory of the judges' ranks
 _MAX_DRAWN_MEMBERSHIPS = 1000  # for each draw, unless the user asks for them
 _MEMBERSHIP_AXES = (*SAMPLE, "row", "component")
 _LOGLIK_AXES = (*SAMPLE, "judge")
+_TERM_AXIS = "group_term"
 
 
 class _People(NamedTuple):
@@ -61,7 +61,7 @@ def fit_to_arviz(
 ) -> Any:
     """The (run, iteration) mixtures as chains or, if there are none, the estimate as one draw."""
     draws = jax.tree.map(lambda leaf: leaf[None, None], fit.internal_mixture()) if runs is None else runs
-    posterior = parameter_variables(fit, np.exp(draws.log_weights), fit.internal_components(draws))
+    posterior = parameter_variables(fit, draws, fit.internal_mean_weights(draws))
     if runs is None:
         posterior["membership"] = (_MEMBERSHIP_AXES, fit.membership[None, None])
     people = _People.of(fit)
@@ -81,12 +81,10 @@ def posterior_to_arviz(
 ) -> Any:
     """The groups of a result's (chain, draw) mixtures. The options are those of `Posterior.to_arviz`."""
     groups: dict[str, Variables] = {
-        "posterior": parameter_variables(
-            result, np.exp(draws.log_weights), result.internal_components(draws)
-        ),
+        "posterior": parameter_variables(result, draws, result.internal_mean_weights(draws)),
         "sample_stats": {name: (SAMPLE, values) for name, values in stats.items()},
     }
-    problem = Problem.of(result.family, result.rankings, every_row=True)
+    problem = Problem.of(result.family, result.rankings, every_row=True, groups=result.internal_group_design)
     people = _People.of(result)
     row_of_judge = problem.places[people.first_row]
     n_chains, n_draws, _ = draws.log_weights.shape
@@ -145,13 +143,16 @@ def suffixes(result: MixtureResult) -> list[str]:
 
 
 def parameter_variables(
-    result: MixtureResult,
-    weights: Float[np.ndarray, "chains draws components"],
-    questions: dict[str, Components],
+    result: MixtureResult, draws: Mixtures, weights: Float[np.ndarray, "chains draws components"]
 ) -> Variables:
     """The drawn weights, centres and parameters, under the names that users see."""
+    questions = result.internal_components(draws)
     leading = (*SAMPLE, "component")
     variables: Variables = {"weights": (leading, weights)}
+    if result.internal_group_design is not None:
+        coefficients = result.internal_group_design.reported(draws.log_weights, np.asarray(draws.slopes))
+        variables["intercepts"] = (leading, coefficients[..., 0])
+        variables["slopes"] = ((*leading, _TERM_AXIS), coefficients[..., 1:])
     for suffix, question in zip(suffixes(result), questions.values(), strict=True):
         variables["center" + suffix] = ((*leading, "item" + suffix), question.centers)
         for name, values in question.params.items():
@@ -171,7 +172,7 @@ def _with_data(
     predicted_draws: Int[np.ndarray, " draws"] | None = None,
 ) -> Any:
     """ArviZ's object for these groups, with the data and the coordinates added."""
-    coords = {}
+    coords = {_TERM_AXIS: list(result.group_terms)}
     observed: Variables = {}
     for suffix, data in zip(suffixes(result), result.rankings.values(), strict=True):
         coords["item" + suffix] = list(data.items)

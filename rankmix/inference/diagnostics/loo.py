@@ -67,7 +67,7 @@ class LeaveOneOut(Displayed):
 
 def leave_one_out(result: MixtureResult, draws: Mixtures, ess: float) -> LeaveOneOut:
     """PSIS-LOO from a result's (chain, draw) mixtures, whose effective sample size is about `ess`."""
-    problem = Problem.of(result.family, result.rankings)
+    problem = result.internal_prepared().problem
     judges = result.internal_judges
     cohorts = Cohorts.of(problem, judges)
     loglik, notes = _loglik_at_draws(problem, draws)

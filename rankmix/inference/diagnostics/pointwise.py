@@ -31,7 +31,7 @@ def score_draws(problem: Problem, draws: Mixtures) -> Iterator[ScoredDraws]:
             block = take(draws, slice(start, start + block_size))
             with jax.enable_x64(True):  # not around the yield, where it would reach the caller
                 log_probs = np.sum(question_log_probs(problem, scorers, block), axis=0)
-                membership, loglik = memberships(block.log_weights, log_probs)
+                membership, loglik = memberships(problem.log_weights(block), log_probs)
             bar.update(len(block.log_weights))
             yield ScoredDraws(membership, loglik)
 
@@ -50,7 +50,7 @@ def simulate_loglik(problem: Problem, draws: Mixtures) -> tuple[Float[np.ndarray
     log_probs = np.asarray(sum(scores.log_probs for scores in by_question))
     variances = sum(scores.variance for scores in by_question)
 
-    log_weights = mixture.log_weights.reshape(n_draws, n_components) + np.log(n_draws)  # each draw's own
+    log_weights = problem.log_weights(mixture).reshape(n_draws, n_components, -1) + np.log(n_draws)  # its own
     membership, loglik = memberships(log_weights, log_probs.reshape(n_draws, n_components, len(problem)))
     row_variance = (membership.reshape(-1, len(problem)) ** 2 * variances).sum(0) / n_draws
     return loglik, float(problem.counts @ row_variance)

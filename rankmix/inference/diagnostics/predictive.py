@@ -1,7 +1,8 @@
 """Answers simulated from a mixture: new judges, who are asked what the real ones were.
 
-A new judge keeps one component over all their rows. Each row shows the same items as the real one, and leaves
-as much open. Under `same_ranking` all of a judge's rows are read from one ranking.
+A new judge has the real one's covariates, and keeps one component over all their rows. Each row shows the
+same items as the real one, and leaves as much open. Under `same_ranking` all of a judge's rows are read from
+one ranking.
 """
 
 from typing import NamedTuple
@@ -12,7 +13,8 @@ from jaxtyping import Bool, Int
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
-from rankmix.inference.mixture.completion.method import rank_dtype
+from rankmix.inference.mixture.completion.method import choose_rows, rank_dtype
+from rankmix.inference.mixture.groups.weights import row_log_weights
 from rankmix.inference.mixture.monte_carlo.simulation import Censor, draw_labels, draw_rankings
 from rankmix.inference.mixture.parameters import Mixtures, take
 from rankmix.inference.mixture.result import MixtureResult
@@ -61,6 +63,21 @@ class Replicator:
         self._question = question
         self._person = answers.person
         self._censor = Censor(self.rows)
+        self._n_people = answers.n_people
+        self._design = None
+        if result.internal_group_design is not None:
+            judges = result.internal_judges
+            first_rows = answers.input_row[np.searchsorted(answers.person, np.arange(answers.n_people))]
+            self._design = result.internal_group_design.by_judge(result.rankings, judges)[
+                judges.of_row[first_rows]
+            ]
+
+    def draw_labels(self, mixture: Mixtures, rng: np.random.Generator) -> Int[np.ndarray, " people"]:
+        """Each person's component, from their own prior weights."""
+        if self._design is None:
+            return draw_labels(mixture.log_weights, self._n_people, rng)
+        weights = np.exp(row_log_weights(mixture, self._design))
+        return choose_rows(weights.T, rng.random(self._n_people)).astype(np.int32)
 
     def draw(
         self, mixture: Mixtures, labels: Int[np.ndarray, " people"], rng: np.random.Generator
@@ -107,7 +124,7 @@ def replicate_judges(result: MixtureResult, draws: Mixtures, answers: RowsByPers
     replicators = [Replicator(result, question, answers) for question in range(len(sizes))]
     for chain, place in np.ndindex(leading):
         mixture = take(draws, (chain, draw_numbers[place]))
-        labels = draw_labels(mixture.log_weights, answers.n_people, rng)
+        labels = replicators[0].draw_labels(mixture, rng)
         for table, replicator in zip(tables, replicators, strict=True):
             table[chain, place] = replicator.draw_ranks(mixture, labels, rng)
     return Replicates(draw_numbers, tables)

@@ -12,7 +12,7 @@ Marcus's w, u and lambda are n, r and t here, and the numbers on the right are t
 
 Under a Mallows model that step heads for E[distance] = mean distance. Marcus sets t to the mean distance
 itself, which does not maximise the likelihood. A Newton step can overshoot, so the whole M step is kept only
-if the likelihood rises.
+if the likelihood rises. Under `groups_by` each row has its own p, whose logit takes a Newton step as well.
 
 Only the memberships are treated as missing: P(row) already sums over a partial row's completions. With
 several questions it is their product, and each has its own c and t. Any penalty is added to Q and to the
@@ -76,13 +76,19 @@ class EM:
         self.shape = shape
         self.scorers = [scorer for scorer in scorers if scorer is not None]  # every question has answers
         self.bar = bar
+        self.logit = None if problem.design is None else problem.logit(shape.size)
         self.costs = EMCosts.of(
             shape.size,
             len(problem),
             scoring=sum(scorer.cost for scorer in self.scorers),
             slope=sum(scorer.slope_cost for scorer in self.scorers),
             search=sum(scorer.search_cost for scorer in self.scorers) if problem.family.has_center else 0,
+            n_terms=0 if problem.design is None else problem.design.shape[1],
         )
+
+    def on(self, problem: Problem) -> "EM":
+        """The same steps for a problem with the same answers."""
+        return EM(problem, self.shape, self.scorers, self.bar)
 
     # One step.
 
@@ -92,7 +98,8 @@ class EM:
 
     def e_step(self, mixtures: Mixtures) -> State:
         counts = self.problem.counts
-        expected_counts, row_loglik = memberships(mixtures.log_weights, self.log_probs(mixtures), counts)
+        log_weights = self.problem.log_weights(mixtures)
+        expected_counts, row_loglik = memberships(log_weights, self.log_probs(mixtures), counts)
         loglik = (row_loglik * counts).sum(-1) + log_penalty(self.problem, mixtures)
         return State(
             mixtures,
@@ -103,7 +110,6 @@ class EM:
         )
 
     def m_step(self, state: State, effort: int) -> Mixtures:
-        mixing_weights = state.expected_counts.sum(-1) / self.problem.counts.sum()
         new_centers = []
         new_values = []
         for question, (centers, gradient, curvature) in enumerate(self.improvements(state, effort)):
@@ -111,6 +117,10 @@ class EM:
             change = newton_step(values, gradient, curvature, self.problem.bounds[question], self.shape)
             new_centers.append(centers)
             new_values.append(values + state.step_size[:, None, None] * change)
+        if self.logit is not None:
+            reweighted = self.logit.m_step(state.mixtures, state.expected_counts)
+            return reweighted._replace(centers=tuple(new_centers), values=tuple(new_values))
+        mixing_weights = state.expected_counts.sum(-1) / self.problem.counts.sum()
         log_weights = np.log(np.maximum(mixing_weights, _LEAST_WEIGHT))
         return Mixtures(log_weights, tuple(new_centers), tuple(new_values))
 

@@ -35,7 +35,7 @@ class Candidates:
         counts = self.em.problem.counts
         used, index = np.unique(numbers, return_inverse=True)
         parents = take(optima, used)
-        log_joint = self.em.log_probs(parents) + parents.log_weights[..., None] - self._largest
+        log_joint = self.em.log_probs(parents) + self.em.problem.log_weights(parents) - self._largest
         inverse = 1 / np.exp(log_joint.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)).sum(1)
         ratios = (inverse * counts) @ self._probs.T
         slope = ratios - counts.sum()

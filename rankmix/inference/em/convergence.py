@@ -8,8 +8,9 @@ import numpy as np
 from rankmix.inference.em.algorithm import EM, STEPS_PER_CYCLE, State
 from rankmix.inference.em.full_step import with_full_step
 from rankmix.inference.em.quasi_newton import QuasiNewton, has_many_worths
+from rankmix.inference.mixture.groups.separation import drawn_back, with_separation
 from rankmix.inference.mixture.newton import promised_gain
-from rankmix.inference.mixture.parameters import Mixtures, take
+from rankmix.inference.mixture.parameters import Mixtures, stack, take
 from rankmix.inference.mixture.penalty import PenaltyRule, log_penalty
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import KEEP_CENTER, THOROUGH
@@ -75,7 +76,7 @@ def converge(em: EM, state: State, tol: float | None = None, max_iter: int = MAX
 
 def converge_from(em: EM, mixture: Mixtures, tol: float | None, max_iter: int) -> Run:
     """As `converge`, after L-BFGS where EM alone would be slow."""
-    if em.shape.size > 1 and has_many_worths(em.problem):
+    if em.shape.size > 1 and has_many_worths(em.problem) and em.logit is None:
         mixture = QuasiNewton(em).finish(mixture)
     return converge(em, em.e_step(mixture), tol, max_iter)
 
@@ -83,17 +84,23 @@ def converge_from(em: EM, mixture: Mixtures, tol: float | None, max_iter: int) -
 def kept_finite(
     em: EM, run: Run, rule: PenaltyRule, tol: float | None = None, max_iter: int = MAX_STEPS
 ) -> tuple[Problem, Run]:
-    """The run continued with a penalty on any values that ran off, and the problem with that penalty.
+    """The run continued with a penalty on any values or slopes that ran off, and the problem that has it.
 
     A component can lack a finite estimate although the data as a whole have one.
     """
     while True:
         state = take(run.state, 0)
         widened = rule.widened(em.problem, em.shape, state.mixtures.values, state.expected_counts)
+        start = run.state.mixtures
+        if widened is None and em.logit is not None:
+            log_probs = em.log_probs(start)[0]
+            widened = with_separation(em.problem, state.mixtures, log_probs, rule)
+            if widened is not None and widened.has_slope_penalty:
+                start = stack([drawn_back(widened, state.mixtures, log_probs)])
         if widened is None:
             return em.problem, run
-        em = EM(widened, em.shape, em.scorers, em.bar)
-        run = converge_from(em, run.state.mixtures, tol, max_iter)
+        em = em.on(widened)
+        run = converge_from(em, start, tol, max_iter)
 
 
 def _creeps(earlier: list[float], objective: float) -> bool:

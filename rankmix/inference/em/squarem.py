@@ -4,7 +4,7 @@ From the points x0, x1 and x2, with the slope r = x1 - x0 and the bend v = x2 - 
 
     x0 + 2 a r + a**2 v,    a = |r| / |v|
 
-which is x2 itself for a = 1. A point is the log weights and the flat values; centres stay as they are.
+which is x2 itself for a = 1. A point is the log weights, the flat values and any slopes; centres stay.
 """
 
 from collections.abc import Sequence
@@ -40,6 +40,10 @@ def extrapolate(
     squared_bend = sum(_squared_norm(path.bend, weights) for path in paths)
     length = np.clip(np.sqrt(squared_slope / (squared_bend + _NO_BEND)), 1, max_length)
     weight_change, *value_changes = (path.beyond_second(length[:, None, None]) for path in paths)
+    slopes = second.slopes
+    if slopes is not None:
+        slopes = slopes + np.clip(value_changes.pop(), -_MAX_LOG_WEIGHT_CHANGE, _MAX_LOG_WEIGHT_CHANGE)
+        slopes -= slopes.mean(-2, keepdims=True)
 
     weight_change = np.clip(weight_change[..., 0], -_MAX_LOG_WEIGHT_CHANGE, _MAX_LOG_WEIGHT_CHANGE)
     log_weights = second.log_weights + weight_change
@@ -48,11 +52,12 @@ def extrapolate(
         now + np.clip(change, REACH * np.minimum(lower - now, 0), REACH * (upper - now))
         for now, change, (lower, upper) in zip(second.values, value_changes, bounds, strict=True)
     )
-    return Leap(Mixtures(log_weights, second.centers, values), length)
+    return Leap(Mixtures(log_weights, second.centers, values, slopes), length)
 
 
 def _blocks(mixtures: Mixtures) -> list[Float[np.ndarray, "mixtures components _"]]:
-    return [mixtures.log_weights[..., None], *mixtures.values]
+    slopes = [] if mixtures.slopes is None else [mixtures.slopes]
+    return [mixtures.log_weights[..., None], *mixtures.values, *slopes]
 
 
 class _Path:

@@ -1,5 +1,6 @@
 """A fit by EM: search, look at any rival optimum, keep the estimate finite, and say what stays in doubt."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from rankmix.inference.em.rivals import likeliest_rival
 from rankmix.inference.em.search import Result, search
 from rankmix.inference.fitting import doubts
 from rankmix.inference.fitting.options import Estimate, Options
+from rankmix.inference.mixture.groups.separation import with_separation
+from rankmix.inference.mixture.groups.weights import with_zero_slopes
 from rankmix.inference.mixture.labels import by_falling_weight, regrouped_share
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.parameters import Mixtures, Shape, take
@@ -42,14 +45,14 @@ def fit_by_em(
 
     with progress(f"{problem.family.name}, k = {shape.k}") as bar:
         em = EM(problem, shape, scorers, bar)
-        if smaller is None:
-            rng = np.random.default_rng(options.seed)
-            found = search(em, rng, options.starts, options.tol, max_iter, penalty=options.penalty)
-        else:
+        if smaller is not None:
             rng = np.random.default_rng([options.seed, _GROWING_STREAM])
-            found = search(em, rng, 1, options.tol, max_iter, smaller=smaller, penalty=options.penalty)
-        leader = _against_rival(em, found, options)
-        problem, best, n_agreeing, rival_notes = _finite(em, leader, found.visited, options)
+            found, leader = _searched(em, rng, replace(options, starts=1), smaller=smaller)
+        elif problem.design is None:
+            found, leader = _searched(em, np.random.default_rng(options.seed), options)
+        else:
+            found, leader = _searched_with_covariates(em, np.random.default_rng(options.seed), options)
+    problem, best, n_agreeing, rival_notes = leader
 
     notes += rival_notes
     if shape.size > 1 or found.n_starts > 1:
@@ -61,11 +64,44 @@ def fit_by_em(
         )
     mixture = take(best.state.mixtures, 0)
     evaluation = evaluate(problem, mixture, scorers=scorers)
-    order = by_falling_weight(mixture.log_weights, shape.k)[: shape.k]
+    order = by_falling_weight(problem.mean_weights(mixture), shape.k)[: shape.k]
     notes += doubts.open_orders(problem, prepared.data, scorers, mixture, evaluation, order)
     return Estimate(
         problem, mixture, evaluation, best.converged, found.n_starts, n_agreeing, np.array(best.trace), notes
     )
+
+
+def _searched(
+    em: EM,
+    rng: np.random.Generator,
+    options: Options,
+    smaller: Mixtures | None = None,
+    plain: Result | None = None,
+) -> tuple[Result, _Best]:
+    limits = (options.tol, options.max_iter or MAX_STEPS)
+    found = search(em, rng, options.starts, *limits, smaller=smaller, penalty=options.penalty, plain=plain)
+    return found, _finite(em, _against_rival(em, found, options), found.visited, options)
+
+
+def _searched_with_covariates(em: EM, rng: np.random.Generator, options: Options) -> tuple[Result, _Best]:
+    """From the very fit that the same call would give without `groups_by`."""
+    found, plain = _searched(em.on(em.problem.without_covariates()), rng, options)
+    found, leader = _searched(em, rng, options, plain=found._replace(run=plain.run))
+    if leader.run.trace[-1] >= plain.run.trace[-1]:
+        return found, leader
+
+    # A penalty has drawn the leader below that fit. A climb from slopes of 0, which cost none, cannot fall.
+    start = with_zero_slopes(plain.run.state.mixtures, em.problem.design)
+    problem: Problem | None = replace(em.problem, penalty=plain.problem.penalty)
+    while problem is not None:
+        em = em.on(problem)
+        run = converge_from(em, start, options.tol, options.max_iter or MAX_STEPS)
+        ended = run.state.mixtures
+        problem = with_separation(problem, take(ended, 0), em.log_probs(ended)[0], options.penalty)
+    if run.trace[-1] <= leader.run.trace[-1]:
+        return found, leader
+    n_agreeing = leader.n_agreeing if are_same(run.trace[-1], leader.run.trace[-1]) else 1
+    return found, _Best(em.problem, run, n_agreeing, notes=[])
 
 
 def _against_rival(em: EM, found: Result, options: Options) -> _Best:
@@ -89,13 +125,14 @@ def _against_rival(em: EM, found: Result, options: Options) -> _Best:
 def _finite(em: EM, leader: _Best, visited: Optima, options: Options) -> _Best:
     """The leader with a penalty on any values that ran off.
 
-    It may owe its lead to a few judges, whose component the penalty empties. Then the next optima are tried.
+    It may owe its lead to a few judges, whose component the penalty empties, or to slopes that ran off. Then
+    the next optima are tried.
     """
     limits = (options.tol, options.max_iter or MAX_STEPS)
     problem, run = kept_finite(em, leader.run, options.penalty, *limits)
     best = leader._replace(problem=problem, run=run)
     judges = run.state.expected_counts[0, : em.shape.k].sum(1)
-    if run is leader.run or judges.min() >= doubts.EMPTY_JUDGES:
+    if run is leader.run or (judges.min() >= doubts.EMPTY_JUDGES and not problem.has_slope_penalty):
         return best
     for number in range(1, min(_MOST_FALLBACKS + 1, len(visited.loglik))):
         to_beat = best.run.trace[-1] + _WORTH_A_FALLBACK

@@ -10,7 +10,7 @@ from rankmix.inference.mixture.monte_carlo.marginal_start import hides_much
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.starts import Starter
-from rankmix.inference.sem.fit import Runs, run_sem
+from rankmix.inference.sem.fit import Runs, run_sem, with_final_logit
 
 _GROWN_RUNS = 2  # the fewest that can agree
 
@@ -21,6 +21,7 @@ def fit_by_sem(problem: Problem, shape: Shape, options: Options, smaller: Mixtur
     if smaller is not None:
         starts = Starter(problem, shape, np.random.default_rng(options.seed)).grown(smaller, _GROWN_RUNS)
     runs = run_sem(problem, shape, options.seed, starts, options.max_iter, options.burn_in)
+    problem, runs = with_final_logit(problem, runs, options.penalty)
     return Estimate(
         problem,
         runs.best,

@@ -1,5 +1,6 @@
 """rankmix.fit: the choice of an algorithm, and the result with its warnings."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax
@@ -12,6 +13,8 @@ from rankmix.inference.fitting.by_em import fit_by_em
 from rankmix.inference.fitting.by_sem import fit_by_sem
 from rankmix.inference.fitting.options import Estimate, Options
 from rankmix.inference.fitting.result import Fit
+from rankmix.inference.mixture.groups.design import ONE_COMPONENT
+from rankmix.inference.mixture.groups.separation import separated_coefficients, separation_notes
 from rankmix.inference.mixture.labels import by_falling_weight, relabelled
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import check_simulable
@@ -43,6 +46,7 @@ def fit(
     burn_in: int | None = None,
     penalty: str | float = "auto",
     same_ranking: bool = False,
+    groups_by: str | None = None,
 ) -> Fit:
     """Fit a mixture of ranking models by maximum likelihood.
 
@@ -81,6 +85,9 @@ def fit(
     same_ranking : bool
         Take a judge's rows as facts about one ranking, which must not contradict each other. By default
         they are independent answers, which share only the judge's component.
+    groups_by : str, optional
+        A formula over the judges' covariates, such as ``"age + region"``. Each judge's prior weights are
+        then a multinomial logit in its terms, and `weights` are their mean.
 
     Examples
     --------
@@ -90,8 +97,10 @@ def fit(
     """
     options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
     tables = as_questions(data, same_ranking)
-    fitter = Fitter(resolve_family(model, tables), tables)
+    fitter = Fitter(resolve_family(model, tables), tables, groups_by)
     result = fitter.fit(checked_shape(k, shared_spread, noise), options)
+    if groups_by is not None and len(result.weights) == 1:
+        result = replace(result, warnings=(ONE_COMPONENT, *result.warnings))
     for message in result.warnings:
         warn(message)
     return result
@@ -132,7 +141,8 @@ class Fitter(PreparedData):
     def _result(self, estimate: Estimate, method: str, shape: Shape, penalty: PenaltyRule) -> Fit:
         """The estimate as users see it: components by falling weight, and a row for each input row."""
         counts = estimate.problem.counts
-        order = by_falling_weight(estimate.mixture.log_weights, shape.k)
+        weights = self.problem.mean_weights(estimate.mixture)
+        order = by_falling_weight(weights, shape.k)
         membership, row_loglik = self._by_input_row(estimate)
         iterations = estimate.kept_iterations
         return Fit(
@@ -141,7 +151,7 @@ class Fitter(PreparedData):
             shared_spread=shape.shared_spread,
             noise=shape.noise,
             rankings=self.data,
-            weights=np.exp(estimate.mixture.log_weights[order]),
+            weights=weights[order],
             membership=membership[:, order],
             warnings=self._warnings(estimate, order, shape, penalty),
             method=method,
@@ -156,6 +166,8 @@ class Fitter(PreparedData):
             _point=tuple(relabelled(estimate.mixture, order)),
             _runs=None if iterations is None else tuple(relabelled(iterations, order)),
             _penalty_setting=penalty.setting,
+            groups_by=self.groups_by,
+            _separated=self.groups and separated_coefficients(estimate.problem, self.groups, order),
         )
 
     def _warnings(
@@ -169,6 +181,9 @@ class Fitter(PreparedData):
             warnings += penalty_notes(estimate.problem, self.data, without_noise)
         for values, m in zip(estimate.mixture.values, self.problem.sizes, strict=True):
             warnings += fitted_cautions(self.family, values[order], m)
+        if self.groups is not None:
+            judges = self.problem.counts @ estimate.evaluation.membership[:, order]
+            warnings += separation_notes(estimate.problem, self.groups, order, judges)
         warnings += estimate.notes
         names = list(self.data)
         warnings += doubts.degenerate_components(estimate.problem, names, estimate.evaluation, without_noise)
@@ -184,7 +199,7 @@ class Fitter(PreparedData):
         left_out = np.flatnonzero(places < 0)
         if len(left_out):
             tables = {name: data[left_out] for name, data in self.data.items()}
-            rest = Problem.of(self.family, tables, every_row=True)
+            rest = Problem.of(self.family, tables, every_row=True, groups=self.groups)
             evaluation = evaluate(rest, estimate.mixture)
             membership[left_out] = evaluation.membership[rest.places]
             row_loglik[left_out] = row_log_probs(rest, estimate.mixture, evaluation, judges_of(tables))

@@ -53,9 +53,11 @@ def _split(smaller: Fit, beaten: Fit) -> Fit:
             mixtures.log_weights[..., source] + np.log(shares),
             tuple(centers[..., source, :] for centers in mixtures.centers),
             tuple(values[..., source, :] for values in mixtures.values),
+            None if mixtures.slopes is None else mixtures.slopes[..., source, :],
         )
 
     runs = smaller.internal_runs()
+    separated = smaller.internal_separated_coefficients
     note = (
         f"No likelier mixture was found than with k = {smaller.k}, "
         f"so components {lightest} to {k - 1} are equal parts of one."
@@ -70,4 +72,5 @@ def _split(smaller: Fit, beaten: Fit) -> Fit:
         warnings=(*smaller.warnings, note),
         _point=divided(smaller.internal_mixture()),
         _runs=None if runs is None else divided(runs),
+        _separated=None if separated is None else separated[source],
     )

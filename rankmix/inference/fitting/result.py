@@ -34,7 +34,10 @@ class Fit(ResultWithErrors):
     Attributes
     ----------
     model, k, shared_spread, noise, items, n_judges, n_effective
+    groups_by, group_terms
+        The formula for the weights, or None, and the columns of its model matrix.
     weights : array (k,)
+        Under `groups_by`, the mean of the judges' prior weights.
     centers : array (k, m)
     params : dict of arrays
     questions : dict
@@ -164,7 +167,11 @@ class Fit(ResultWithErrors):
 
     @property
     def distribution(self) -> "Distribution":
-        """The mixture as a NumPyro distribution; with several questions, a dict of each one's own."""
+        """The mixture as a NumPyro distribution; with several questions, a dict of each one's own.
+
+        Under `groups_by` it is the population's mixture: that of a judge drawn at random from those fitted,
+        whose covariates are unknown. So its `log_prob` is not this fit's, which takes each judge's own.
+        """
         from numpyro.distributions import Categorical, MixtureSameFamily  # slow to import
 
         from rankmix.models.distributions.of_family import distribution_of

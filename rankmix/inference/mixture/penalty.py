@@ -10,6 +10,7 @@ from jaxtyping import Float
 
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import some_names
+from rankmix.inference.mixture.groups.logit import SlopePenalty
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.problem import Problem
 from rankmix.models.family import Family
@@ -43,7 +44,7 @@ class PenaltyRule:
 
     def strength(self, problem: Problem) -> float:
         """What a fit to the problem reports as its penalty."""
-        if problem.penalty is None:
+        if problem.penalty is None and not problem.has_slope_penalty:
             return 0.0
         return AUTO_STRENGTH if isinstance(self.setting, str) else self.setting
 
@@ -59,6 +60,8 @@ class PenaltyRule:
                 return problem
             everyone = np.tile(problem.counts, (shape.size, 1))
             return self.widened(problem, shape, starts, everyone) or problem
+        if problem.design is not None and self.setting:
+            problem = replace(problem, slope_penalty=SlopePenalty(self.setting))
         fitted = np.arange(shape.size)[:, None] < shape.k  # the noise has no parameters
         each = self.setting / shape.k if shape.shared_spread else self.setting  # one spread has one penalty
         strengths = tuple(each * fitted * np.ones_like(values) for values in starts)
@@ -92,6 +95,13 @@ class PenaltyRule:
         return None if all(map(np.array_equal, before, after)) else replace(problem, penalty=after)
 
 
+def with_steady_slopes(problem: Problem) -> Problem:
+    """With the weak penalty on every slope, for a search or a run in which none should run off."""
+    if problem.design is None or problem.has_slope_penalty:
+        return problem
+    return replace(problem, slope_penalty=SlopePenalty(AUTO_STRENGTH))
+
+
 def log_penalty(problem: Problem, mixtures: Mixtures) -> np.ndarray:
     """What the penalty adds to the log-likelihood of each mixture."""
     regularizer = problem.family.internal_regularizer
@@ -99,6 +109,8 @@ def log_penalty(problem: Problem, mixtures: Mixtures) -> np.ndarray:
     if regularizer is not None and problem.penalty is not None:
         for values, strengths in zip(mixtures.values, problem.penalty, strict=True):
             total += regularizer.log_penalty(values, strengths).sum(-1)
+    if problem.slope_penalty is not None:
+        total += problem.slope_penalty.log_density(mixtures)
     return total
 
 

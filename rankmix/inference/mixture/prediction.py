@@ -17,6 +17,7 @@ from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.data.text import counted
 from rankmix.inference.clustering import stated_partial
+from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluate
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.problem import Problem, as_questions, has_same_ranking, judges_of
@@ -33,10 +34,14 @@ class Prediction(NamedTuple):
 
 
 def predict_rows(
-    family: Family, mixture: Mixtures, n_components: int, tables: dict[str, Rankings]
+    family: Family,
+    mixture: Mixtures,
+    n_components: int,
+    tables: dict[str, Rankings],
+    groups: GroupDesign | None = None,
 ) -> Prediction:
     """The prediction for each input row. `n_components` are those of one draw."""
-    problem = Problem.of(family, tables, every_row=True)
+    problem = Problem.of(family, tables, every_row=True, groups=groups)
     evaluation = score_rows(problem, mixture)
     membership = evaluation.membership.reshape(len(problem), -1, n_components).sum(1)
     log_probs = row_log_probs(problem, mixture, evaluation, judges_of(tables))
@@ -60,7 +65,9 @@ def row_log_probs(
     judge = judges.of_row[order]
     starts = np.flatnonzero(np.diff(judge, prepend=-1))
     so_far = np.full(len(order), -np.inf)
-    for component, log_weight in enumerate(mixture.log_weights):
+    row = problem.places[order]
+    for component, log_weights in enumerate(problem.log_weights(mixture)):
+        log_weight = log_weights if mixture.slopes is None else log_weights[row]
         by_question = zip(evaluation.answer_log_probs, problem.input_answers, strict=True)
         own = sum(np.append(log_probs[component], 0)[answers[order]] for log_probs, answers in by_question)
         so_far = np.logaddexp(so_far, log_weight + pd.Series(own).groupby(judge).cumsum().to_numpy())

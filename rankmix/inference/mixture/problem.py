@@ -15,7 +15,8 @@ from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings, as_rankings
 from rankmix.inference.merged_judges import distinct_judges
 from rankmix.inference.mixture.groups.design import GroupDesign
-from rankmix.inference.mixture.groups.logit import SlopePenalty, mean_weights, row_log_weights
+from rankmix.inference.mixture.groups.logit import Logit, SlopePenalty
+from rankmix.inference.mixture.groups.weights import mean_weights, row_log_weights
 from rankmix.inference.mixture.parameters import Bounds, Mixtures, Shape
 from rankmix.inference.mixture.question import Question, tally
 from rankmix.models.family import Family
@@ -115,6 +116,32 @@ class Problem:
     def mean_weights(self, mixtures: Mixtures) -> Float[np.ndarray, "*mixtures components"]:
         """The mean of the judges' prior weights."""
         return mean_weights(mixtures, self.design, self.counts)
+
+    def logit(self, n_components: int) -> Logit:
+        assert self.design is not None
+        return Logit(self.design, n_components, self.slope_penalty)
+
+    @property
+    def has_slope_penalty(self) -> bool:
+        return self.slope_penalty is not None and self.slope_penalty.strength > 0
+
+    def without_covariates(self) -> "Problem":
+        """Rows that differ only in their terms merged. The answers keep their numbers and scorers."""
+        if self.design is None:
+            return self
+        # Such rows stand together, since rows are sorted by their answers first.
+        changes = sum((question.given[1:] != question.given[:-1]).sum(axis=1) for question in self.questions)
+        is_first = np.append(True, np.asarray(changes) > 0)
+        merged_row = np.cumsum(is_first) - 1
+        firsts = np.flatnonzero(is_first)
+        return replace(
+            self,
+            questions=tuple(Question(question.rows, question.given[firsts]) for question in self.questions),
+            counts=np.bincount(merged_row, self.counts),
+            places=np.append(merged_row, -1)[self.places],
+            design=None,
+            slope_penalty=None,
+        )
 
     def with_counts(self, counts: np.ndarray) -> "Problem":
         return replace(self, counts=counts.astype(float))

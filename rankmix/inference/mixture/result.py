@@ -15,6 +15,8 @@ from rankmix.data.rankings import Rankings
 from rankmix.inference.mixture.completion.imputation import Imputer
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.groups.design import GroupDesign
+from rankmix.inference.mixture.groups.new_judges import with_covariates
+from rankmix.inference.mixture.groups.weights import mean_weights
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
 from rankmix.inference.mixture.prepared import PreparedData
@@ -64,6 +66,11 @@ class MixtureResult(Result):
         return has_same_ranking(self.rankings)
 
     @property
+    def group_terms(self) -> tuple[str, ...]:
+        """The columns of the model matrix of `groups_by`, each of which has a slope in each component."""
+        return () if self.internal_group_design is None else self.internal_group_design.columns
+
+    @property
     def data(self) -> Any:
         """The data that were fitted: Rankings, or a dict of them by question."""
         return self.internal_by_question(list(self.rankings.values()))
@@ -97,7 +104,10 @@ class MixtureResult(Result):
     # Prediction.
 
     def predict_proba(self, new: Any) -> Float[np.ndarray, "rows components"]:
-        """The (rows, components) memberships of new rows, which a judge's rows share. Items match by name."""
+        """The (rows, components) memberships of new rows, which a judge's rows share. Items match by name.
+
+        Under `groups_by` they need the covariates. A table of those alone gives each judge's prior weights.
+        """
         return self._predict(new).membership
 
     def predict(self, new: Any) -> Int[np.ndarray, " rows"]:
@@ -112,8 +122,14 @@ class MixtureResult(Result):
         return self._predict(new).log_prob
 
     def _predict(self, new: Any) -> Prediction:
-        tables = matched_tables(self.rankings, new)
-        return predict_rows(self.family, self.internal_mixture(), len(self.weights), tables)
+        tables = self._matched(new)
+        groups = self.internal_group_design
+        return predict_rows(self.family, self.internal_mixture(), len(self.weights), tables, groups)
+
+    def _matched(self, new: Any) -> dict[str, Rankings]:
+        if self.internal_group_design is not None:
+            new = with_covariates(new, self.rankings, self.internal_group_design)
+        return matched_tables(self.rankings, new)
 
     # Imputation.
 
@@ -167,9 +183,10 @@ class MixtureResult(Result):
             family=self.family,
             mixture=self.internal_mixture(),
             n_components=len(self.weights),
-            tables=matched_tables(self.rankings, data),
+            tables=self._matched(data),
             were_fitted=data is None,
             component=component,
+            groups=self.internal_group_design,
         )
 
     # Export and display.
@@ -205,12 +222,14 @@ class MixtureResult(Result):
                 who += " about one ranking each"
         if (judges.weights != 1).any():
             who += f" (weighted; {judges.n_effective:,.1f} in effect)"
+        if self.groups_by is not None:
+            components += f" by {self.groups_by}"
         return f"the {self.internal_name} model, with {components}, for {who}"
 
     def _figures(self) -> dict[str, Any]:
         """What `to_dict` gives for any mixture. The figures of a sole question stand beside the others."""
         names = ("model", "k", "shared_spread", "noise", "n_judges", "n_effective", "weights", "warnings")
-        figures = {name: getattr(self, name) for name in (*names, "same_ranking")}
+        figures = {name: getattr(self, name) for name in (*names, "same_ranking", "groups_by")}
         questions = {
             name: {**vars(components), "orderings": components.internal_orderings()}
             for name, components in self.questions.items()
@@ -231,6 +250,14 @@ class MixtureResult(Result):
         if self.groups_by is None:
             return None
         return GroupDesign.learn(self.groups_by, self.rankings, self.internal_judges)
+
+    def internal_mean_weights(self, mixtures: Mixtures) -> Float[np.ndarray, "*mixtures components"]:
+        """The weights of mixtures of this result's shape: under `groups_by`, the mean over its judges."""
+        if self.internal_group_design is None:
+            return np.exp(mixtures.log_weights)
+        judges = self.internal_judges
+        design = self.internal_group_design.by_judge(self.rankings, judges)
+        return mean_weights(mixtures, design, judges.weighted_counts)
 
     def internal_prepared(self) -> PreparedData:
         """The result's own data and formulas, as the algorithms take them."""

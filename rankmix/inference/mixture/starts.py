@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import sparse
 
+from rankmix.inference.mixture.groups.weights import normalized, with_zero_slopes
 from rankmix.inference.mixture.parameters import Mixtures, Shape, join, take, where
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.question import Question
@@ -51,7 +52,7 @@ def _distances(mixtures: Mixtures, donors: Mixtures) -> Int[np.ndarray, "mixture
     return np.stack([np.abs(offered - own).sum(-1).min(1) for own in component_orders(mixtures)])
 
 
-def _borda_scores(question: Question, rows: Int[np.ndarray, " rows"]) -> sparse.csr_array:
+def borda_scores(question: Question, rows: Int[np.ndarray, " rows"]) -> sparse.csr_array:
     """How far each listed item is expected to stand above the unlisted, summed over a judge's answers."""
     m = question.rows.m
     question = question.take(rows)
@@ -128,7 +129,9 @@ class Starter:
             values[-1][:, self.shape.k :] = parametrization.uniform
         # Families name items by their place in the centre, so one without a centre takes the identity.
         centers = tuple(own if family.has_center else np.sort(own) for own in rankings)
-        return _normalized(Mixtures(log_weights, centers, tuple(values)))
+        return with_zero_slopes(
+            normalized(Mixtures(log_weights, centers, tuple(values))), self.problem.design
+        )
 
     # Mixtures made from others.
 
@@ -169,7 +172,7 @@ class Starter:
         if self.shape.shared_spread:
             for part in grown.values:
                 part[:, kept : self.shape.k] = part[:, :1]
-        return _normalized(grown)
+        return normalized(grown)
 
     def revived(self, mixtures: Mixtures, slots: Int[np.ndarray, " mixtures"]) -> Mixtures:
         """Each mixture with the component in a slot moved to a random judge."""
@@ -183,7 +186,7 @@ class Starter:
         children = jax.tree.map(np.copy, parents)
         for part, new in zip(jax.tree.leaves(children), jax.tree.leaves(newcomers), strict=True):
             part[np.arange(len(slots)), slots] = new[:, 0]
-        return _normalized(children._replace(values=parents.values) if self.shape.shared_spread else children)
+        return normalized(children._replace(values=parents.values) if self.shape.shared_spread else children)
 
     def _light_slots(self, mixtures: Mixtures) -> Int[np.ndarray, " mixtures"]:
         """A component of each mixture, drawn in inverse proportion to the root of its weight."""
@@ -210,7 +213,7 @@ class Starter:
             rankings.append(_ranked(keys))
         nudged = self.around(split.log_weights, rankings, np.ones((count, 1)))
         values = split.values if self.problem.family.has_center else nudged.values
-        return Mixtures(split.log_weights - np.log(2), nudged.centers, values)
+        return Mixtures(split.log_weights - np.log(2), nudged.centers, values, split.slopes)
 
     # Rows.
 
@@ -225,21 +228,16 @@ class Starter:
         if len(rows) > _CLUSTERED_ROWS:
             rows = self._draw(counts, _CLUSTERED_ROWS)
             counts = np.ones(_CLUSTERED_ROWS)
-        scores = [_borda_scores(question, rows) for question in self.problem.questions]
+        scores = [borda_scores(question, rows) for question in self.problem.questions]
         return sparse.hstack(scores, format="csr"), counts
 
     def _near_rows(self, rows: np.ndarray) -> list[np.ndarray]:
         """By question, complete rankings that agree with the rows, filled in at random."""
         rankings = []
         for question in self.problem.questions:
-            scores = _borda_scores(question, rows.ravel()).toarray()
+            scores = borda_scores(question, rows.ravel()).toarray()
             # Under "top", half a place of noise shuffles the unlisted items and keeps them below the listed.
             unlisted_noise = _UNLISTED_NOISE if question.rows.subset else 0.5 / question.rows.m
             noise = np.where(scores == 0, unlisted_noise, _TIE_BREAK) * self.rng.normal(size=scores.shape)
             rankings.append(_ranked(noise - scores).reshape(*rows.shape, -1))
         return rankings
-
-
-def _normalized(mixtures: Mixtures) -> Mixtures:
-    totals = np.logaddexp.reduce(mixtures.log_weights, axis=-1, keepdims=True)
-    return mixtures._replace(log_weights=mixtures.log_weights - totals)

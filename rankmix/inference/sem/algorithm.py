@@ -16,7 +16,8 @@ So an iteration has two steps:
 
 The parameters then wander about a maximum of l, and the estimate is their mean after a burn-in.
 With several questions, each has its own c and v. Each of a judge's answers has its own x, and they are
-independent given z. A survey weight multiplies the judge's terms in l and l_c.
+independent given z. A survey weight multiplies the judge's terms in l and l_c. Under `groups_by` each judge
+has their own p, and the M step fits its logit to the drawn z.
 
 Where rankmix departs from the paper:
 
@@ -45,6 +46,7 @@ from jaxtyping import Float, Int, UInt32
 
 from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.monte_carlo.latent import (
+    Design,
     Hidden,
     by_answer,
     completed,
@@ -63,6 +65,7 @@ from rankmix.models.protocols import Latent
 
 _LEAST_JUDGES = 1  # an emptied component keeps the weight of one judge, so that it can win some back
 _LONGEST_STEP = 1  # of any value, since no likelihood is at hand to refuse a step that overshoots
+_LOGIT_STEPS = 2  # from the last iteration's coefficients, which are near
 
 
 class State(NamedTuple):
@@ -87,34 +90,55 @@ class SEM:
     def _judge_weights(self) -> Float[Array, " judges"]:
         return jax.device_put(self.problem.weight_per_judge[self.problem.judges()])
 
+    @cached_property
+    def _design(self) -> Design:
+        design = self.problem.design
+        return None if design is None else jax.device_put(design[self.problem.judges()])
+
     def iterate(
         self, seed: UInt32[np.ndarray, " 2"], state: State, search: int
     ) -> tuple[State, Float[np.ndarray, " components"]]:
         """The next state, and the judges that each component drew. `search` is QUICK or THOROUGH."""
         # The S-E step, and the M step for the centres.
         hidden, statistics = _draw_and_search(
-            seed, self.answers, self._judge_weights, state, np.int32(search)
+            seed, self.answers, self._judge_weights, self._design, state, np.int32(search)
         )
         n_members, improvements = jax.tree.map(np.asarray, statistics)
         centers = tuple(improvement.center for improvement in improvements)
 
         # The M step for the weights.
         floored = np.maximum(n_members, _LEAST_JUDGES)
-        log_weights = np.log(floored / floored.sum())
+        if self.problem.design is None:
+            reweighted = state.mixture._replace(log_weights=np.log(floored / floored.sum()))
+        else:
+            reweighted = self._stepped_logit(state.mixture, np.asarray(hidden.labels), floored - n_members)
 
         # The M step for the values.
         values = tuple(
             self._stepped_values(q, state.mixture.values[q], improvement)
             for q, improvement in enumerate(improvements)
         )
-        return State(Mixtures(log_weights, centers, values), hidden), n_members
+        return State(reweighted._replace(centers=centers, values=values), hidden), n_members
 
     def settle(self, seed: UInt32[np.ndarray, " 2"], state: State) -> State:
         """The S-E step alone."""
         hidden, _ = jax.block_until_ready(
-            _draw_and_search(seed, self.answers, self._judge_weights, state, np.int32(KEEP_CENTER))
+            _draw_and_search(
+                seed, self.answers, self._judge_weights, self._design, state, np.int32(KEEP_CENTER)
+            )
         )
         return State(state.mixture, hidden)
+
+    def _stepped_logit(
+        self, mixture: Mixtures, labels: Int[np.ndarray, " judges"], lent: Float[np.ndarray, " components"]
+    ) -> Mixtures:
+        """`lent` are the judges that keep an emptied component alive, who are like the real ones."""
+        problem = self.problem
+        n_components = len(lent)
+        cells = labels.astype(np.int64) * len(problem) + problem.judges()
+        drawn = np.bincount(cells, minlength=n_components * len(problem)).reshape(n_components, -1)
+        members = drawn * problem.weight_per_judge + np.outer(lent, problem.counts / problem.counts.sum())
+        return problem.logit(n_components).stepped(mixture, members, _LOGIT_STEPS)
 
     def _stepped_values(
         self, q: int, values: Float[np.ndarray, "components values"], improvement: Improvement
@@ -131,6 +155,7 @@ def _draw_and_search(
     seed: UInt32[Array, " 2"],
     answers: tuple[Answers, ...],
     judge_weights: Float[Array, " judges"],
+    design: Design,
     state: State,
     search: Int[Array, ""],
 ) -> tuple[Hidden, _Statistics]:
@@ -140,14 +165,14 @@ def _draw_and_search(
 
     # S-E: z and x together. Where the rows hide nothing, they are x.
     if any(question.has_latents for question in answers):
-        hidden = sweep(sweep_key, answers, mixture, hidden)
+        hidden = sweep(sweep_key, answers, mixture, hidden, design)
     else:
         observed = tuple(Latent(question.rows, presentation=question.rows[:, :0]) for question in answers)
         hidden = Hidden(hidden.labels, observed)
 
     # S-E: z given x.
     likelihoods = completed(answers, hidden)
-    log_joint = completed_log_joint(answers, likelihoods, mixture, len(judge_weights))
+    log_joint = completed_log_joint(answers, likelihoods, mixture, len(judge_weights), design)
     labels = choose(log_joint.T, jax.random.uniform(label_key, hidden.labels.shape))
     members = (labels == np.arange(len(log_joint))[:, None]) * judge_weights
 

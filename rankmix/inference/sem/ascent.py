@@ -103,6 +103,9 @@ class Ascent:
     def _reweighted(self, point: _Point) -> _Point:
         counts = self.problem.counts
         log_probs = point.log_probs.sum(0)
+        if self.problem.design is not None:
+            refitted = self.problem.logit(self.shape.size).maximized(point.mixture, log_probs, counts)
+            return self._point(refitted, point.log_probs)
         log_weights = np.asarray(point.mixture.log_weights)
         for _ in range(_WEIGHT_STEPS):
             expected_counts, _ = memberships(log_weights, log_probs, counts)
@@ -118,6 +121,6 @@ class Ascent:
         return self._point(mixture, log_probs)
 
     def _point(self, mixture: Mixtures, log_probs: Float[np.ndarray, "questions components rows"]) -> _Point:
-        _, by_row = memberships(mixture.log_weights, log_probs.sum(0))
+        _, by_row = memberships(self.problem.log_weights(mixture), log_probs.sum(0))
         objective = self.problem.counts @ by_row + log_penalty(self.problem, mixture)
         return _Point(mixture, log_probs, float(objective))

@@ -47,7 +47,9 @@ def compared(runs: list[Run], ends: list[Scored], candidates: list[Scored], fina
     gaps = objectives[best] - objectives
     evaluations = [candidate.evaluation for candidate in candidates]
     errors = np.array([evaluation.standard_error(problem.counts) for evaluation in evaluations])
-    agrees = _is_as_likely(gaps, errors, best, k * sum(problem.sizes)) & _has_same_weights(traces, best)
+    agrees = _is_as_likely(gaps, errors, best, k * sum(problem.sizes)) & _has_same_weights(
+        problem, traces, best
+    )
     regrouped = np.array([regrouped_share(reference, _judges(problem, each)) for each in evaluations])
     return Comparison(
         traces=traces,
@@ -68,8 +70,8 @@ def _is_as_likely(
     return gaps < slack + _STANDARD_ERRORS * np.hypot(errors, errors[best])
 
 
-def _has_same_weights(traces: Mixtures, best: int) -> Bool[np.ndarray, " runs"]:
-    weights = np.exp(traces.log_weights).mean(1)
+def _has_same_weights(problem: Problem, traces: Mixtures, best: int) -> Bool[np.ndarray, " runs"]:
+    weights = problem.mean_weights(traces).mean(1)
     return np.abs(weights - weights[best]).max(1) < _WEIGHT_SLACK
 
 

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from rankmix.inference.mixture.monte_carlo.estimation import Evaluation
+from rankmix.inference.mixture.groups.separation import finite_logit
+from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, reweighted
 from rankmix.inference.mixture.monte_carlo.latent import judges_answers
 from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.penalty import PenaltyRule, with_steady_slopes
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.sem.algorithm import SEM
 from rankmix.inference.sem.closing import final_estimate
@@ -44,6 +46,7 @@ def run_sem(
     """`starts` is a number of runs, or their first mixtures. `effort` is for the likelihood's estimate."""
     given = starts if isinstance(starts, Mixtures) else None
     n_runs = len(starts.log_weights) if isinstance(starts, Mixtures) else starts
+    problem = with_steady_slopes(problem)  # drawn components are often separated by chance
     sem = SEM(problem, shape, judges_answers(problem))
     schedule = checked_schedule(sem, n_runs, iterations, burn_in)
 
@@ -74,3 +77,12 @@ def run_sem(
         rival=comparison.rival,
         checked=estimate.checked,
     )
+
+
+def with_final_logit(problem: Problem, runs: Runs, rule: PenaltyRule) -> tuple[Problem, Runs]:
+    """Any slopes fitted to the observed rows, under only the penalty that the rule gives them."""
+    if problem.design is None:
+        return problem, runs
+    log_probs = np.sum([scores.log_probs for scores in runs.evaluation.scores], axis=0)
+    problem, best = finite_logit(problem, runs.best, log_probs, rule)
+    return problem, runs._replace(best=best, evaluation=reweighted(problem, runs.evaluation, best))

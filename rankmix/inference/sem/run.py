@@ -66,7 +66,8 @@ class Run:
             else:
                 values.append(_means_at(typical, kept_centers, kept_values))
         log_weights = np.log(np.exp(trace.log_weights).mean(0))
-        return Mixtures(log_weights, tuple(centers), tuple(values))
+        slopes = None if trace.slopes is None else trace.slopes.mean(0)
+        return Mixtures(log_weights, tuple(centers), tuple(values), slopes)
 
 
 def _means_at(

@@ -32,9 +32,11 @@ def has_trend(traces: Mixtures) -> bool:
 
 
 def _pooled_steps(traces: Mixtures) -> Float[np.ndarray, "steps series"]:
-    """The steps of all runs, in each weight and value that moves at all."""
+    """The steps of all runs, in each weight, slope and value that moves at all."""
     n_runs, n_iterations = traces.log_weights.shape[:2]
     watched = [np.exp(traces.log_weights)]
+    if traces.slopes is not None:
+        watched.append(traces.slopes)
     for values in traces.values:
         # Many values can each drift too little to be seen, and yet all grow, or all draw apart.
         watched += [values, values.mean(-1), values.std(-1)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jaxtyping import Int
+from jaxtyping import Float, Int
 
 from rankmix.data.measures.unranked import unranked_items
 from rankmix.inference.diagnostics.cohorts import Cohorts
@@ -18,7 +18,7 @@ from rankmix.inference.mixture.penalty import PenaltyRule
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.question import Question
-from rankmix.inference.sem.fit import run_sem
+from rankmix.inference.sem.fit import run_sem, with_final_logit
 from rankmix.models.modes import shown_rankings
 from rankmix.models.regularizers import held_rows
 from rankmix.models.wins import connections
@@ -34,6 +34,8 @@ class Refit(NamedTuple):
     places: tuple[Int[np.ndarray, "2 components _items"], ...]
     converged: bool
     penalized: bool
+    weights: Float[np.ndarray, " components"]  # the mean over the resampled judges
+    separated: bool  # whether a slope of `groups_by` had no finite estimate
 
 
 class _Fitted(NamedTuple):
@@ -67,7 +69,15 @@ class Refitter:
         order = matching(self.membership * counts, fitted.judges, self.shape.k)
         mixture = relabelled(fitted.mixture, order)
         places = possible_places(fitted.problem, mixture, fitted.judges[order[: self.shape.k]])
-        return Refit(mixture, places, fitted.converged, penalized=fitted.problem.penalty is not None)
+        slope_penalty = fitted.problem.slope_penalty
+        return Refit(
+            mixture,
+            places,
+            fitted.converged,
+            penalized=fitted.problem.penalty is not None,
+            weights=problem.mean_weights(mixture),
+            separated=slope_penalty is not None and slope_penalty.directions is not None,
+        )
 
     def _by_em(self, problem: Problem, rng: np.random.Generator) -> _Fitted:
         em = EM(problem, self.shape, self.fitter.scorers(self.shape))
@@ -84,6 +94,7 @@ class Refitter:
         starts = None if self.restarts else stack([self.estimate])
         seed = int(rng.integers(2**31))
         runs = run_sem(problem, self.shape, seed, starts, _SEM_ITERATIONS, None, _SEM_EFFORT)
+        problem, runs = with_final_logit(problem, runs, self.penalty)
         return _Fitted(problem, runs.best, runs.evaluation.membership.T * problem.counts, not runs.drifting)
 
 

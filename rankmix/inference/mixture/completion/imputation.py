@@ -21,6 +21,7 @@ from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
 from rankmix.inference.mixture.completion.completer import Completer
 from rankmix.inference.mixture.completion.method import choose_rows
+from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.prediction import MAX_RESULT_CELLS, check_cells, score_rows
 from rankmix.inference.mixture.problem import Problem, has_same_ranking, judges_of
@@ -50,6 +51,7 @@ class Imputer:
     tables: dict[str, Rankings]
     were_fitted: bool  # whether the mixture was estimated from these very rows
     component: int | None  # the one to which all judges are taken to belong
+    groups: GroupDesign | None = None
 
     def best(self, leave_blank: bool) -> list[Rankings]:
         """Each row's most probable completion."""
@@ -58,10 +60,12 @@ class Imputer:
         answered = np.any([question.is_answered for question in problem.questions], axis=0)
         n_blank = int((~answered[problem.places]).sum())
         if n_blank and not leave_blank:
+            which = "of all, which says nothing about those judges"
+            if self.groups is not None:
+                which = "for their covariates, which is all that is known of those judges"
             warn(
                 f"{counted(n_blank, 'row')} of {len(problem.places):,} ranked nothing, and got the likeliest "
-                "ranking of all, which says nothing about those judges; leave_blank=True (--leave-blank) "
-                "leaves such rows blank"
+                f"ranking {which}; leave_blank=True (--leave-blank) leaves such rows blank"
             )
         with jax.enable_x64(True):
             by_question = [completer.best() for completer in completers]
@@ -130,9 +134,9 @@ class Imputer:
 
     def _condition(self) -> _Conditioned:
         mixture = self.mixture
-        problem = Problem.of(self.family, self.tables, every_row=True)
+        problem = Problem.of(self.family, self.tables, every_row=True, groups=self.groups)
         by_question = score_rows(problem, mixture).scores
-        log_joint = (mixture.log_weights[:, None] + sum(scores.log_probs for scores in by_question)).T
+        log_joint = (problem.log_weights(mixture) + sum(scores.log_probs for scores in by_question)).T
         if self.were_fitted:
             # A posterior has seen these rows already, so they must not weigh its draws a second time.
             by_draw = log_joint.reshape(len(problem), -1, self.n_components)
@@ -146,7 +150,7 @@ class Imputer:
             apart = {name: table.internal_with(judges=None) for name, table in self.tables.items()}
             problem = Problem.of(self.family, apart, every_row=True, strata=judge_places)
             responsibilities = responsibilities[judge_places[problem.examples()]]
-            by_question = score_rows(problem, mixture).scores
+            by_question = score_rows(problem, mixture._replace(slopes=None)).scores
         questions = zip(problem.questions, mixture.centers, mixture.values, by_question, strict=True)
         completers = (
             Completer(

@@ -23,6 +23,10 @@ from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 
 OPTION = "groups_by"
+ONE_COMPONENT = (
+    "groups_by had no effect: with k = 1 and no noise there is one group, and so nothing for the covariates "
+    "to explain. Raise k; for covariates that change the worths within a group, use worths_by."
+)
 MAX_TERMS = 300  # a Newton step costs the square of their number for each judge
 _MAX_CELLS = 2e8  # bounds the memory of the matrix
 _FEW_LEVELS = 5  # a category with no more is never taken for an identifier

@@ -86,6 +86,11 @@ def evaluate(
     return _mixed(problem, problem.log_weights(mixture), by_question)
 
 
+def reweighted(problem: Problem, evaluation: Evaluation, mixture: Mixtures) -> Evaluation:
+    """The evaluation of a mixture with the same components, and other weights."""
+    return _combined(problem.log_weights(mixture), evaluation.scores, evaluation.answer_log_probs)
+
+
 def affordable_scorer(problem: Problem, question: Question, n_components: int) -> Scorer | None:
     """The question's exact likelihood, if the planner allows it for so many components."""
     rows = question.rows
@@ -126,6 +131,14 @@ def _mixed(
         Scores(question.spread(own.log_probs), question.spread_variance(own.variance))
         for question, own in zip(problem.questions, by_answer, strict=True)
     ]
+    return _combined(log_weights, scores, [own.log_probs for own in by_answer])
+
+
+def _combined(
+    log_weights: Float[np.ndarray, "components _rows"],
+    scores: list[Scores],
+    answer_log_probs: list[Float[np.ndarray, "components _answers"]],
+) -> Evaluation:
     first, *others = scores
     log_probs = sum((question.log_probs for question in others), first.log_probs)
     responsibilities, by_row = memberships(log_weights, log_probs)
@@ -134,6 +147,4 @@ def _mixed(
         variance = (responsibilities**2 * by_component).sum(0)
     else:
         variance = np.zeros(len(by_row))
-    return Evaluation(
-        responsibilities.T, by_row + variance / 2, variance, scores, [own.log_probs for own in by_answer]
-    )
+    return Evaluation(responsibilities.T, by_row + variance / 2, variance, scores, answer_log_probs)

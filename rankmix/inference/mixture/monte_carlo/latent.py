@@ -23,7 +23,7 @@ multiply.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +31,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float, Int, Shaped
 
+from rankmix.inference.mixture.groups.weights import traced_log_weights
 from rankmix.inference.mixture.monte_carlo.answers import Answers
 from rankmix.inference.mixture.monte_carlo.batching import by_component, joined_blocks
 from rankmix.inference.mixture.parameters import Mixtures, take
@@ -44,6 +45,10 @@ from rankmix.models.protocols import Latent, Proposal
 from rankmix.planning import simulation as planner
 
 MAX_JUDGE_CELLS = 5e8  # answers times items squared, over all questions
+
+Design: TypeAlias = (
+    Float[Array, "judges terms"] | None
+)  # under `groups_by`, which gives each judge their own p
 
 
 class Hidden(NamedTuple):
@@ -68,17 +73,21 @@ class _Keys(NamedTuple):
     walk: Key
 
 
-def sweep(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden) -> Hidden:
+def sweep(
+    key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden, design: Design = None
+) -> Hidden:
     """Move every judge's component and states. Judges are independent, so many go in chunks."""
     n_judges = len(hidden.labels)
     n_chunks = planner.sweep_chunks(n_judges, len(mixture.log_weights), [question.m for question in answers])
     if n_chunks == 1 or any(question.judge is not None for question in answers):
-        return _sweep_at_once(key, answers, mixture, hidden)
-    answers, hidden = jax.tree.map(jnp.asarray, (answers, hidden))
+        return _sweep_at_once(key, answers, mixture, hidden, design)
+    answers, hidden, design = jax.tree.map(jnp.asarray, (answers, hidden, design))
 
     def sweep_chunk(inputs: tuple[Key, Int[Array, " chunk"]]) -> Hidden:
         chunk_key, judges = inputs
-        return _sweep_at_once(chunk_key, take(answers, judges), mixture, take(hidden, judges))
+        return _sweep_at_once(
+            chunk_key, take(answers, judges), mixture, take(hidden, judges), take(design, judges)
+        )
 
     n_padded = n_judges + -n_judges % n_chunks
     chunks = jnp.minimum(jnp.arange(n_padded), n_judges - 1).reshape(n_chunks, -1)
@@ -86,7 +95,9 @@ def sweep(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hid
     return take(joined_blocks(by_chunk), slice(n_judges))
 
 
-def _sweep_at_once(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden) -> Hidden:
+def _sweep_at_once(
+    key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hidden: Hidden, design: Design
+) -> Hidden:
     n_judges = len(hidden.labels)
     all_keys = jax.random.split(key, (len(answers) + 1, len(_Keys._fields)))
     keys = [_Keys(*all_keys[q]) for q in range(len(answers))]
@@ -97,7 +108,7 @@ def _sweep_at_once(key: Key, answers: tuple[Answers, ...], mixture: Mixtures, hi
     ]
 
     # 1. A state under every component.
-    log_odds = mixture.log_weights[:, None]
+    log_odds = traced_log_weights(mixture, design)
     states = []
     for q, question in enumerate(answers):
         own = by_answer(question, hidden.labels)
@@ -216,10 +227,14 @@ def completed(answers: tuple[Answers, ...], hidden: Hidden) -> tuple[Likelihood,
 
 
 def completed_log_joint(
-    answers: tuple[Answers, ...], likelihoods: tuple[Likelihood, ...], mixture: Mixtures, n_judges: int
+    answers: tuple[Answers, ...],
+    likelihoods: tuple[Likelihood, ...],
+    mixture: Mixtures,
+    n_judges: int,
+    design: Design = None,
 ) -> Float[Array, "components judges"]:
     """log p[z] P_z(x), for each component z and each judge's states x."""
-    total = mixture.log_weights[:, None]
+    total = traced_log_weights(mixture, design)
     for q, question in enumerate(answers):
         log_probs = likelihoods[q].log_probs(mixture.centers[q], mixture.values[q])
         total = total + _sum_by_judge(question, log_probs, n_judges)

@@ -72,11 +72,10 @@ class MarginalStart:
         """
         if not self.applies:
             return start
-        log_weights = start.log_weights
         by_question = self._first_components(start, counts)
         for _ in range(_MOST_ROUNDS):
-            judges = counts * softmax(self._log_joint(log_weights, by_question), axis=0)
-            log_weights = np.log((judges.sum(1) + 1) / (counts.sum() + len(judges)))
+            judges = counts * softmax(self._log_joint(start, by_question), axis=0)
+            start = self._reweighted(start, judges, counts)
             before = by_question
             by_question = [
                 self._improved(composite, components, judges, keep_order)
@@ -84,7 +83,17 @@ class MarginalStart:
             ]
             if all(map(_Components.equals_on_grid, before, by_question)):
                 break
-        return self._as_mixture(start, log_weights, by_question)
+        return self._as_mixture(start, by_question)
+
+    def _reweighted(
+        self,
+        mixture: Mixtures,
+        judges: Float[np.ndarray, "components rows"],
+        counts: Float[np.ndarray, " rows"],
+    ) -> Mixtures:
+        if mixture.slopes is not None:
+            return self.problem.logit(len(judges)).stepped(mixture, judges + counts / counts.sum())
+        return mixture._replace(log_weights=np.log((judges.sum(1) + 1) / (counts.sum() + len(judges))))
 
     def _first_components(self, start: Mixtures, counts: Float[np.ndarray, " rows"]) -> list[_Components]:
         """The start's rankings, at the best level for all at once. At one too weak they would merge."""
@@ -96,14 +105,14 @@ class MarginalStart:
             return [_Components(of_question, levels, levels.astype(float)) for of_question in rankings]
 
         def loglik(level: int) -> float:
-            return counts @ logsumexp(self._log_joint(start.log_weights, all_at(level)), axis=0)
+            return counts @ logsumexp(self._log_joint(start, all_at(level)), axis=0)
 
         return all_at(climb_levels(loglik, max(_FIRST_LEVELS, key=loglik)).level)
 
     def _log_joint(
-        self, log_weights: Float[np.ndarray, " components"], by_question: list[_Components]
+        self, weighted: Mixtures, by_question: list[_Components]
     ) -> Float[np.ndarray, "components rows"]:
-        log_joint = log_weights[:, None]
+        log_joint = self.problem.log_weights(weighted)
         for composite, components in zip(self.composites, by_question, strict=True):
             by_component = list(map(composite.by_row, components.rankings, components.levels))
             log_joint = log_joint + np.stack(by_component)
@@ -130,9 +139,7 @@ class MarginalStart:
                 rankings[j] = composite.best_center(rankings[j], levels[j], tallies[j])
         return _Components(rankings, levels, interpolated_levels)
 
-    def _as_mixture(
-        self, start: Mixtures, log_weights: Float[np.ndarray, " components"], by_question: list[_Components]
-    ) -> Mixtures:
+    def _as_mixture(self, start: Mixtures, by_question: list[_Components]) -> Mixtures:
         """The start, with the family's own parameters replaced in the questions that hide much."""
         family = self.problem.family
         centers = list(start.centers)
@@ -143,4 +150,4 @@ class MarginalStart:
                 centers[q] = components.rankings
             for j in range(self.shape.k):
                 values[q][j] = values_at(family, components.rankings[j], components.interpolated_levels[j])[0]
-        return Mixtures(log_weights, tuple(centers), tuple(values))
+        return start._replace(centers=tuple(centers), values=tuple(values))

@@ -128,5 +128,33 @@ def pairs(_shared):
     print_markdown(f"Pairs among {PAIR_ITEMS:,} items, at k = 3.", rows)
 
 
+def _standings(model, n_shown, n_rows, rows_each):
+    """Rankings of random subsets, under Plackett-Luce."""
+    rng = np.random.default_rng(0)
+    log_worths = rng.normal(size=PAIR_ITEMS)
+    steps = rng.integers(1, PAIR_ITEMS // n_shown, size=(n_rows, n_shown))
+    steps[:, 0] = rng.integers(PAIR_ITEMS, size=n_rows)
+    shown = steps.cumsum(1) % PAIR_ITEMS
+    orderings = np.take_along_axis(shown, (-log_worths[shown] - rng.gumbel(size=shown.shape)).argsort(1), 1)
+    judges = np.arange(n_rows) // rows_each
+    data = rm.Rankings.from_orderings(orderings, items=range(PAIR_ITEMS), partial="subset", judges=judges)
+    fit = rm.fit(data, model=model)
+    table, seconds = timed(fit.standings)
+    table = table.loc[list(data.items)].assign(true=log_worths).dropna()
+    covered = (table["true"] - table["true"].mean()).between(table["lower"], table["upper"])
+    return {
+        "model": model,
+        "rows": f"{n_rows:,} of {n_shown}",
+        "errors": fit.error_kind,
+        "standings s": f"{seconds:.0f}",
+        "covered": f"{covered.mean():.1%}",
+    }
+
+
+def standings(_shared):
+    jobs = [("bradley_terry", 2, 10**6, 1), ("bradley_terry", 2, 10**6, 20), ("plackett_luce", 10, 10**5, 1)]
+    print_markdown(f"Standings of {PAIR_ITEMS:,} items.", [alone(_standings, *job) for job in jobs])
+
+
 if __name__ == "__main__":
-    run_sections({"rows": rows, "items": items, "iteration": iteration, "pairs": pairs}, __doc__)
+    run_sections({part.__name__: part for part in (rows, items, iteration, pairs, standings)}, __doc__)

@@ -7,7 +7,8 @@ Cells are sampled from all families, kinds of row, numbers of items and judges, 
 - how often a fit is less likely than the true parameters, and does not say that it may be;
 - how often `select` finds the true number of groups;
 - how often 95% intervals cover the truth, apart for those that come with a warning;
-- for pairs and choices, also that likelihoods equal enumeration, and that scaling weights changes nothing.
+- for pairs and choices, also that likelihoods equal enumeration, and that scaling weights changes nothing;
+- how often the intervals of coefficients and standings cover, with dependent rows and with weights too.
 
 A new feature joins the study by a field of `Cell`, and by rows from `measure_groups` or `measure_intervals`.
 """
@@ -18,7 +19,7 @@ import os
 import re
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -30,7 +31,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import rankmix as rm
-from benchmarks import generators, trust_comparisons
+from benchmarks import generators, trust_comparisons, trust_errors
 from benchmarks.common import print_markdown
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.parameters import Mixtures
@@ -79,7 +80,7 @@ class Part(NamedTuple):
     measure: Callable
     report: Callable
     cells: int
-    structures: list  # of (agreement, groups)
+    structures: Sequence  # such as (agreement, groups)
     simulated: bool = False
     most_sweep: float = np.inf  # estimated nanoseconds to try a move of each item in each centre
     repeats: int = 1  # data sets of each cell, which share their compiled programs
@@ -299,6 +300,22 @@ PARTS = {
         72,
         GROUPS,
         sample=trust_comparisons.sample_cells,
+    ),
+    "errors": Part(
+        trust_errors.measure,
+        trust_errors.report,
+        96,
+        trust_errors.STRUCTURES,
+        repeats=5,
+        sample=trust_errors.sample_cells,
+    ),
+    "centres": Part(
+        trust_errors.measure_centers,
+        trust_errors.report,
+        16,
+        [],
+        repeats=8,
+        sample=trust_errors.sample_center_cells,
     ),
 }
 

@@ -73,6 +73,15 @@ def _planted_map(shared):
     return {"ranks": pd.DataFrame(rankdata(distances, "min", axis=1)).add_prefix("item")}
 
 
+def _arena(shared):
+    """A row for each battle, in random order. Those in which both answers were bad are left out."""
+    tallies = pd.read_csv(shared / "data/comparisons/arena_20240814.csv")
+    kinds = {"a_wins": 1.0, "b_wins": 0.0, "ties": 0.5}
+    sides = tallies[["model_a", "model_b"]].set_axis(["a", "b"], axis=1)
+    parts = [sides.loc[sides.index.repeat(tallies[kind])].assign(outcome=won) for kind, won in kinds.items()]
+    return {"battles": pd.concat(parts).sample(frac=1, random_state=0)}
+
+
 _APA = _table("published/apa", by_judge=True)
 _ALL_APA = _table("tables/apa_all_ballots", by_judge=True)
 _ISR = {"peer": "Rankcluster", "task": "isr", "score": scores.log_likelihood}
@@ -104,4 +113,5 @@ JOBS = {
     "tree_labels_pruned": Job(**_LABELS, task="pruned"),
     "unfold_breakfast": Job(**_UNFOLDING, tables=_table("tables/breakfast"), warm=10, least_score=0.78),
     "unfold_1000_judges": Job(**_UNFOLDING, tables=_planted_map, warm=100),
+    "standings_arena": Job("evalica", "standings", _arena, scores.half_win_loss, warm=3),
 }

@@ -30,7 +30,9 @@ class Failed(Exception):
 
 def command_of(side, task, folder, k, python=sys.executable):
     arguments = [task, str(folder), str(k)]
-    if side in ("rankmix", "scikit-lr"):
+    if side in ("rankmix", "evalica"):
+        python = sys.executable
+    if side in ("rankmix", "evalica", "scikit-lr"):
         return [python, "-m", f"benchmarks.peers.side_{side.replace('-', '_')}", *arguments]
     return ["Rscript", str(HERE / "sides.R"), *arguments, side]
 
@@ -40,6 +42,8 @@ def version_of(peer, python):
     """None where the peer is not installed."""
     if peer == "scikit-lr":
         command = [python, "-c", "import sklr; print(sklr.__version__)"]
+    elif peer == "evalica":
+        command = [sys.executable, "-c", "import evalica; print(evalica.__version__)"]
     else:
         command = ["Rscript", "-e", f"cat(format(packageVersion('{peer}')))"]
     try:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial.distance import cdist
 from scipy.stats import rankdata
 
@@ -137,3 +138,13 @@ def mean_spearman(tables, answer):
     mapped = _ranks(cdist(answer["judges"], answer["items"]))
     rho = rm.distance(tables["ranks"].to_numpy(), mapped, metric="rho").mean()
     return Score(f"mean Spearman {rho:.3f}", (rho,))
+
+
+def half_win_loss(tables, answer):
+    """The mean negative log-likelihood of the battles. The log worths are in the order of the names."""
+    battles = tables["battles"]
+    names = sorted({*battles["a"], *battles["b"]})
+    log_worths = pd.Series(answer["log_worths"].ravel(), names)
+    leads = battles["a"].map(log_worths) - battles["b"].map(log_worths)
+    loss = np.mean(np.logaddexp(0, leads) - battles["outcome"] * leads)
+    return Score(f"log loss {loss:.6f}", (-loss,))

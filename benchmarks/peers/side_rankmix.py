@@ -95,6 +95,16 @@ def unfolding(folder, k):
     )
 
 
+def standings(folder, k):
+    table = _table(folder, "battles")
+
+    def call():
+        data = rm.Rankings.from_pairs(table["a"], table["b"], table["outcome"])
+        return rm.fit(data, model="bradley_terry").standings()
+
+    return call, lambda found: {"log_worths": found["log_worth"].sort_index()}
+
+
 TASKS = {
     "isr": _mixture("isr", "pi"),
     "kendall": _mixture("kendall", "theta"),
@@ -110,6 +120,7 @@ TASKS = {
     "unpruned": lambda folder, k: cross_validated(folder, lambda: rm.RankTree(ccp_alpha=0)),
     "pruned": lambda folder, k: cross_validated(folder, rm.RankTree),
     "unfolding": unfolding,
+    "standings": standings,
 }
 
 if __name__ == "__main__":

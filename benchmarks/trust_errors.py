@@ -235,7 +235,7 @@ def sample_center_cells(rng, count, structures):
 
 
 def measure_centers(cell):
-    """Agreement is weak, so that the centre is in doubt. Dependent rows are repeats, or pairs of one ranking."""
+    """Agreement is weak, so the centre is in doubt. Dependent rows come from one ranking."""
     rng, m, n = np.random.default_rng(cell.seed), cell.items, cell.judges
     spread = 0.65 if cell.model == "isr" else 3 / m
     center = rng.permutation(m) + 1

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.result import MixtureResult
-from rankmix.inference.uncertainty.information import Layout
+from rankmix.inference.uncertainty.matrices import Layout
 
 COLUMNS = ["part", "component", "term", "estimate", "se", "lower", "upper", "p"]
 # Zero is no hypothesis to test for a weight or a spread, since it lies on the edge of their range.

@@ -14,7 +14,8 @@ from jaxtyping import Bool, Float
 from scipy import sparse
 from scipy.special import stdtr, stdtrit
 
-from rankmix.inference.uncertainty.information import Information, Layout, Matrix
+from rankmix.inference.uncertainty.information import Information
+from rankmix.inference.uncertainty.matrices import Layout, Matrix, row_chunks
 
 # A parameter is undetermined if it keeps less than this share of its complete information, given the others.
 # A mixture's limit is higher, because along a ridge the curvature is as large as the gradient that EM left.
@@ -27,7 +28,6 @@ _LEANING = 0.25  # of a function's largest coefficient; with this much on unsure
 # In a mixture, a value that a penalty holds lies off the maximum. This is the penalty's own curvature.
 _HELD_CURVATURE = 0.25
 _HARMLESS_LEVERAGE = 0.05  # up to this, n / (n - 1) is correction enough
-CHUNK_CELLS = 4_000_000
 
 
 class Doubts(NamedTuple):
@@ -66,12 +66,6 @@ class Covariance(NamedTuple):
 
     def _chunks(self, jacobian: Matrix) -> list[slice]:
         return row_chunks(jacobian.shape[0], self.layout.size)
-
-
-def row_chunks(n_rows: int, n_columns: int) -> list[slice]:
-    """Of a matrix so large that whole copies of it would fill the memory."""
-    size = max(CHUNK_CELLS // max(n_columns, 1), 1)
-    return [slice(first, min(first + size, n_rows)) for first in range(0, n_rows, size)]
 
 
 def _largest(jacobian: Matrix) -> Float[np.ndarray, " functions"]:

@@ -13,7 +13,6 @@ Every component has a log weight here, although only their differences matter. `
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple, TypeAlias
 
@@ -26,56 +25,12 @@ from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import build_scorers
 from rankmix.inference.uncertainty.derivatives import ByDifferences, ByOffers, goes_by_offers
+from rankmix.inference.uncertainty.matrices import Layout, Matrix, add_products, add_to, beside, scaled
 from rankmix.inference.uncertainty.simulated_scores import BySimulation
 from rankmix.models.offers import Derivatives
 from rankmix.planning import errors as planner
 
-Matrix: TypeAlias = np.ndarray | sparse.csr_array
 Differentiator: TypeAlias = Callable[[np.ndarray, np.ndarray, np.ndarray], Derivatives]
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The parameters in a line: for each component its log weight and slopes, then each question's values."""
-
-    n_components: int
-    n_logits: int  # of one component; 0 if it is the only one
-    n_values: tuple[int, ...]
-
-    @classmethod
-    def of(cls, mixture: Mixtures) -> "Layout":
-        n_components = mixture.log_weights.shape[-1]
-        n_slopes = 0 if mixture.slopes is None else mixture.slopes.shape[-1]
-        n_logits = 1 + n_slopes if n_components > 1 else 0
-        return cls(n_components, n_logits, tuple(values.shape[-1] for values in mixture.values))
-
-    @property
-    def width(self) -> int:
-        return self.n_logits + sum(self.n_values)
-
-    @property
-    def size(self) -> int:
-        return self.n_components * self.width
-
-    def block(self, component: int) -> slice:
-        return slice(component * self.width, (component + 1) * self.width)
-
-    def logits(self, component: int) -> slice:
-        return slice(component * self.width, component * self.width + self.n_logits)
-
-    def values(self, component: int, question: int) -> slice:
-        first = component * self.width + self.n_logits + sum(self.n_values[:question])
-        return slice(first, first + self.n_values[question])
-
-    def placed(self, matrix: Matrix, where: slice) -> sparse.csr_array:
-        """A matrix with a column for each parameter, from one with the columns of some."""
-        own = sparse.csr_array(matrix)
-        return sparse.csr_array((own.data, own.indices + where.start, own.indptr), (own.shape[0], self.size))
-
-    def on_logits(self, matrix: np.ndarray) -> sparse.csr_array:
-        """The same, from the columns of every component's log weight and slopes."""
-        parts = np.split(matrix, self.n_components, axis=1)
-        return sum(self.placed(part, self.logits(c)) for c, part in enumerate(parts))
 
 
 class Judged(NamedTuple):
@@ -180,38 +135,39 @@ class Information:
         if not self._needs_scores:
             return
 
-        layout = self.layout
-        covariates = with_intercept(problem)[:, : layout.n_logits]
-        priors = np.exp(problem.log_weights(self.mixture))
-        shares = judged.responsibilities
-        pairs = list(product(range(self.shape.size), repeat=2))
+        covariates = with_intercept(problem)[:, : self.layout.n_logits]
         if self.shape.size > 1:
-            for c, d in pairs:
-                complete = _cross(covariates, problem.counts * priors[c] * ((c == d) - priors[d]), covariates)
-                missing = _cross(
-                    joint_scores[c], problem.counts * shares[c] * ((c == d) - shares[d]), joint_scores[d]
-                )
-                _add_to(self.observed[layout.logits(c), layout.logits(d)], complete)
-                _add_to(self.observed[layout.block(c), layout.block(d)], -missing)
-                if c == d:
-                    self.complete[layout.logits(c)] += complete.diagonal()
-        if judged.squared_weights is not None:
-            for c in range(self.shape.size):
-                self._add_held(judged, layout.logits(c), ((shares[c] - priors[c])[:, None] * covariates) ** 2)
-            scores = [
-                _beside(
-                    [
-                        (shares[c] - priors[c])[:, None] * covariates,
-                        _scaled(shares[c], own[:, layout.n_logits :]),
-                    ]
-                )
-                for c, own in enumerate(joint_scores)
-            ]
-            for c, d in pairs:
-                _add_to(
-                    self.meat[layout.block(c), layout.block(d)],
-                    _cross(scores[c], judged.squared_weights, scores[d]),
-                )
+            self._add_mixing(judged, covariates, joint_scores)
+        if self.is_robust:
+            self._add_meat(judged, covariates, joint_scores)
+
+    def _add_mixing(self, judged: Judged, covariates: np.ndarray, joint_scores: Sequence[Matrix]) -> None:
+        """The complete information of the weights, less all that is missing."""
+        layout, counts = self.layout, judged.problem.counts
+        priors = np.exp(judged.problem.log_weights(self.mixture))
+        shares = judged.responsibilities
+        for c, d in product(range(self.shape.size), repeat=2):
+            complete = counts * priors[c] * ((c == d) - priors[d])
+            missing = counts * shares[c] * ((c == d) - shares[d])
+            add_products(self.observed[layout.logits(c), layout.logits(d)], covariates, complete, covariates)
+            add_products(
+                self.observed[layout.block(c), layout.block(d)], joint_scores[c], -missing, joint_scores[d]
+            )
+            if c == d:
+                self.complete[layout.logits(c)] += complete @ covariates**2
+
+    def _add_meat(self, judged: Judged, covariates: np.ndarray, joint_scores: Sequence[Matrix]) -> None:
+        layout = self.layout
+        priors = np.exp(judged.problem.log_weights(self.mixture))
+        scores = []
+        for c, shares in enumerate(judged.responsibilities):
+            in_logits = (shares - priors[c])[:, None] * covariates
+            scores.append(beside([in_logits, scaled(shares, joint_scores[c][:, layout.n_logits :])]))
+            self._add_held(judged, layout.logits(c), in_logits**2)
+        for c, d in product(range(self.shape.size), repeat=2):
+            add_products(
+                self.meat[layout.block(c), layout.block(d)], scores[c], judged.squared_weights, scores[d]
+            )
 
     def _add_curvature(self, judged: Judged, ways: Sequence[Differentiator | None], c: int) -> Matrix:
         """Add that of the answers under component c, and give its g."""
@@ -225,39 +181,15 @@ class Information:
                 continue
             weights = question.gather(expected_counts[None])[0]
             scores, curvature = way(self.mixture.centers[q][c], self.mixture.values[q][c], weights)
-            _add_to(self.observed[where, where], curvature)
+            add_to(self.observed[where, where], curvature)
             self.complete[where] += curvature.diagonal()
             if self._needs_scores:
                 parts.append(question.given @ scores)
             if judged.squared_weights is not None:
-                self._add_held(judged, where, _scaled(judged.responsibilities[c], question.given @ scores**2))
-        return _beside(parts)
+                self._add_held(judged, where, scaled(judged.responsibilities[c], question.given @ scores**2))
+        return beside(parts)
 
     def _add_held(self, judged: Judged, where: slice, held: Matrix) -> None:
         """A judge's squared scores stand for the information that they hold on each parameter."""
         self._held[0, where] += judged.problem.counts @ held
         self._held[1, where] += judged.squared_weights @ held**2
-
-
-def _scaled(factors: Float[np.ndarray, " rows"], matrix: Matrix) -> Matrix:
-    return sparse.diags_array(factors) @ matrix
-
-
-def _cross(left: Matrix, weights: Float[np.ndarray, " rows"], right: Matrix) -> Matrix:
-    return left.T @ _scaled(weights, right)
-
-
-def _beside(parts: Sequence[Matrix]) -> Matrix:
-    """Sparse only if some part has cells that are."""
-    if any(sparse.issparse(part) and part.size for part in parts):
-        return sparse.hstack([sparse.csr_array(part) for part in parts], format="csr")
-    return np.hstack([part.toarray() if isinstance(part, sparse.csr_array) else part for part in parts])
-
-
-def _add_to(target: np.ndarray, addition: Matrix) -> None:
-    """In place, and without a dense copy of a sparse addition."""
-    if isinstance(addition, np.ndarray):
-        target += addition
-        return
-    cells = addition.tocoo()
-    np.add.at(target, (cells.row, cells.col), cells.data)

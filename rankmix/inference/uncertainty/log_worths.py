@@ -19,10 +19,9 @@ from rankmix.inference.uncertainty.covariance import (
     LEVEL,
     Covariance,
     critical_value,
-    row_chunks,
     two_sided_p,
 )
-from rankmix.inference.uncertainty.information import Matrix
+from rankmix.inference.uncertainty.matrices import Matrix, row_chunks
 from rankmix.inference.uncertainty.quasi_variances import quasi_variances
 
 _ROUNDING = 1e-12  # of the variances whose difference a pair's variance is

@@ -36,8 +36,9 @@ from rankmix.inference.uncertainty.coefficients import (
 from rankmix.inference.uncertainty.covariance import Covariance, Doubts, covariance_of, critical_value
 from rankmix.inference.uncertainty.derivatives import derivative_cost, steps_of
 from rankmix.inference.uncertainty.drawn_places import DrawnPlaces, Places, population_places
-from rankmix.inference.uncertainty.information import Information, Judged, Layout, with_intercept
+from rankmix.inference.uncertainty.information import Information, Judged, with_intercept
 from rankmix.inference.uncertainty.log_worths import LogWorths, wald_table
+from rankmix.inference.uncertainty.matrices import Layout
 from rankmix.inference.uncertainty.refits import Refit, Refitter
 from rankmix.inference.uncertainty.resampled_ranks import place_samples
 from rankmix.inference.uncertainty.result import Uncertainty

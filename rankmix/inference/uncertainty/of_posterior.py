@@ -22,10 +22,9 @@ from rankmix.inference.uncertainty.coefficients import (
     value_blocks,
     weight_rows,
 )
-from rankmix.inference.uncertainty.covariance import row_chunks
 from rankmix.inference.uncertainty.drawn_places import DrawnPlaces, population_places
-from rankmix.inference.uncertainty.information import Layout
 from rankmix.inference.uncertainty.log_worths import LogWorths, as_pair_variances, ranks_by
+from rankmix.inference.uncertainty.matrices import Layout, row_chunks
 from rankmix.inference.uncertainty.result import Uncertainty
 from rankmix.models.modes import shown_rankings
 from rankmix.planning import errors as planner

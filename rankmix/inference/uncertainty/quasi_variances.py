@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from rankmix.inference.uncertainty.covariance import row_chunks
+from rankmix.inference.uncertainty.matrices import row_chunks
 
 _LEAST_SHARE = 1e-6  # of its start; an item that all the others are measured against has a q of nothing
 _LEAST_GAIN = 1e-12

@@ -18,7 +18,7 @@ from rankmix.io.evidence.numbers import holds_numbers
 from rankmix.io.notation.headings import WRITTEN_FIRST, WRITTEN_ITEM
 from rankmix.io.values.account import Account, listed
 from rankmix.io.values.answers import Reading
-from rankmix.io.values.table import Table
+from rankmix.io.values.table import Column, Table
 
 if TYPE_CHECKING:
     from jaxtyping import Int
@@ -68,9 +68,14 @@ def from_places(
     return _of_cells(np.arange(n_rows).repeat(n_places), placed.ravel(), values, items)
 
 
+def values_in(column: Column) -> pd.Series:
+    """A 0 that `missing` names stands for no choice, and stays a value of an attribute."""
+    return replace(column, missing=column.missing - {"0"}).covariate()
+
+
 def _stacked(table: Table, columns: Sequence[int | None]) -> pd.Series:
     """One place's column below another's. A place without one has 0 among numbers, which adds no utility."""
-    given = {j: table.columns[j].covariate() for j in columns if j is not None}
+    given = {j: values_in(table.columns[j]) for j in columns if j is not None}
     filled = [column for column in given.values() if column.notna().any()]
     are_numbers = all(column.dtype.kind in "iufb" for column in filled)
     absent = pd.Series(np.zeros(len(table), int) if are_numbers else np.full(len(table), None))

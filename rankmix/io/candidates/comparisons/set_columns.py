@@ -131,6 +131,8 @@ def _keys(table: Table, among: list[int], options: Options) -> Iterator[tuple[in
     others = [j for j in repeating if j not in judges and not is_called(table.columns[j], ITEM)]
     tasks = [j for j in others if _TASK.intersection(sides.tokens(table.columns[j].name))]
     yield from ((*judges, task) for task in tasks)
+    # Under this heading stands the set's number, or else the item's, which then tells no sets apart.
+    yield from ((*judges, j) for j in repeating if table.columns[j].words in ("choice id", "choiceid"))
     if len(tasks) > 1:
         yield (*judges, *tasks)
     if judges:

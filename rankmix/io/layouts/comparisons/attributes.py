@@ -8,12 +8,11 @@ import numpy as np
 
 from rankmix.data.errors import DataError
 from rankmix.io.evidence.alternatives import are_places, picked_keys, picked_places
-from rankmix.io.evidence.outcomes import keys_of
 from rankmix.io.evidence.picks import NOT_SHOWN
 from rankmix.io.layouts.checks import check_labels
 from rankmix.io.layouts.comparisons.items import doubt_rows
 from rankmix.io.layouts.comparisons.offers import Offers, chosen_answers, placed_items
-from rankmix.io.layouts.item_values import from_places
+from rankmix.io.layouts.item_values import from_places, values_in
 from rankmix.io.notation import outcomes
 from rankmix.io.notation.attributes import mark_key
 from rankmix.io.notation.outcomes import BEST
@@ -78,7 +77,8 @@ def _available(
     flags = {place: j for place, j in enumerate(parts.available) if j is not None}
     for place, j in flags.items():
         column = table.columns[j]
-        is_yes, is_no = (np.isin(keys_of(column), list(words)) for words in (outcomes.YES, outcomes.NO))
+        keys = [outcomes.key(text) for text in column.texts]
+        is_yes, is_no = (np.isin(keys, list(words)) for words in (outcomes.YES, outcomes.NO))
         cause = "does not say whether the alternative was offered, as 1 and 0 do"
         check_labels(table, {j: ~is_yes & ~is_no & (column.tally > 0)}, cause)
         is_offered[:, place] = is_yes[column.codes]
@@ -97,7 +97,7 @@ def _is_blank(
     for place, columns in enumerate(() if parts.available else zip(*parts.attributes.values(), strict=True)):
         own = [table.columns[j] for j in columns if j is not None]
         if own:
-            is_blank[:, place] = np.all([column.covariate().isna() for column in own], axis=0)
+            is_blank[:, place] = np.all([values_in(column).isna() for column in own], axis=0)
     is_blank &= ~is_picked
     sentence = "In {rows}, an alternative whose attributes are all blank was read as not offered ({where})."
     doubt_rows(table, None, np.asarray(is_blank.any(axis=1)), sentence, account)

@@ -1,6 +1,8 @@
 """The option `item_covariates`: a table beside the rankings, or the path of one."""
 
 import os
+import re
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -18,6 +20,8 @@ from rankmix.io.values.answers import Reading
 from rankmix.io.values.options import Options
 from rankmix.io.values.table import Table
 
+_ROW_NAMES = re.compile(rb'(?:"")?[,;\t]"?\w')
+
 
 def with_item_table(readings: dict[str, Reading], options: Options) -> dict[str, Reading]:
     """Of several questions, those get the table whose items it names. Errors name the table's own file."""
@@ -26,15 +30,17 @@ def with_item_table(readings: dict[str, Reading], options: Options) -> dict[str,
         if isinstance(given, str | os.PathLike):
             items = {folded(item) for reading in readings.values() for item in reading.answers.items}
             given = _frame(_table_in(os.fspath(given)), items)
-        named = [name for name, reading in readings.items() if _is_about(given, reading)] or list(readings)
-        return readings | {name: _with_table(readings[name], given, options) for name in named}
+        about = [name for name in readings if len(readings) > 1 and _is_about(given, readings[name])]
+        return readings | {name: _with_table(readings[name], given, options) for name in about or readings}
 
 
 def _table_in(file: str) -> Table:
     options = Options(header=True)
     content = decode(file, options)
     if not content.is_workbook:
-        return delimited_table(content.data, options)
+        # A header whose first cell is blank, and which has one more, would pass for a title.
+        has_row_names = _ROW_NAMES.match(content.data)
+        return delimited_table(content.data, replace(options, skip_rows=0) if has_row_names else options)
     sheets = read_workbook(content.data, options).sheets
     tables = [table for table in sheets.values() if isinstance(table, Table)]
     if len(tables) != 1:
@@ -58,10 +64,8 @@ def _is_about(given: Any, reading: Reading) -> bool:
     """Whether a frame names any of a question's items. Any other form is taken to."""
     if not isinstance(given, pd.DataFrame):
         return True
-    texts = given.reset_index().select_dtypes(exclude="number").astype(str)
-    return not {folded(item) for item in reading.answers.items}.isdisjoint(
-        map(folded, pd.unique(texts.to_numpy().ravel()))
-    )
+    texts = given.reset_index().select_dtypes(exclude="number").to_numpy().ravel()
+    return not set(map(folded, reading.answers.items)).isdisjoint(folded(str(text)) for text in texts)
 
 
 def _with_table(reading: Reading, given: Any, options: Options) -> Reading:

@@ -119,7 +119,8 @@ def _rankings_instead(table: Table, comparisons: list[Question], options: Option
     ):
         return _rankings(table, options)  # A winner and a loser are then two places of a ballot.
     n_compared = len({j for question in comparisons for j in question.columns})
-    if options.columns is not None or n_compared == len(table.columns) or first.form == "matrix":
+    is_all = n_compared == len(table.columns) and first.form != "attributes"  # An attribute may hold ranks.
+    if options.columns is not None or is_all or first.form == "matrix":
         return None
     try:
         rankings = _rankings(replace(table, account=table.account + Account()), options)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from string import ascii_lowercase
 from typing import TYPE_CHECKING
@@ -18,9 +19,12 @@ if TYPE_CHECKING:
     from jaxtyping import Int
 
 
-def picked_keys(column: Column) -> set[str]:
-    is_pick = (without_item(column) != NO_PICK) & (column.tally > 0)
-    return {mark_key(text) for text, keep in zip(column.texts, is_pick, strict=True) if keep}
+def picks_by_key(column: Column) -> Counter[str]:
+    """How often each alternative is named. A blank names none."""
+    picks = Counter[str]()
+    for label in np.flatnonzero((without_item(column) != NO_PICK) & (column.tally > 0)):
+        picks[mark_key(column.texts[label])] += int(column.tally[label])
+    return picks
 
 
 def are_places(keys: Sequence[str]) -> bool:

@@ -30,8 +30,11 @@ def set_of_row(table: Table, keys: Sequence[int]) -> Int[np.ndarray, " rows"]:
 
 
 def numbers_offers(column: Column, of_row: Int[np.ndarray, " rows"]) -> bool:
-    """Whether a column only counts the rows of each set, from 0 or from 1."""
-    numbers = pd.Series(column.numbers[column.codes])
+    """Whether a column only counts the rows of each set, from 0, from 1 or from A."""
+    by_label = column.numbers
+    if column.holds_text and all(len(text) == 1 and text.isalpha() for text in column.texts):
+        by_label = np.array([ord(text.lower()[0]) - ord("a") for text in column.texts], float)
+    numbers = pd.Series(by_label[column.codes])
     if not np.isfinite(numbers).all() or numbers.min() not in (0, 1):
         return False
     return bool((numbers.groupby(of_row).rank(method="first") - 1 == numbers - numbers.min()).all())

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from rankmix.data.text import folded
 from rankmix.io.notation import cells, outcomes, sides
 
+QUANTITY = sides.word_set("price cost fee fare time duration wait distance size weight speed length amount")
 _SEPARATORS = " ._:-()[]"
 _LETTER = r"[^\W\d_]"
 _BOUNDARY = re.compile(

@@ -2,134 +2,140 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from enum import IntEnum
 
 import numpy as np
 
-from rankmix.io.evidence.alternatives import are_places, picked_keys, picked_places, place_of_key
+from rankmix.io.evidence.alternatives import are_places, picks_by_key, place_of_key
+from rankmix.io.evidence.numbers import holds_numbers
 from rankmix.io.evidence.outcomes import name_numbers
-from rankmix.io.evidence.picks import NOT_SHOWN
 from rankmix.io.notation import sides
-from rankmix.io.notation.attributes import Attribute, attributes, columns_by_name, mark_key
+from rankmix.io.notation.attributes import QUANTITY, Attribute, attributes, columns_by_name, mark_key
 from rankmix.io.values.account import listed
 from rankmix.io.values.comparisons import Alternatives
 from rankmix.io.values.options import Options
 from rankmix.io.values.question import Question
-from rankmix.io.values.table import Table
+from rankmix.io.values.table import Column, Table
 
 _CHOSEN = sides.word_set("choice chosen pick selection best winner depvar")
 _MAYBE_CHOSEN = sides.word_set("mode y decision response res answer alt alternative option preference")
 _AVAILABLE = sides.word_set("av avail available availability")
+_COULD_NAME_ITEMS = sides.word_set("brand design alt opt options items alternatives shown offered set")
+_NAMES_ITEMS = sides.COMPETITOR - _COULD_NAME_ITEMS
+_ARE_SIDES = sides.word_set("home left white red")
 _MAX_ALTERNATIVES = 100
 _MAX_TRIED = 12  # The columns that are tried as the choice.
 _MAX_SLIPS = 0.2  # The share of the picks that may name no alternative, which reading then refuses.
 _MIN_OVERLAP = 0.05  # Offers that agree in a column in this share of the rows are not named by it.
 
 
+class _Standing(IntEnum):
+    """How plainly a heading says that its column is the choice."""
+
+    CALLED = 0  # choice
+    MENTIONED = 1  # last_choice
+    VAGUE = 2  # mode
+    SILENT = 3
+
+
 def attribute_question(table: Table, among: Sequence[int], options: Options) -> Question | None:
     """It is not sure where the picks do not show which alternative they mean."""
-    candidates = _choice_columns(table, among)
-    if not candidates:
+    is_named = options.columns is not None and options.layout == "choices"
+    standing = _choice_columns(table, among, is_named)
+    if not standing:
         return None
     found = attributes({j: table.columns[j].name for j in among})
     several = [own for own in found if 1 < len(own.column_of) <= _MAX_ALTERNATIVES]
-    fitting = {
-        j: parts
-        for j in candidates
-        if (labels := _named_by_picks(table, j, several, options))
-        and (parts := _parts(table, j, labels, found, options))
-        and _is_convincing(table, parts)
-    }
-    for j, parts in fitting.items():
-        rivals = [i for i in fitting if i != j and _standing(table, i) == _standing(table, j)]
-        return _question(parts, True, _doubts(table, j, rivals) if options.columns is None else ())
-    j = candidates[0]
-    labels = (
-        _named_by_headings(several, len(picked_keys(table.columns[j]))) if _standing(table, j) == 0 else {}
-    )
-    unread = _parts(table, j, labels, found, options) if labels else None
-    return None if unread is None else _question(unread, options.codes is not None)
+    fitting = []
+    for j in standing:
+        others = [own for own in several if j not in own.column_of.values()]
+        parts = _parts(j, _named_by_picks(table.columns[j], others, options), found)
+        if parts is not None and _is_convincing(table, parts, standing[j], is_named):
+            fitting.append(parts)
+    if fitting:
+        best = fitting[0]
+        rivals = [own.choice for own in fitting[1:] if standing[own.choice] == standing[best.choice]]
+        doubts = _doubts(table, best, standing[best.choice], rivals) if options.columns is None else ()
+        return Question("choices", "attributes", best.columns, doubts=doubts, parts=best)
+
+    j = next(iter(standing))
+    if standing[j] != _Standing.CALLED:
+        return None
+    unread = _parts(j, _named_by_headings(several, len(picks_by_key(table.columns[j]))), found)
+    if unread is None or len(unread.attributes) + bool(unread.available) < 2:
+        return None
+    return Question("choices", "attributes", unread.columns, sure=options.codes is not None, parts=unread)
 
 
 def are_attributes(table: Table, columns: Sequence[int], wide: Question) -> bool:
-    """Whether columns that could name the items shown are one attribute among several, such as a colour."""
-    said = set(sides.tokens(table.columns[columns[0]].name))
-    names = np.sort(name_numbers([table.sample.columns[j] for j in columns]), axis=0)
-    overlaps = ((names[1:] == names[:-1]) & (names[1:] >= 0)).any(axis=0)
-    return (
-        wide.sure
-        and len(wide.parts.attributes) > 1
-        and any(set(own) == set(columns) for own in wide.parts.attributes.values())
-        and said.isdisjoint(sides.COMPETITOR - {"brand", "design"} | {"home", "left", "white", "red"})
-        and overlaps.sum() > max(1, _MIN_OVERLAP * len(overlaps))
-    )
+    """Whether columns that could name the items shown are a price, or a colour that offers often share."""
+    name = next((name for name, own in wide.parts.attributes.items() if set(own) == set(columns)), None)
+    if name is None or not wide.sure:
+        return False
+    said = set(sides.tokens(name))
+    if said & QUANTITY:
+        return True
+    if (
+        len(wide.parts.attributes) < 2
+        or said & _NAMES_ITEMS
+        or _ARE_SIDES & set(map(mark_key, wide.parts.labels))
+    ):
+        return False
+    is_coded = holds_numbers([table.sample.columns[j] for j in columns]) and not said & _COULD_NAME_ITEMS
+    return is_coded or _n_overlaps(table.sample, columns) > max(1, _MIN_OVERLAP * len(table.sample))
 
 
-def _question(parts: Alternatives, sure: bool, doubts: tuple[str, ...] = ()) -> Question:
-    return Question("choices", "attributes", parts.columns, sure=sure, doubts=doubts, parts=parts)
+def _n_overlaps(table: Table, columns: Sequence[int]) -> int:
+    """The rows in which two of the columns agree."""
+    names = np.sort(name_numbers([table.columns[j] for j in columns]), axis=0)
+    return int(((names[1:] == names[:-1]) & (names[1:] >= 0)).any(axis=0).sum())
 
 
-def _standing(table: Table, j: int) -> int:
-    """0 for a column called the choice, 1 for one that has such a word, 2 for a vague one, and else 3."""
-    said = set(sides.tokens(table.columns[j].name))
-    if said & _CHOSEN:
-        return 0 if said <= _CHOSEN | _MAYBE_CHOSEN else 1
-    return 2 if said and said <= _MAYBE_CHOSEN else 3
-
-
-def _choice_columns(table: Table, among: Sequence[int]) -> list[int]:
+def _choice_columns(table: Table, among: Sequence[int], is_named: bool) -> dict[int, _Standing]:
     """The likeliest first. A numbered heading is one of several tasks, or an attribute itself."""
-    fitting = [
-        j
-        for j in among
-        if len(table.columns[j].labels) <= _MAX_ALTERNATIVES
-        and not any(map(str.isdecimal, table.columns[j].name))
-        and (_standing(table, j) < 3 or np.isinf(table.columns[j].numbers).any())
-    ]
-    return sorted(fitting, key=lambda j: _standing(table, j))[:_MAX_TRIED]
+    standing = {}
+    for j in among:
+        column = table.columns[j]
+        if len(column.labels) > _MAX_ALTERNATIVES or any(map(str.isdecimal, column.name)):
+            continue
+        said = set(sides.tokens(column.name))
+        if said and said <= _CHOSEN | _MAYBE_CHOSEN:
+            standing[j] = _Standing.CALLED if said & _CHOSEN else _Standing.VAGUE
+        elif said & _CHOSEN:
+            standing[j] = _Standing.MENTIONED
+        elif is_named or np.isinf(column.numbers).any():
+            standing[j] = _Standing.SILENT
+    return dict(sorted(standing.items(), key=lambda entry: entry[1])[:_MAX_TRIED])
 
 
-def _named_by_picks(table: Table, j: int, found: list[Attribute], options: Options) -> dict[str, str]:
+def _named_by_picks(column: Column, found: list[Attribute], options: Options) -> dict[str, str]:
     """The alternatives, by key: those of the attributes that explain the most picks."""
-    column = table.columns[j]
-    tally = Counter[str]()
-    picks = picked_keys(column)
-    for text, count in zip(column.texts, column.tally.tolist(), strict=True):
-        tally[mark_key(text)] += count * (mark_key(text) in picks)
-    if options.items is not None:
-        given = {mark_key(item): item for item in options.items}
-        if any(len(given.keys() & own.column_of) > 1 for own in found):
-            return given
-
-    def n_explained(own: Attribute) -> int:
-        return 0 if j in own.column_of.values() else sum(map(tally.__getitem__, _said(own)))
-
-    def _said(own: Attribute) -> dict[str, int]:
-        return place_of_key(list(own.column_of), options)
-
-    explained = [n_explained(own) for own in found]
+    picks = picks_by_key(column)
+    given = {mark_key(item): item for item in options.items or ()}
+    if any(len(given.keys() & own.column_of) > 1 for own in found):
+        return given
+    explained = [sum(picks[key] for key in place_of_key(list(own.column_of), options)) for own in found]
     most = max(explained, default=0)
     if most == 0:
         return {}
-    full = [own for own, n in zip(found, explained, strict=True) if n == most]
-    # An alternative that nobody picks must stand in most of those attributes, and not be time_walk_bus.
-    times = Counter(key for own in full for key in own.column_of)
-    labels = {key: label for own in full for key, label in own.labels.items()}
-    numbered = picks <= set(labels) and all(map(str.isdecimal, picks))
-    kept = {
-        key: label
-        for key, label in labels.items()
-        if key in picks
-        or (2 * times[key] > len(full) and (key.isdecimal() if numbered else not _holds_a_pick(label, picks)))
-    }
+    fullest = [own for own, n_picks in zip(found, explained, strict=True) if n_picks == most]
+    times = Counter(key for own in fullest for key in own.column_of)
+    labels = {key: label for own in fullest for key, label in own.labels.items()}
+    are_numbered = picks.keys() <= labels.keys() and all(map(str.isdecimal, picks))
+
+    def is_alternative(key: str) -> bool:
+        """One that nobody picks stands in most of those attributes, and is not the walk_bus of a time."""
+        is_like_picks = (
+            key.isdecimal() if are_numbered else picks.keys().isdisjoint(sides.tokens(labels[key]))
+        )
+        return key in picks or (is_like_picks and 2 * times[key] > len(fullest))
+
+    kept = {key: label for key, label in labels.items() if is_alternative(key)}
     # Numbered offers may be followed by the choice of none, which has no attributes.
-    opt_out = str(len(kept) + 1)
-    if picks - set(kept) == {opt_out} and set(kept) == {str(n + 1) for n in range(len(kept))}:
-        return kept | {opt_out: opt_out} if len(full) > 1 and len(kept) > 1 else {}
-    return kept if most >= (1 - _MAX_SLIPS) * tally.total() else {}
-
-
-def _holds_a_pick(label: str, picks: set[str]) -> bool:
-    return not picks.isdisjoint(sides.tokens(label))
+    *offers, opt_out = map(str, range(1, len(kept) + 2))
+    if set(kept) == set(offers) and picks.keys() - kept.keys() == {opt_out}:
+        return kept | {opt_out: opt_out} if len(fullest) > 1 and len(kept) > 1 else {}
+    return kept if most >= (1 - _MAX_SLIPS) * picks.total() else {}
 
 
 def _named_by_headings(found: list[Attribute], n_picked: int) -> dict[str, str]:
@@ -144,49 +150,60 @@ def _named_by_headings(found: list[Attribute], n_picked: int) -> dict[str, str]:
     return max(shared, key=likelihood).labels if shared else {}
 
 
-def _parts(
-    table: Table, j: int, labels: dict[str, str], found: list[Attribute], options: Options
-) -> Alternatives | None:
+def _parts(choice: int, labels: dict[str, str], found: list[Attribute]) -> Alternatives | None:
+    """A column that only one alternative has, such as ``has_car``, stays a covariate of the judges."""
     keys = list(labels)
+    found = [own for own in found if choice not in own.column_of.values()]
+    at_least = 2
     if are_places(keys):
         keys.sort(key=lambda key: (len(key), key))
-    found = [own for own in found if j not in own.column_of.values()]
-    shared = columns_by_name(found, keys, 2)
-    if not shared:
-        return None
-    if are_places(keys):  # Other numbered headings, such as a survey's, go on past the last alternative.
-        found = [
-            own
-            for own in found
-            if not any(are_places([key]) or key.isdecimal() for key in own.column_of.keys() - set(keys))
-        ]
-        by_name = columns_by_name(found, keys, max(2, len(keys) - 1))
-    else:
-        styles = {own.is_marked_first for own in found if own.name in shared and len(own.column_of) > 1}
-        by_name = columns_by_name([own for own in found if own.is_marked_first in styles], keys, 1)
-    available = next((name for name in by_name if name.lower() in _AVAILABLE), None)
-    flags = () if available is None else by_name.pop(available)
-    return Alternatives(j, tuple(labels[key] for key in keys), by_name, flags) if by_name or flags else None
+        # Other numbered headings, such as a survey's, stop short of the last alternative or go on past it.
+        found = [own for own in found if not any(map(str.isdecimal, own.column_of.keys() - labels.keys()))]
+        at_least = max(2, len(keys) - 1)
+    flags = [own for own in found if own.name.lower() in _AVAILABLE]
+    by_name = columns_by_name([own for own in found if own.name.lower() not in _AVAILABLE], keys, at_least)
+    available = next(iter(columns_by_name(flags, keys, 1).values()), ())
+    return Alternatives(choice, tuple(map(labels.__getitem__, keys)), by_name, available) if by_name else None
 
 
-def _is_convincing(table: Table, parts: Alternatives) -> bool:
-    """Any column of small numbers fits some numbered headings, so its own heading must speak for it."""
-    standing = _standing(table, parts.choice)
-    if standing <= 1:
-        return True
-    n_shared = sum(len(set(columns) - {None}) > 1 for columns in parts.attributes.values())
-    has_names = not any(map(str.isdecimal, picked_keys(table.columns[parts.choice])))
-    if has_names and not are_places([mark_key(label) for label in parts.labels]):
-        return standing == 2 or n_shared > 1
-    is_flawless = NOT_SHOWN not in picked_places(table.columns[parts.choice], parts.labels, Options())
-    return standing == 2 and n_shared > 1 and is_flawless
+def _is_convincing(table: Table, parts: Alternatives, standing: _Standing, is_named: bool) -> bool:
+    """Any column of small numbers fits some numbered headings, so more must speak for it."""
+    keys = [mark_key(label) for label in parts.labels]
+    picks = picks_by_key(table.columns[parts.choice])
+    has_several = len(parts.attributes) > 1
+    if not are_places(keys) and not any(map(str.isdecimal, picks)):
+        return is_named or has_several or standing != _Standing.SILENT
+    if is_named:  # One column for each place, and then the choice, are the items shown.
+        return has_several
+    is_flawless = picks.keys() <= place_of_key(keys, Options()).keys()
+    return standing <= _Standing.MENTIONED or (standing == _Standing.VAGUE and has_several and is_flawless)
 
 
-def _doubts(table: Table, j: int, rivals: list[int]) -> tuple[str, ...]:
-    name = table.columns[j].name
+def _doubts(table: Table, parts: Alternatives, standing: _Standing, rivals: list[int]) -> tuple[str, ...]:
+    name = table.columns[parts.choice].name
     remedy = "to confirm, name it and the attributes in columns."
     if rivals:
         return (f"The choice is from {name!r}, and could be {listed(table.names(rivals))}; {remedy}",)
-    if _standing(table, j) in (1, 3):
+    if standing in (_Standing.MENTIONED, _Standing.SILENT):
         return (f"Guessed that {name!r} says which alternative was chosen; {remedy}",)
+    if shown := _possible_items(table, parts):
+        return (
+            f"{listed(table.names(shown), 3)} were read as an attribute; if they are the items shown, pass "
+            'layout="choices", and name in columns the same and then the choice.',
+        )
     return ()
+
+
+def _possible_items(table: Table, parts: Alternatives) -> list[int]:
+    """The columns of a sole attribute of numbered offers, if they hold whole numbers that no row repeats."""
+    (name, own), *others = parts.attributes.items()
+    columns = [j for j in own if j is not None]
+    if (
+        others
+        or QUANTITY.intersection(sides.tokens(name))
+        or not are_places(list(map(mark_key, parts.labels)))
+    ):
+        return []
+    numbers = np.concatenate([table.sample.columns[j].numbers for j in columns])
+    are_whole = not (numbers[np.isfinite(numbers)] % 1).any()
+    return columns if are_whole and not _n_overlaps(table.sample, columns) else []

@@ -35,7 +35,8 @@ def rankings_instead(table: Table, comparisons: list[Question], rankings: Candid
                 rankings.table, question
             )
         if first.form == "attributes":  # One attribute may be a ranking by chance, or by the design.
-            is_all = question.sure and question.form == "ranks" and len(compared - set(names)) == 1
+            is_likely = question.sure or bool(ASKS_FOR_RANKING.search(question.name))
+            is_all = is_likely and question.form == "ranks" and len(compared - set(names)) == 1
             return is_all or is_plain_ranking(rankings.table, question)
         if first.form == "pairs":  # Its sides may be two items of a longer ranking.
             is_longer = set(table.names(first.parts.sides)) < set(names) and not compared.issuperset(names)

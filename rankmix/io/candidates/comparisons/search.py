@@ -25,17 +25,20 @@ from rankmix.io.values.table import Table
 def comparison_questions(table: Table, among: Sequence[int], options: Options) -> list[Question]:
     """Those in which cells name the items, unless only the headings of attributes do."""
     named = _among_named_items(table, among, options)
-    shown = _shown_columns(named[0]) if len(named) == 1 else None
+    shown = _shown_columns(named[0], options) if len(named) == 1 else None
     if not _wants_choices(options) or (named and shown is None):
         return named
     wide = attribute_question(table, among, options)
     return named if wide is None or (shown and not are_attributes(table, shown, wide)) else [wide]
 
 
-def _shown_columns(question: Question) -> tuple[int, ...] | None:
+def _shown_columns(question: Question, options: Options) -> tuple[int, ...] | None:
     """Of a pair or a single choice. None for any other layout, whose attributes cannot stand in wide form."""
     if question.form == "pairs":
         return question.parts.sides
+    if question.form == "sets" and (not question.sure or len(options.codes or ()) > 2):
+        # The numbers of the offers pass for the codes of a best and a worst.
+        return ()
     if question.form != "picks" or len(question.parts) > 1:
         return None
     (task,) = question.parts

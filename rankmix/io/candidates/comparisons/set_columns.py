@@ -15,6 +15,7 @@ from rankmix.io.evidence.people import likely_judges, named_column
 from rankmix.io.evidence.picks import read_marks
 from rankmix.io.evidence.sets import numbers_offers, set_of_row
 from rankmix.io.notation import outcomes, sides
+from rankmix.io.notation.attributes import QUANTITY
 from rankmix.io.notation.headings import ITEM, JUDGE, RANK, SCORE
 from rankmix.io.notation.outcomes import BEST, WORST
 from rankmix.io.values.comparisons import Sets
@@ -31,7 +32,7 @@ _TASK = sides.word_set(
     "task set block trial question round screen situation scenario obs chid card page q ques str gid case "
     "match game race choiceset comparison pair"
 )
-_QUANTITY = sides.word_set("price cost fee fare time duration wait distance size weight speed length amount")
+_OFFER = sides.word_set("concept profile offer")
 _MAX_LABELS = 8  # A column with more distinct cells holds no marks.
 _MAX_TRIED = 8  # The columns that are tried as the task where none is called so.
 # The share of the sets that must have several rows and one best; less where headings name task and choice.
@@ -165,16 +166,19 @@ def _possible_items(table: Table, varying: list[int], of_row: Int[np.ndarray, " 
     """Not a price, though it may differ within every set; nor a brand that two numbered offers share."""
     if len(varying) < 2:
         return varying
-    are_numbered = len(varying) > 2 and any(numbers_offers(table.columns[j], of_row) for j in varying)
+    counters = [
+        table.columns[j] for j in varying if len(varying) > 2 and numbers_offers(table.columns[j], of_row)
+    ]
+    are_concepts = any(column.words in _OFFER for column in counters)
 
     def is_attribute(column: Column) -> bool:
         said = set(sides.tokens(column.name))
-        if is_called(column, ITEM) and "brand" not in said:
+        if column in counters or (is_called(column, ITEM) and "brand" not in said):
             return False
         numbers = column.numbers[np.isfinite(column.numbers)]
-        if said & _QUANTITY or ((numbers % 1).any() and holds_numbers([column])):
+        if said & QUANTITY or (holds_numbers([column]) and ((numbers % 1).any() or are_concepts)):
             return True
-        return are_numbered and _n_distinct(column, of_row) < len(table) - 1
+        return bool(counters) and _n_distinct(column, of_row) < len(table) - 1
 
     return [j for j in varying if not is_attribute(table.columns[j])]
 

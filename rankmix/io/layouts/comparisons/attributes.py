@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rankmix.data.errors import DataError
-from rankmix.io.evidence.alternatives import are_places, picked_keys, picked_places
+from rankmix.io.evidence.alternatives import are_places, picked_places, picks_by_key
+from rankmix.io.evidence.outcomes import keys_of
 from rankmix.io.evidence.picks import NOT_SHOWN
 from rankmix.io.layouts.checks import check_labels
 from rankmix.io.layouts.comparisons.items import doubt_rows
@@ -23,6 +25,8 @@ from rankmix.io.values.table import Table
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Int
+
+_NONE = re.compile(r"none(?: of .*)?|no choice")
 
 
 def read_alternatives(table: Table, parts: Alternatives, options: Options, account: Account) -> Compared:
@@ -51,7 +55,7 @@ def _picked(table: Table, parts: Alternatives, options: Options) -> Int[np.ndarr
     if not is_unread.any():
         return places[column.codes]
 
-    picks, keys = picked_keys(column), [mark_key(label) for label in parts.labels]
+    picks, keys = picks_by_key(column), [mark_key(label) for label in parts.labels]
     are_numbers = options.codes is None and all(map(str.isdecimal, picks))
     if are_numbers and not are_places(keys) and options.items is None:
         raise DataError(
@@ -120,6 +124,13 @@ def _doubt_alternatives(
         say(
             f"{listed(bare.tolist())} has no columns, and was read as an alternative that is always offered; "
             "if it stands for no answer, name it in missing; to confirm, name all the alternatives in items."
+        )
+    column = table.columns[parts.choice]
+    refusals = [text for text, key in zip(column.texts, keys_of(column), strict=True) if _NONE.fullmatch(key)]
+    if refusals and options.items is None:
+        say(
+            f"{listed(refusals)} was read as no answer; to confirm, name it in missing; if choosing none is "
+            "an alternative, name them all in items."
         )
     unpicked = labels[~is_picked.any(axis=0)].tolist()
     if unpicked and not are_places([mark_key(label) for label in parts.labels]):

@@ -80,10 +80,25 @@ class Family:
     internal_has_shares = False  # whether the reported parameters sum to 1
     internal_regularizer: Regularizer | None = None
     internal_completes_rows = True  # whether a row is part of a whole ranking, to be simulated or imputed
+    internal_varies_by_row = False  # whether covariates give rows parameters of their own
 
     def internal_for(self, tables: Iterable[Rankings]) -> "Family":
         """The family to fit to these data, where they decide which parameters it has."""
         return self
+
+    def internal_of_question(self, number: int) -> "Family":
+        """The family of one of those tables, where each has parameters of its own kind."""
+        return self
+
+    @property
+    def internal_plain(self) -> "Family":
+        """The family without any `worths_by`."""
+        return self
+
+    @property
+    def internal_formula(self) -> str | None:
+        """The text of `worths_by`."""
+        return None
 
     @property
     def internal_workload(self) -> workloads.Workload:

@@ -21,13 +21,15 @@ from rankmix.models.comparisons.family import OUTCOME, UNKNOWN_ORDER, Comparison
 from rankmix.models.family import Family, check_completes_rows, check_size, overrides
 from rankmix.models.limits import ENUMERATED_ITEMS
 from rankmix.models.parameters import Params
-from rankmix.models.protocols import GivesCautions, ScoresLists, SumsCompletions
+from rankmix.models.protocols import GivesCautions, ReadsOwnRows, ScoresLists, SumsCompletions
 from rankmix.models.rows import Kinds, Listing, Rows, with_unranked_tied
 
 
 def read_rows(family: Family, data: Rankings) -> Rows:
     """The rows in the simplest form that means the same to this family."""
     check_size(family, data.n_items)
+    if isinstance(family, ReadsOwnRows):
+        return family.read(data)
     if isinstance(family, ComparisonFamily):
         if data.internal_plain.same_ranking:
             check_completes_rows(family, "same_ranking=True", "use plackett_luce or kendall")
@@ -75,14 +77,15 @@ def likelihood_of(family: Family, data: Rankings) -> str:
 
 
 def _meaning_of_ties(family: Family) -> str:
-    if isinstance(family, ComparisonFamily):
-        return family.ties
+    if isinstance(plain := family.internal_plain, ComparisonFamily):
+        return plain.ties
     return OUTCOME if family.weak_orders else UNKNOWN_ORDER
 
 
 def impossible_rows(family: Family, data: Rankings) -> Bool[np.ndarray, " rows"]:
     """The rows that have probability 0 whatever the parameters: draws of a size that was not fitted."""
-    return family.impossible_rows(data) if isinstance(family, ComparisonFamily) else np.zeros(len(data), bool)
+    plain = family.internal_plain
+    return plain.impossible_rows(data) if isinstance(plain, ComparisonFamily) else np.zeros(len(data), bool)
 
 
 def ignored_draw_notes(family: Family, data: Rankings) -> list[str]:

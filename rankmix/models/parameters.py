@@ -98,6 +98,16 @@ class Parametrization:
         return sum(prod(parameter.shape) for parameter in self.declared.values())
 
     @property
+    def term_names(self) -> tuple[str, ...]:
+        """Of the entries of the reported `coefficients`, which only a formula gives."""
+        return ()
+
+    @property
+    def has_item_effects(self) -> bool:
+        """Whether an item's place is learned from its own comparisons, and not only from its covariates."""
+        return True
+
+    @property
     def n_free(self) -> int:
         """The number of parameters that an information criterion counts."""
         return self.n_values
@@ -141,6 +151,14 @@ class Parametrization:
         batch = jnp.broadcast_shapes(*(block.shape[:-1] for block in blocks))
         return jnp.concatenate([jnp.broadcast_to(block, (*batch, block.shape[-1])) for block in blocks], -1)
 
+    def sampled(self, values: Float[Array, "*batch values"]) -> dict:
+        """The parameters that `priors` names, and that `values_of` takes. Usually those that users see."""
+        return self.report(values)
+
+    def adapted_prior(self, name: str, given: "Distribution") -> "Distribution":
+        """A user's prior on a reported parameter, as one on the sampled parameter of that name."""
+        return given
+
     def priors(self) -> dict[str, "Distribution"]:
         """The default prior of each reported parameter of one component."""
         from numpyro.distributions import Uniform  # slow to import, and no fit needs it
@@ -156,6 +174,12 @@ class Parametrization:
         """Values that concentrate on the given rankings. A strength of 1 is typical of real data."""
         odds = (self.start - self.lower) / (self.upper - self.start) * strengths[:, None]
         return self.lower + (self.upper - self.lower) * odds / (1 + odds)
+
+    def scattered(
+        self, values: Float[np.ndarray, "components values"], rng: np.random.Generator
+    ) -> Float[np.ndarray, "components values"]:
+        """Initial values for a mixture, set apart at random where a ranking does not settle them."""
+        return values
 
     def bounds_reached(
         self, values: Float[np.ndarray, "components values"]

@@ -13,9 +13,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Int
 
+from rankmix.data.rankings import Rankings
 from rankmix.kernels.axes import AnyArray, Key, Ranks, Scalar
 from rankmix.models.family import Family
-from rankmix.models.likelihoods.base import Likelihood
+from rankmix.models.likelihoods.base import Likelihood, Route
 from rankmix.models.parameters import Params, Values
 from rankmix.models.rows import Kinds, Listing, Rows
 
@@ -116,6 +117,17 @@ class ApproximatesCurvature(Family, ABC):
         weights: Float[Array, " rows"],
     ) -> Slope:
         """The exact gradient of `objective`, which is the likelihood of the weighted rows."""
+
+
+class ReadsOwnRows(Family, ABC):
+    """A row's probability depends on more than its ranks, so the rows and their likelihood are its own."""
+
+    @abstractmethod
+    def read(self, data: Rankings) -> Rows: ...
+
+    @abstractmethod
+    def route(self, rows: Rows) -> Route | None:
+        """For rows that `read` gave. None where the exact likelihood is out of reach."""
 
 
 class GivesCautions(Family):

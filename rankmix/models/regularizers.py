@@ -33,6 +33,7 @@ class Regularizer(NamedTuple):
     n_spared: int = 0  # the last flat values, which only a fit that must predict ever penalizes
     # Which of those run to an edge that is a fair estimate, but would make some unseen row impossible.
     vanishing: Callable[[Rows, np.ndarray], np.ndarray] | None = None
+    names_of: Callable[[np.ndarray], str] | None = None  # of some flat values, where those are not the items
 
 
 def _ghost_shares(strengths: np.ndarray) -> np.ndarray:

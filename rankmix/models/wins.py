@@ -34,7 +34,7 @@ def connections(rows: Rows, judged: np.ndarray) -> Connections | None:
     """How the rows numbered `judged` connect the items, or None if they determine every worth."""
     # Some of the rows usually settle it, and the graph of all of them is large.
     for step in sorted({1, *(len(judged) // size + 1 for size in _SAMPLED_ROWS)}, reverse=True):
-        graph = _beats(rows.take(judged[::step])) if len(judged) else sparse.csr_array((rows.m, rows.m))
+        graph = beats(rows.take(judged[::step])) if len(judged) else sparse.csr_array((rows.m, rows.m))
         if _has_hub(graph):
             return None
         from scipy.sparse.csgraph import connected_components  # slow to import
@@ -69,11 +69,11 @@ def has_cycle_of_wins(rows: Rows, judged: np.ndarray) -> bool:
     """Whether some chain of outright wins in the rows numbered `judged` leads back to its start."""
     from scipy.sparse.csgraph import connected_components  # slow to import
 
-    graph = _beats(replace(rows.take(judged), draws=False))
+    graph = beats(replace(rows.take(judged), draws=False))
     return connected_components(graph, connection="strong")[0] < rows.m
 
 
-def _beats(rows: Rows) -> sparse.csr_array:
+def beats(rows: Rows) -> sparse.csr_array:
     """A graph on the items with the same chains of wins as the rows have."""
     if isinstance(rows, PartialOrders):
         return rows.beats()

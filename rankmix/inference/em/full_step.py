@@ -26,9 +26,8 @@ _TINY = 1e-100
 def with_full_step(em: EM, state: State) -> State:
     """A batch of one mixture after such a step in each component, if that is needed and gains."""
     problem = em.problem
-    if not (
-        problem.family.internal_has_shares and any(question.rows.subset for question in problem.questions)
-    ):
+    has_subsets = any(question.rows.subset for question in problem.questions)
+    if not (problem.family.internal_formula or (problem.family.internal_has_shares and has_subsets)):
         return state
     slopes = em.improvements(state, KEEP_CENTER)
     if all(slope.curvature.ndim > slope.gradient.ndim for slope in slopes):

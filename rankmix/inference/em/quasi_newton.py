@@ -104,7 +104,7 @@ def _typical(em: EM) -> tuple[EM, State]:
     typical = Mixtures(
         log_weights=np.zeros((1, 1)),
         centers=tuple(np.arange(1, m + 1, dtype=np.int32)[None, None] for m in problem.sizes),
-        values=tuple(problem.family.internal_parametrization(m).start[None, None] for m in problem.sizes),
+        values=tuple(own.start[None, None] for own in problem.parametrizations),
     )
     if not has_many_worths(problem):
         whole = EM(problem, Shape(1), em.scorers)

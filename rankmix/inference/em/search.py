@@ -228,6 +228,8 @@ def _climber(em: EM) -> Climber:
 
 
 def _needs_stand_in(em: EM, climber: Climber) -> bool:
+    if em.problem.family.internal_formula is not None:  # no other family has its coefficients
+        return False
     if not isinstance(climber, Race) or em.shape.k == 1 or em.logit is not None:
         return False
     return planner.needs_stand_in(em.costs.cycle, exact_cost(em.problem), exact_cost(_stand_in(em.problem)))

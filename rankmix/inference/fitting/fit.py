@@ -19,7 +19,12 @@ from rankmix.inference.mixture.labels import by_falling_weight, relabelled
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.monte_carlo.latent import check_simulable
 from rankmix.inference.mixture.parameters import Mixtures, Shape, checked_shape
-from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty, penalty_notes
+from rankmix.inference.mixture.penalty import (
+    PenaltyRule,
+    checked_penalty,
+    penalty_notes,
+    unbounded_term_notes,
+)
 from rankmix.inference.mixture.prediction import row_log_probs
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem, as_questions, check_problem, judges_of
@@ -27,14 +32,14 @@ from rankmix.inference.mixture.scoring import exact_cost, prefers_exact
 from rankmix.inference.threads import one_blas_thread
 from rankmix.models.family import Family, check_completes_rows
 from rankmix.models.observed import fitted_cautions
-from rankmix.models.registry import resolve_family
+from rankmix.models.regression.family import DEFAULT_MODEL, check_fittable, family_with
 from rankmix.planning.methods import allows_exact
 
 
 def fit(
     data: Any,
     *,
-    model: str | Family = "kendall",
+    model: str | Family = DEFAULT_MODEL,
     k: int = 1,
     method: str = "auto",
     seed: int = 0,
@@ -47,6 +52,7 @@ def fit(
     penalty: str | float = "auto",
     same_ranking: bool = False,
     groups_by: str | None = None,
+    worths_by: str | None = None,
 ) -> Fit:
     """Fit a mixture of ranking models by maximum likelihood.
 
@@ -88,6 +94,10 @@ def fit(
     groups_by : str, optional
         A formula over the judges' covariates, such as ``"age + region"``. Each judge's prior weights are
         then a multinomial logit in its terms, and `weights` are their mean.
+    worths_by : str, optional
+        A formula for the log worths, over ``item``, the item covariates and the judges' covariates, such as
+        ``"item + price + item:age"``. It needs a model with worths: if `model` is left out, that is
+        ``plackett_luce``, or the one that suits pairs or choices.
 
     Examples
     --------
@@ -97,7 +107,7 @@ def fit(
     """
     options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
     tables = as_questions(data, same_ranking)
-    fitter = Fitter(resolve_family(model, tables), tables, groups_by)
+    fitter = Fitter(family_with(model, worths_by, tables), tables, groups_by)
     result = fitter.fit(checked_shape(k, shared_spread, noise), options)
     if groups_by is not None and len(result.weights) == 1:
         result = replace(result, warnings=(ONE_COMPONENT, *result.warnings))
@@ -112,6 +122,11 @@ class Fitter(PreparedData):
     def method_for(self, shape: Shape, method: str) -> str:
         """The algorithm that would run, or the reason why none can."""
         check_problem(self.problem, list(self.data), shape)
+        if self.family.internal_formula is not None:
+            if method == "sem":
+                raise ValueError('worths_by is fitted only by exact EM; leave out method="sem"')
+            check_fittable(self.family, exact_cost(self.problem))
+            return "em"
         if method == "auto":
             method = "em" if prefers_exact(self.problem) else "sem"
         elif method == "em" and not allows_exact(exact_cost(self.problem)):
@@ -179,8 +194,13 @@ class Fitter(PreparedData):
             warnings.append(doubts.ONE_PAIR_EACH)
         if penalty.setting == "auto":
             warnings += penalty_notes(estimate.problem, self.data, without_noise)
-        for values, m in zip(estimate.mixture.values, self.problem.sizes, strict=True):
-            warnings += fitted_cautions(self.family, values[order], m)
+        else:
+            membership = estimate.evaluation.membership[:, : shape.k]
+            warnings += unbounded_term_notes(estimate.problem, list(self.data), estimate.mixture, membership)
+        for family, values, m in zip(
+            self.problem.families, estimate.mixture.values, self.problem.sizes, strict=True
+        ):
+            warnings += fitted_cautions(family, values[order], m)
         if self.groups is not None:
             judges = self.problem.counts @ estimate.evaluation.membership[:, order]
             warnings += separation_notes(estimate.problem, self.groups, order, judges)

@@ -139,9 +139,7 @@ class Fit(ResultWithErrors):
         slopes = self.internal_mixture().slopes
         n_weights = (len(self.weights) - 1) * (1 if slopes is None else 1 + slopes.shape[-1])
         n_copies = 1 if self.shared_spread else self.k
-        return n_weights + n_copies * sum(
-            self.family.internal_parametrization(m).n_free for m in self.internal_sizes
-        )
+        return n_weights + n_copies * sum(own.n_free for own in self.internal_parametrizations)
 
     @property
     def bic(self) -> float:
@@ -176,9 +174,19 @@ class Fit(ResultWithErrors):
 
         from rankmix.models.distributions.of_family import distribution_of
 
+        if any(family.internal_varies_by_row for family in self.internal_families):
+            raise ValueError(
+                f"under worths_by={self.worths_by!r} each row has its own worths, so there is no one "
+                "distribution; pass a row of predict_worths to one of rankmix.distributions"
+            )
         mixtures = []
         for centers, question in zip(self.internal_mixture().centers, self.questions.values(), strict=True):
-            components = distribution_of(self.family, centers, question.params)
+            params = {
+                name: value
+                for name, value in question.params.items()
+                if not (question.terms and name == "coefficients")
+            }
+            components = distribution_of(self.family.internal_plain, centers, params)
             mixtures.append(MixtureSameFamily(Categorical(self.weights), components))
         return self.internal_by_question(mixtures)
 

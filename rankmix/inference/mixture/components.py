@@ -27,11 +27,14 @@ class Components(Displayed):
     centers : array (..., components, items)
         Rank vectors; for a family without centres, the modal rankings. A noise component has all zeros.
     params : dict of arrays (..., components, ...)
+    terms : tuple of str
+        Under `worths_by`, the names of the entries of ``params["coefficients"]``.
     """
 
     items: tuple[str, ...]
     centers: Int[np.ndarray, "*draws components items"]
     params: dict[str, np.ndarray]
+    terms: tuple[str, ...] = ()
 
     @classmethod
     def internal_of(
@@ -46,7 +49,8 @@ class Components(Displayed):
         modal = shown_rankings(family, centers, values).astype(np.int64)
         if noise:
             modal[..., -1, :] = 0
-        return cls(data.items, modal, family.internal_parametrization(data.n_items).report(values))
+        parametrization = family.internal_parametrization(data.n_items)
+        return cls(data.items, modal, parametrization.report(values), parametrization.term_names)
 
     def internal_orderings(self, limit: int | None = None) -> list[str]:
         """Each centre in words, with at most `limit` items."""
@@ -72,6 +76,8 @@ class Components(Displayed):
             )
             if name == "delta" and "worth" in self.params:
                 labels = [f"draw of {size}" for size in range(2, len(entries) + 2)]
+            if name == "coefficients" and self.terms:
+                labels = self.terms
             table = pd.DataFrame(entries, index=pd.Index(list(labels), name=name))
             if len(entries) > 2 * _SHOWN_ITEMS:
                 blocks.append(f"The {_SHOWN_ITEMS} largest of {len(entries):,} values of {name}:")

@@ -7,6 +7,7 @@ import numpy as np
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import Route
 from rankmix.models.likelihoods.routes import cheapest_route
+from rankmix.models.protocols import ReadsOwnRows
 from rankmix.models.rows import Rows, joined
 from rankmix.planning.scoring import is_worth_padding, padding_pays
 
@@ -26,6 +27,9 @@ def padded_route(
     assert route is not None  # callers ask only where an exact likelihood is in reach
     if rows.kinds.partial_order or not is_worth_padding(route.cost):
         return route, rows
+    if isinstance(family, ReadsOwnRows):  # whose rows can only be repeated
+        repeated = rows.take(np.pad(np.arange(len(rows)), (0, _round_size(len(rows), len(rows)) - len(rows))))
+        return cheapest_route(family, repeated) or route, repeated
     kind = (rows.m, rows.subset)
     alike = [other for other in (*questions, *siblings) if len(other) and (other.m, other.subset) == kind]
     most_rows = max(len(other) for other in questions if other.m == rows.m)
@@ -36,6 +40,12 @@ def padded_route(
     return route, rows
 
 
+def _round_size(needed: int, most_rows: int) -> int:
+    halvings = 3 if most_rows > _FINER_STEPS_ROWS else 2
+    step = max(_LEAST_STEP, 2 ** (needed.bit_length() - halvings))
+    return -(-needed // step) * step
+
+
 def _padded(rows: Rows, alike: Sequence[Rows], most_rows: int) -> Rows:
     """The rows, one of each pattern among those `alike`, and copies of the first row up to a round size."""
     borrowed = []
@@ -44,9 +54,6 @@ def _padded(rows: Rows, alike: Sequence[Rows], most_rows: int) -> Rows:
         if len(examples) <= _BORROWED_PATTERNS:
             borrowed.append(examples)
     n_borrowed = sum(len(part) for part in borrowed)
-    needed = most_rows + n_borrowed
-    halvings = 3 if most_rows > _FINER_STEPS_ROWS else 2
-    step = max(_LEAST_STEP, 2 ** (needed.bit_length() - halvings))
-    size = -(-needed // step) * step
+    size = _round_size(most_rows + n_borrowed, most_rows)
     copies = rows.sparse.take(np.zeros(size - len(rows) - n_borrowed, int))
     return Rows(joined([rows.sparse, *borrowed, copies]), rows.subset)

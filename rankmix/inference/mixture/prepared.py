@@ -51,10 +51,11 @@ class PreparedData:
     def cautions(self) -> list[str]:
         """What the user should know about this family on these data, whatever the estimate."""
         texts = []
-        for (name, data), question in zip(self.data.items(), self.problem.questions, strict=True):
+        by_question = zip(self.data.items(), self.problem.questions, self.problem.families, strict=True)
+        for (name, data), question, family in by_question:
             rows = question.rows
             counts = question.gather(self.problem.counts[None])[0]
-            own = [*ignored_draw_notes(self.family, data), *cautions(self.family, rows, counts, data.items)]
+            own = [*ignored_draw_notes(family, data), *cautions(family, rows, counts, data.items)]
             if self.family.has_center:
                 own = [*own, *unranked_notes(rows.sparse, rows.subset, data.items)]
             if self.family.has_center and data.kind != "rankings":

@@ -21,6 +21,7 @@ from rankmix.inference.mixture.parameters import Bounds, Mixtures, Shape
 from rankmix.inference.mixture.question import Question, tally
 from rankmix.models.family import Family
 from rankmix.models.observed import read_rows
+from rankmix.models.parameters import Parametrization
 from rankmix.models.partial_orders.reading import read_as_one_ranking
 from rankmix.models.rows import Rows
 
@@ -57,7 +58,9 @@ class Problem:
         """
         judges = judges_of(data)
         read = partial(read_as_one_ranking, judges=judges) if has_same_ranking(data) else read_rows
-        unmerged = [_Unmerged.of(read(family, table)) for table in data.values()]
+        unmerged = [
+            _Unmerged.of(read(family.internal_of_question(q), table)) for q, table in enumerate(data.values())
+        ]
         profiles = np.stack([question.profiles(judges) for question in unmerged])
         keys = profiles if strata is None else np.vstack([profiles, strata])
         design = None if groups is None else groups.by_judge(data, judges)
@@ -92,11 +95,23 @@ class Problem:
     def has_partial_orders(self) -> bool:
         return any(question.rows.kinds.partial_order for question in self.questions)
 
+    @property
+    def families(self) -> list[Family]:
+        """By question. They differ only under `worths_by`."""
+        return [self.family.internal_of_question(q) for q in range(len(self.questions))]
+
+    @property
+    def parametrizations(self) -> list[Parametrization]:
+        return [
+            family.internal_parametrization(m) for family, m in zip(self.families, self.sizes, strict=True)
+        ]
+
     @cached_property
     def bounds(self) -> list[Bounds]:
         """By question."""
-        parametrizations = map(self.family.internal_parametrization, self.sizes)
-        return [Bounds(parametrization.lower, parametrization.upper) for parametrization in parametrizations]
+        return [
+            Bounds(parametrization.lower, parametrization.upper) for parametrization in self.parametrizations
+        ]
 
     def take(self, chosen: np.ndarray, counts: np.ndarray) -> "Problem":
         questions = tuple(question.take(chosen) for question in self.questions)
@@ -267,13 +282,15 @@ def check_problem(problem: Problem, names: Sequence[str], shape: Shape) -> None:
     family = problem.family
     if shape.shared_spread and not family.has_center:
         raise ValueError(f"the {family.name} model has no spread to share; leave out shared_spread")
-    for name, question in zip(names, problem.questions, strict=True):
+    for name, question, parametrization in zip(
+        names, problem.questions, problem.parametrizations, strict=True
+    ):
         if not len(question.rows):
             raise DataError(
                 "no judge ranks any item ahead of another"
                 + (f" in the question {name!r}" if len(names) > 1 else "")
             )
-        if shape.noise and np.isnan(family.internal_parametrization(question.rows.m).uniform).any():
+        if shape.noise and np.isnan(parametrization.uniform).any():
             raise ValueError(
                 f"noise needs each parameter of the {family.name} family to state its uniform value"
             )

@@ -23,6 +23,8 @@ from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import SOLE_QUESTION, has_same_ranking, judges_of
 from rankmix.inference.result import Result
 from rankmix.models.family import Family, check_completes_rows
+from rankmix.models.parameters import Parametrization
+from rankmix.models.regression.family import family_with
 
 _Value = TypeVar("_Value")
 
@@ -38,11 +40,16 @@ class MixtureResult(Result):
     membership: Float[np.ndarray, "rows components"]
     warnings: tuple[str, ...]
     groups_by: str | None = field(default=None, kw_only=True)
+    worths_by: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         # A file holds only the family's name, so what the data decided of it is found again.
-        object.__setattr__(self, "family", self.family.internal_for(self.rankings.values()))
+        family = self.family
+        if self.worths_by is not None and family.internal_formula is None:
+            family = family_with(family, self.worths_by, self.rankings)
+        object.__setattr__(self, "family", family.internal_for(self.rankings.values()))
+        object.__setattr__(self, "worths_by", family.internal_formula)
 
     # What a subclass gives.
 
@@ -229,7 +236,7 @@ class MixtureResult(Result):
     def _figures(self) -> dict[str, Any]:
         """What `to_dict` gives for any mixture. The figures of a sole question stand beside the others."""
         names = ("model", "k", "shared_spread", "noise", "n_judges", "n_effective", "weights", "warnings")
-        figures = {name: getattr(self, name) for name in (*names, "same_ranking", "groups_by")}
+        figures = {name: getattr(self, name) for name in (*names, "same_ranking", "groups_by", "worths_by")}
         questions = {
             name: {**vars(components), "orderings": components.internal_orderings()}
             for name, components in self.questions.items()
@@ -276,13 +283,23 @@ class MixtureResult(Result):
         return [table.n_items for table in self.rankings.values()]
 
     @property
+    def internal_families(self) -> list[Family]:
+        """By question. They differ only under `worths_by`."""
+        return [self.family.internal_of_question(q) for q in range(len(self.rankings))]
+
+    @property
+    def internal_parametrizations(self) -> list[Parametrization]:
+        by_question = zip(self.internal_families, self.internal_sizes, strict=True)
+        return [family.internal_parametrization(m) for family, m in by_question]
+
+    @property
     def internal_shape(self) -> Shape:
         return Shape(self.k, self.shared_spread, self.noise)
 
     @property
     def internal_name(self) -> str:
         """The model with its options, as messages and tables call it."""
-        name = self.model
+        name = self.model if self.worths_by is None else f"{self.model} ~ {self.worths_by}"
         if self.shared_spread:
             name += " (shared spread)"
         if self.noise:
@@ -291,10 +308,12 @@ class MixtureResult(Result):
 
     def internal_components(self, mixtures: Mixtures) -> dict[str, Components]:
         """By question, mixtures of this result's shape as users see them."""
-        questions = zip(self.rankings.items(), mixtures.centers, mixtures.values, strict=True)
+        questions = zip(
+            self.rankings.items(), self.internal_families, mixtures.centers, mixtures.values, strict=True
+        )
         return {
-            name: Components.internal_of(self.family, data, centers, values, self.noise)
-            for (name, data), centers, values in questions
+            name: Components.internal_of(family, data, centers, values, self.noise)
+            for (name, data), family, centers, values in questions
         }
 
     def internal_by_question(self, results: list[Any]) -> Any:

@@ -122,9 +122,10 @@ class Starter:
         if self.shape.shared_spread:
             strengths = np.broadcast_to(strengths[:, :1], strengths.shape)
         values = []
-        for own, m in zip(rankings, self.problem.sizes, strict=True):
-            parametrization = family.internal_parametrization(m)
-            flat = parametrization.initial_values(own.reshape(-1, m), strengths.ravel())
+        for own, parametrization in zip(rankings, self.problem.parametrizations, strict=True):
+            flat = parametrization.initial_values(own.reshape(-1, parametrization.m), strengths.ravel())
+            if self.shape.size > 1:
+                flat = parametrization.scattered(flat, self.rng)
             values.append(flat.reshape(*strengths.shape, -1))
             values[-1][:, self.shape.k :] = parametrization.uniform
         # Families name items by their place in the centre, so one without a centre takes the identity.
@@ -207,8 +208,9 @@ class Starter:
         by_weight = (log_weights + self.rng.gumbel(size=log_weights.shape)).argmax(1)
         split = take(parents, (each[:, None], by_weight[:, None]))
         rankings = []
-        for centers, values, m in zip(split.centers, split.values, self.problem.sizes, strict=True):
-            keys = self.problem.family.modal_ranking(centers, values).astype(float)
+        for centers, values, family in zip(split.centers, split.values, self.problem.families, strict=True):
+            keys = family.modal_ranking(centers, values).astype(float)
+            m = keys.shape[-1]
             keys[each, 0, self.rng.integers(m, size=count)] = self.rng.uniform(0, m + 1, count)
             rankings.append(_ranked(keys))
         nudged = self.around(split.log_weights, rankings, np.ones((count, 1)))

@@ -51,7 +51,7 @@ def group_blocks(result: MixtureResult, layout: Layout) -> Iterator[Block]:
 
 def value_blocks(result: MixtureResult, layout: Layout) -> Iterator[Block]:
     for question, (name, data) in enumerate(result.rankings.items()):
-        terms = result.family.internal_parametrization(data.n_items).terms(data.items)
+        terms = result.internal_parametrizations[question].terms(data.items)
         for component in range(result.k):
             matrix = layout.placed(terms.matrix, layout.values(component, question))
             yield Block(component, terms.parts, terms.names, matrix, terms.shown, name)

@@ -18,6 +18,8 @@ from rankmix.models.family import Family
 from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.models.offers import Derivatives, has_offers, item_design, offer_derivatives, offer_rows
 from rankmix.models.parameters import Parametrization
+from rankmix.models.regression.choices import choice_rows, levelled, lists_offers, offer_design
+from rankmix.models.regression.rows import DesignedRows
 from rankmix.models.rows import Rows
 from rankmix.planning import errors as planner
 
@@ -31,7 +33,14 @@ def steps_of(parametrization: Parametrization) -> Float[np.ndarray, " values"]:
     return _RELATIVE_STEP * np.where(start > 0, start, np.minimum(room, 1))
 
 
+def offered(rows: Rows) -> Rows:
+    """The rows with every offer listed."""
+    return choice_rows(rows) if isinstance(rows, DesignedRows) and not rows.is_shared else rows
+
+
 def goes_by_offers(family: Family, rows: Rows) -> bool:
+    if isinstance(rows, DesignedRows):
+        return lists_offers(family.internal_plain, rows)
     n_values = family.internal_parametrization(rows.m).n_values
     if not (has_offers(family, rows) and planner.prefers_offers(n_values, rows.longest + n_values - rows.m)):
         return False
@@ -45,17 +54,21 @@ def derivative_cost(family: Family, rows: Rows) -> float:
         return np.inf
     n_values = family.internal_parametrization(rows.m).n_values
     if goes_by_offers(family, rows):
-        return route.cost * planner.difference_scorings(rows.longest + n_values - rows.m)
+        n_others = n_values - (rows.matrix.shape[1] if isinstance(rows, DesignedRows) else rows.m)
+        return route.cost * planner.difference_scorings(offered(rows).longest + n_others)
     return route.cost * planner.difference_scorings(n_values)
 
 
 class ByOffers:
     def __init__(self, family: Family, rows: Rows) -> None:
-        self.offers = offer_rows(rows)
-        route = cheapest_route(family, self.offers)
+        self.offers = offer_rows(offered(rows))
+        route = cheapest_route(family.internal_plain, self.offers)
         assert route is not None  # `goes_by_offers` has seen to that
         self.likelihood = jax.device_put(route.build())
-        self.design = item_design(rows, family.internal_parametrization(rows.m).n_values)
+        n_values = family.internal_parametrization(rows.m).n_values
+        self.design = (
+            offer_design(rows, n_values) if isinstance(rows, DesignedRows) else item_design(rows, n_values)
+        )
 
     def __call__(
         self,
@@ -63,7 +76,9 @@ class ByOffers:
         values: Float[np.ndarray, " values"],
         weights: Float[np.ndarray, " answers"],
     ) -> Derivatives:
-        in_offers = offer_derivatives(self.likelihood, self.offers, self.design @ values, weights)
+        in_offers = offer_derivatives(
+            self.likelihood, self.offers, levelled(self.offers, self.design @ values), weights
+        )
         return in_offers.through(self.design)
 
 

@@ -24,7 +24,7 @@ from rankmix.inference.mixture.monte_carlo.estimation import affordable_scorer
 from rankmix.inference.mixture.parameters import Mixtures, Shape
 from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.scoring import build_scorers
-from rankmix.inference.uncertainty.derivatives import ByDifferences, ByOffers, goes_by_offers
+from rankmix.inference.uncertainty.derivatives import ByDifferences, ByOffers, goes_by_offers, offered
 from rankmix.inference.uncertainty.matrices import Layout, Matrix, add_products, add_to, beside, scaled
 from rankmix.inference.uncertainty.simulated_scores import BySimulation
 from rankmix.models.offers import Derivatives
@@ -89,9 +89,11 @@ class Information:
 
     def _batches(self, problem: Problem) -> list[np.ndarray]:
         cells = np.zeros(len(problem))
-        for question, n_values in zip(problem.questions, self.layout.n_values, strict=True):
-            if goes_by_offers(problem.family, question.rows):
-                by_answer = planner.offer_cells(question.rows.sparse.lengths)
+        for question, family, n_values in zip(
+            problem.questions, problem.families, self.layout.n_values, strict=True
+        ):
+            if goes_by_offers(family, question.rows):
+                by_answer = planner.offer_cells(offered(question.rows).sparse.lengths)
             else:
                 by_answer = np.full(len(question.rows), n_values * self._needs_scores)
             # Judges who share an answer share its derivatives, but each has a score.
@@ -104,10 +106,9 @@ class Information:
 
     def _differentiators(self, problem: Problem) -> list[Differentiator | None]:
         """By question; None where these judges left it unanswered."""
-        family = problem.family
         scorers = None
         ways: list[Differentiator | None] = []
-        for q, question in enumerate(problem.questions):
+        for q, (question, family) in enumerate(zip(problem.questions, problem.families, strict=True)):
             parametrization = family.internal_parametrization(question.rows.m)
             if not len(question.rows):
                 ways.append(None)

@@ -113,8 +113,8 @@ class FitUncertainty(Uncertainty):
         """Whether the errors are cheap enough to work out unasked."""
         if self.method == "sem":  # whose own iterations took longer
             return self.layout.size <= planner.MOST_SIMULATED_PARAMETERS
-        family = self.fit.family
-        cost = self.fit.k * sum(derivative_cost(family, question.rows) for question in self.problem.questions)
+        rows = [question.rows for question in self.problem.questions]
+        cost = self.fit.k * sum(map(derivative_cost, self.problem.families, rows))
         needs_scores = self.kind == "robust" or self.layout.n_components > 1
         answered = sum(
             question.spread(1.0 * question.rows.sparse.lengths).mean() for question in self.problem.questions
@@ -155,9 +155,9 @@ class FitUncertainty(Uncertainty):
         at_bound = np.zeros(layout.size, bool)
         unbounded = np.zeros(layout.size, bool)
         expected_counts = self._responsibilities * problem.counts
-        regularizer = problem.family.internal_regularizer
         for q, question in enumerate(problem.questions):
-            parametrization = problem.family.internal_parametrization(question.rows.m)
+            regularizer = problem.families[q].internal_regularizer
+            parametrization = problem.parametrizations[q]
             lower, upper = problem.bounds[q]
             by_answer = question.gather(expected_counts)
             for c, values in enumerate(self.mixture.values[q][: self.fit.k]):
@@ -223,9 +223,7 @@ class FitUncertainty(Uncertainty):
         return block_rows(block, figures)
 
     def log_worths(self, question: int, component: int | None) -> LogWorths:
-        to_log_worths = self.fit.family.internal_parametrization(
-            self.fit.internal_sizes[question]
-        ).log_worth_map()
+        to_log_worths = self.fit.internal_parametrizations[question].log_worth_map()
         assert to_log_worths is not None
         log_worths = (to_log_worths @ self.mixture.values[question].T).T
         gradients = [

@@ -115,9 +115,7 @@ class PosteriorUncertainty(Uncertainty):
         return joined_rows(posterior, tables)
 
     def log_worths(self, question: int, component: int | None) -> LogWorths:
-        parametrization = self.posterior.family.internal_parametrization(
-            self.posterior.internal_sizes[question]
-        )
+        parametrization = self.posterior.internal_parametrizations[question]
         to_log_worths = parametrization.log_worth_map()
         assert to_log_worths is not None
         by_component = [(to_log_worths @ values.T).T for values in self.draws.values[question].swapaxes(0, 1)]

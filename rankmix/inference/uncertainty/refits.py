@@ -101,8 +101,15 @@ class Refitter:
 def possible_places(problem: Problem, mixture: Mixtures, judges: Judges) -> tuple[np.ndarray, ...]:
     """By question, the (2, k, m) first and last place of each item. The noise has no row of `judges`."""
     places = []
-    for question, centers, values in zip(problem.questions, mixture.centers, mixture.values, strict=True):
-        rankings = shown_rankings(problem.family, centers, values)
+    for question, family, centers, values in zip(
+        problem.questions, problem.families, mixture.centers, mixture.values, strict=True
+    ):
+        rankings = shown_rankings(family, centers, values)
+        if not family.internal_parametrization(
+            question.rows.m
+        ).has_item_effects:  # covariates place every item
+            places.append(np.stack([rankings, rankings])[:, : len(judges)])
+            continue
         components = zip(question.gather(judges), rankings, strict=False)
         by_component = [open_places(question, held_rows(own), ranking) for own, ranking in components]
         places.append(np.stack(by_component, axis=1))

@@ -177,7 +177,7 @@ class ResultWithErrors(MixtureResult):
 
     @property
     def internal_has_worths(self) -> bool:
-        return self.family.internal_parametrization(self.internal_sizes[0]).log_worth_map() is not None
+        return self.internal_parametrizations[0].log_worth_map() is not None
 
     def _order(self, question: int, component: int | None, robust: bool | None) -> LogWorths | DrawnPlaces:
         uncertainty = self.internal_uncertainty(robust)

@@ -27,7 +27,7 @@ from rankmix.models.observed import reads_lists
 from rankmix.models.partial_orders.likelihoods import all_set_route, down_set_route
 from rankmix.models.partial_orders.orders import PartialOrders
 from rankmix.models.partial_orders.pieces import piece_route
-from rankmix.models.protocols import SumsCompletions
+from rankmix.models.protocols import ReadsOwnRows, SumsCompletions
 from rankmix.models.rows import Kinds, Rows
 from rankmix.planning import likelihoods as planner
 
@@ -41,6 +41,8 @@ def cheapest_route(family: Family, rows: Rows) -> Route | None:
 
 
 def all_routes(family: Family, rows: Rows) -> list[Route]:
+    if isinstance(family, ReadsOwnRows):
+        return _found(family.route(rows))
     if isinstance(rows, PartialOrders):
         return _order_routes(family, rows)
     if of_comparisons := comparison_pair_route(family, rows) or comparison_list_route(family, rows):

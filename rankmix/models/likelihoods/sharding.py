@@ -14,6 +14,7 @@ from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import Likelihood, Route, Summary, Tally, Weights
 from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.models.parameters import Params
+from rankmix.models.protocols import ReadsOwnRows
 from rankmix.models.rows import Rows
 
 MIN_SHARDED_ROWS = 50_000  # fewer stay on one device
@@ -93,7 +94,7 @@ def build_on_devices(family: Family, rows: Rows, route: Route) -> tuple[Route, i
     """The route to use, and how many rows it scores: these, then copies of the first as padding."""
     devices = jax.local_devices()
     n = len(rows)
-    if len(devices) == 1 or n < MIN_SHARDED_ROWS:
+    if len(devices) == 1 or n < MIN_SHARDED_ROWS or isinstance(family, ReadsOwnRows):
         return route, n
     index = np.pad(np.arange(n), (0, -n % len(devices))).reshape(len(devices), -1)
     routes = [cheapest_route(family, rows.take(part)) for part in index]

@@ -42,6 +42,11 @@ _OPTIONS = [
     click.option("--noise", is_flag=True, help="Add a group that ranks at random."),
     same_ranking_option,
     click.option(
+        "--worths-by",
+        metavar="FORMULA",
+        help='Covariates that set the items\' worths: "item + price + item:age".',
+    ),
+    click.option(
         "--groups-by",
         metavar="FORMULA",
         help='Covariates that explain who is in which group: "age + C(region)".',
@@ -90,7 +95,7 @@ def fitted(
     data = load()
     import rankmix
 
-    names = _model_names(models or ["auto"], data, options["same_ranking"], imputing)
+    names = _model_names(models or ["auto"], data, options["same_ranking"], imputing, "worths_by" in options)
 
     if bayes:
         from rankmix.evaluation.selection import select_posteriors
@@ -102,19 +107,26 @@ def fitted(
     return chosen.best, chosen
 
 
-def _model_names(asked: list[str], data: Any, same_ranking: bool, imputing: bool) -> list[str]:
+def _model_names(
+    asked: list[str], data: Any, same_ranking: bool, imputing: bool, needs_worths: bool
+) -> list[str]:
     """The names with "auto" settled. Imputing takes a model of whole rankings, which comparisons' are not."""
     from rankmix.evaluation.choice.candidates import imputing_models
     from rankmix.inference.mixture.problem import as_questions
     from rankmix.models.family import check_completes_rows
     from rankmix.models.registry import FAMILIES, default_model, resolve_family
+    from rankmix.models.regression.family import default_worth_model
 
     tables = as_questions(data, same_ranking)
-    default = default_model(tables)
+    default = (default_worth_model if needs_worths else default_model)(tables)
     if imputing and not FAMILIES[default].internal_completes_rows:
         default = "plackett_luce"
         if asked == ["all"]:
-            asked = imputing_models(tables)
+            asked = [
+                name
+                for name in imputing_models(tables)
+                if FAMILIES[name].internal_has_shares or not needs_worths
+            ]
     names = [default if name == "auto" else name for name in asked]
     if imputing and names != ["all"]:
         for name in names:

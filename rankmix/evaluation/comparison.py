@@ -225,11 +225,17 @@ def _ranked_scores(
     }
 
 
+def _worth_formula(result: MixtureResult) -> str:
+    return result.worths_by or ("item" if result.family.internal_has_shares else "")
+
+
 def _table(results: Sequence[MixtureResult], names: Sequence[str] | None, scored: _Scored) -> pd.DataFrame:
     models = [result.internal_name for result in results]
     table = pd.DataFrame({"model": models, "k": [result.k for result in results], **scored.columns})
     if any(result.groups_by is not None for result in results):
         table.insert(2, "groups_by", [result.groups_by or "" for result in results])
+    if any(result.worths_by is not None for result in results):
+        table.insert(2, "worths_by", list(map(_worth_formula, results)))
     if names is not None:
         table.insert(0, "name", list(names))
     return table
@@ -240,6 +246,9 @@ def _labels(results: Sequence[MixtureResult], names: Sequence[str] | None) -> li
     labels = [f"{result.internal_name}, k = {result.k}" for result in results]
     if len({result.groups_by for result in results}) > 1:
         formulas = [f" by {result.groups_by}" if result.groups_by else "" for result in results]
+        labels = [label + formula for label, formula in zip(labels, formulas, strict=True)]
+    if len({result.worths_by for result in results}) > 1:
+        formulas = [f", worths by {text}" if text else "" for text in map(_worth_formula, results)]
         labels = [label + formula for label, formula in zip(labels, formulas, strict=True)]
     labels = list(names or labels)
     return [

@@ -153,7 +153,7 @@ def goodness_of_fit(result: Fit | Posterior, *, replicates: int | None = None, s
     everyone = RowsByPerson.of(judges, cohorts.judge_of_person(judges))
     checks = []
     for number, data in enumerate(result.rankings.values()):
-        rows = read_rows(result.family, data)
+        rows = read_rows(result.family.internal_plain, data)
         answers = everyone.keep(rows.sparse.lengths[everyone.input_row] > 0)
         weights = judges.weights[judges.of_row[answers.input_row]]
         halves_draws = likelihood_of(result.family, data) == HALF_WINS
@@ -170,7 +170,8 @@ def _n_simulated_ranks(result: MixtureResult, cohorts: Cohorts) -> list[int]:
     people = (judges.counts * (cohorts.of_judge >= 0))[judges.of_row]
     if result.family.internal_completes_rows:
         return [int(people.sum()) * m for m in result.internal_sizes]
-    return [int(people @ read_rows(result.family, data).sparse.lengths) for data in result.rankings.values()]
+    plain = result.family.internal_plain
+    return [int(people @ read_rows(plain, data).sparse.lengths) for data in result.rankings.values()]
 
 
 def _simulated_rows(

@@ -162,16 +162,22 @@ def _parameter_table(fit: Fit, fitter: Fitter, draws: dict[str, np.ndarray], lev
         fit.questions.values(),
         fitter.problem.questions,
         fit.internal_mixture().values,
+        fit.internal_families,
         strict=True,
     )
-    for suffix, components, question, values in by_question:
+    for suffix, components, question, values, family in by_question:
         m = question.rows.m
         for name, estimate in components.params.items():
             refits = draws[name + suffix]
-            if fit.family.internal_has_shares and name == "worth":
+            if name == "coefficients" and components.terms:
+                tables.append(_coefficient_rows(fit, fitter, suffix, refits, tail))
+                continue
+            if name == "worth" and not family.internal_parametrization(m).has_item_effects:
+                interval = share_interval(estimate, refits, tail)
+            elif family.internal_has_shares and name == "worth":
                 interval = _worth_interval(question, fit.k, estimate, refits, tail)
             else:
-                interval = _spread_interval(fit.family, name, m, values, refits, tail)
+                interval = _spread_interval(family, name, m, values, refits, tail)
             labels = _entry_labels(components, name)
             tables.append(_parameter_rows(name + suffix, estimate, refits, interval, labels))
     return pd.concat(tables, ignore_index=True)
@@ -191,6 +197,27 @@ def _logit_rows(fit: Fit, draws: dict[str, np.ndarray], tail: float) -> list[pd.
         table.loc[is_separated, ["se", "lower", "upper", "bias"]] = np.nan
         tables.append(table[table["component"] > 0])  # component 0 is the reference
     return tables
+
+
+def _coefficient_rows(
+    fit: Fit, fitter: Fitter, suffix: str, refits: Float[np.ndarray, "refits components terms"], tail: float
+) -> pd.DataFrame:
+    """Those of `worths_by` in one question. One without a finite estimate gets no error or interval."""
+    q = suffixes(fit).index(suffix)
+    problem = fitter.problem
+    question = problem.questions[q]
+    components = list(fit.questions.values())[q]
+    estimate = components.params["coefficients"]
+    interval = spanning_interval(estimate, refits, tail)
+    table = _parameter_rows("coefficients" + suffix, estimate, refits, interval, components.terms)
+    regularizer = problem.families[q].internal_regularizer
+    assert regularizer is not None
+    judges = question.gather(fit.membership[problem.examples()].T * problem.counts)
+    by_component = zip(judges, fit.internal_mixture().values[q], strict=True)
+    is_unbounded = np.array([regularizer.unbounded(question.rows, *own) for own in by_component])
+    uses = abs(problem.parametrizations[q].terms(components.items).matrix[: len(components.terms)])
+    table.loc[(uses @ is_unbounded.T).T.ravel() > 0, ["se", "lower", "upper", "bias"]] = np.nan
+    return table[table["component"] < fit.k]  # the noise has none
 
 
 def _entry_labels(components: Components, name: str) -> Sequence[object]:

@@ -22,6 +22,7 @@ from rankmix.inference.mixture.parameters import Shape, checked_shape
 from rankmix.inference.mixture.penalty import PenaltyRule, checked_penalty
 from rankmix.inference.mixture.problem import as_questions, judges_of
 from rankmix.models.family import Family
+from rankmix.models.regression.family import DEFAULT_MODEL
 from rankmix.planning.search import fits_side_by_side
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ class _Candidates(NamedTuple):
 def select(
     data: Any,
     *,
-    models: str | Family | Iterable[str | Family] = "kendall",
+    models: str | Family | Iterable[str | Family] = DEFAULT_MODEL,
     k: int | Iterable[int] = _USUAL_K,
     criterion: str = "mdl",
     seed: int = 0,
@@ -58,6 +59,7 @@ def select(
     penalty: str | float = "auto",
     same_ranking: bool = False,
     groups_by: str | None = None,
+    worths_by: str | None = None,
 ) -> Comparison:
     """Fit each model with each number of components, and rank the fits.
 
@@ -76,6 +78,8 @@ def select(
         The parts into which ``"heldout"`` divides the judges (5), each with all their rows.
     executor : concurrent.futures.Executor, optional
         Runs the fits in place of this process's threads, with the same results.
+    worths_by : str, optional
+        As for `rankmix.fit`. ``"all"`` then stands for the models with worths.
     seed, method, shared_spread, noise, starts, max_iter, tol, burn_in, penalty, same_ranking, groups_by
         As for `rankmix.fit`. Each fit is the one that it gives, unless a start from the fit of the next
         smaller k does better. So the log-likelihood never falls as k grows.
@@ -87,7 +91,7 @@ def select(
     options = Options(method, seed, starts, max_iter, tol, burn_in, PenaltyRule(checked_penalty(penalty)))
     tables = as_questions(data, same_ranking)
     asked = _distinct_shapes(k, shared_spread, noise)
-    candidates = _usable_candidates(models, tables, asked, method, groups_by)
+    candidates = _usable_candidates(models, tables, asked, method, groups_by, worths_by)
     for fitter in candidates.fitters:
         options.penalty.check(fitter.family)
     split = []
@@ -135,7 +139,9 @@ def select_posteriors(
 
     asked = [checked_shape(n_components, shared_spread, noise) for n_components in k]
     tables = as_questions(data, options.get("same_ranking", False))
-    fitters, shapes, notes = _usable_candidates(models, tables, asked, "auto", options.get("groups_by"))
+    fitters, shapes, notes = _usable_candidates(
+        models, tables, asked, "auto", options.get("groups_by"), options.get("worths_by")
+    )
     options |= {"shared_spread": shared_spread, "noise": noise}
     # Among several, one component is the baseline, and needs no warning that covariates explain nothing.
     ungrouped = options | {"groups_by": None} if len(shapes) > 1 else options
@@ -169,10 +175,12 @@ def _usable_candidates(
     shapes: list[Shape],
     method: str,
     groups_by: str | None,
+    worths_by: str | None,
 ) -> _Candidates:
     """The models and shapes that the data allow, and notes on the others. Refusals precede any fitting."""
     groups = None if groups_by is None else GroupDesign.learn(groups_by, tables, judges_of(tables))
-    fitters, notes = candidate_fitters(models, tables, min(shapes, key=lambda shape: shape.k), method, groups)
+    smallest = min(shapes, key=lambda shape: shape.k)
+    fitters, notes = candidate_fitters(models, tables, smallest, method, groups, worths_by)
     n_rows = min(len(fitter.problem) for fitter in fitters)
     return _within_rows(_Candidates(fitters, shapes, notes), n_rows, "the data have")
 

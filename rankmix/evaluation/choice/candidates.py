@@ -8,7 +8,8 @@ from rankmix.inference.fitting.fit import Fitter
 from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.parameters import Shape
 from rankmix.models.family import Family
-from rankmix.models.registry import FAMILIES, default_model, resolve_family
+from rankmix.models.registry import FAMILIES
+from rankmix.models.regression.family import family_with
 
 # Any kind of data can be taken for parts of whole rankings. These models are meant for one kind.
 _MODELS_OF_KIND = {"pairs": ("bradley_terry", "davidson"), "choices": ("maxdiff",)}
@@ -20,13 +21,15 @@ def candidate_fitters(
     smallest: Shape,
     method: str,
     groups: GroupDesign | None = None,
+    worths_by: str | None = None,
 ) -> tuple[list[Fitter], list[str]]:
     """A fitter for each model, and notes on those that "all" leaves out. Nothing is fitted yet."""
     listed = list(models) if isinstance(models, Iterable) and not isinstance(models, str) else [models]
     if listed == ["all"]:
         of_kind = {name for table in tables.values() for name in _MODELS_OF_KIND.get(table.kind, ())}
-        return _all_comparable(FAMILIES[default_model(tables)], of_kind, tables, smallest, method, groups)
-    families = list(dict.fromkeys(resolve_family(model, tables) for model in listed))
+        leader = family_with("auto", worths_by, tables)
+        return _all_comparable(leader, of_kind, tables, smallest, method, groups, worths_by)
+    families = list(dict.fromkeys(family_with(model, worths_by, tables) for model in listed))
     if not families:
         raise ValueError("models must name at least one model")
     fitters = [_checked_fitter(family, tables, smallest, method, groups) for family in families]
@@ -55,11 +58,13 @@ def _all_comparable(
     shape: Shape,
     method: str,
     groups: GroupDesign | None = None,
+    worths_by: str | None = None,
 ) -> tuple[list[Fitter], list[str]]:
     """The models of whole rankings, and those `of_kind`, that take the data and compare with the leader."""
     fitters = []
     left_out: dict[str, list[str]] = {}  # the models by reason
-    for family in dict.fromkeys([leader, *FAMILIES.values()]):
+    offered = [family for family in FAMILIES.values() if worths_by is None or family.internal_has_shares]
+    for family in dict.fromkeys([leader, *(family_with(own, worths_by, tables) for own in offered)]):
         if not (family.internal_completes_rows or family.name in of_kind):
             continue
         if readings := differing_readings(family, leader, tables):

@@ -41,7 +41,7 @@ class _Sample(NamedTuple):
 
     @classmethod
     def of(cls, family: Family, tables: Mapping[str, Rankings]) -> "_Sample":
-        problem = Problem.of(family, tables)
+        problem = Problem.of(family.internal_plain, tables)
         judges = judges_of(tables)
         return cls(problem, judges, Cohorts.of(problem, judges))
 
@@ -86,25 +86,29 @@ def shared_judges(results: Sequence[MixtureResult]) -> SharedJudges:
             raise _not_comparable(_difference(first.family, first.rankings, tables))
         samples.append(sample)
     of_row = [sample.judges.of_row for sample in samples]
-    if any(result.groups_by is not None for result in results):
+    if any(map(_has_formula, results)):
         cohorts, examples = _cohorts_with_terms(results, samples)
         return SharedJudges(cohorts, of_row, examples)
     return SharedJudges(reference.cohorts, of_row, [sample.cohorts.example for sample in samples])
 
 
+def _has_formula(result: MixtureResult) -> bool:
+    return result.groups_by is not None or result.worths_by is not None
+
+
 def _cohorts_with_terms(
     results: Sequence[MixtureResult], samples: Sequence[_Sample]
 ) -> tuple[Cohorts, list[Int[np.ndarray, " cohorts"]]]:
-    """The cohorts divided by the terms of every `groups_by`, and each result's examples of those."""
-    anchor, sample = next(
-        pair for pair in zip(results, samples, strict=True) if pair[0].groups_by is not None
-    )
+    """The cohorts divided by the terms of every formula, and each result's examples of those."""
+    anchor, sample = next(pair for pair in zip(results, samples, strict=True) if _has_formula(pair[0]))
     terms = [
         _terms(result, own.judges, anchor, sample.judges)
         for result, own in zip(results, samples, strict=True)
     ]
     plain_rows = sample.problem.places[sample.judges.first_row]
-    keys = np.vstack([plain_rows, *(of_anchor.T for _, of_anchor in terms)])
+    # Under `worths_by` the terms tell all the rows apart, in the order in which the fit has them.
+    leading = [] if anchor.worths_by is None else [terms[results.index(anchor)][1].T]
+    keys = np.vstack([*leading, plain_rows, *(of_anchor.T for _, of_anchor in terms)])
     rows = np.where(plain_rows < 0, -1, numbered_columns(keys))
     cohorts = Cohorts.of(replace(sample.problem, places=rows[sample.judges.of_row]), sample.judges)
 
@@ -123,15 +127,19 @@ def _cohorts_with_terms(
 def _terms(
     result: MixtureResult, judges: Judges, anchor: MixtureResult, anchor_judges: Judges
 ) -> tuple[Float[np.ndarray, "judges terms"], Float[np.ndarray, "anchor_judges terms"]]:
-    """The terms of a result's `groups_by`: for its own judges, and for those of the anchor."""
+    """What a result's formulas make of its own judges, and of those of the anchor."""
     groups = result.internal_group_design
-    if groups is None:
-        return np.zeros((len(judges.counts), 0)), np.zeros((len(anchor_judges.counts), 0))
-    own = groups.by_judge(result.rankings, judges)
+
+    def terms_of(tables: dict[str, Rankings], judges: Judges) -> Float[np.ndarray, "judges terms"]:
+        if result.worths_by is not None:  # a number that judges share if their rows have the same terms
+            return Problem.of(result.family, tables, groups=groups).places[judges.first_row, None]
+        return np.zeros((len(judges.counts), 0)) if groups is None else groups.by_judge(tables, judges)
+
+    own = terms_of(result.rankings, judges)
     if result.rankings is anchor.rankings or result.rankings == anchor.rankings:
         return own, own
     try:
-        return own, groups.by_judge(anchor.rankings, anchor_judges)
+        return own, terms_of(_aligned_tables(anchor, result), anchor_judges)
     except DataError:
         raise _not_comparable(_OTHER_COVARIATES) from None
 

@@ -49,7 +49,7 @@ def split_judges(fitter: Fitter, n_folds: int, seed: int) -> list[Fold]:
         raise ValueError(f"folds = {n_folds} is more than the {counted(cohorts.n_people, 'judge')}")
     rng = np.random.default_rng(seed)
     examples, cohort_of_row = _one_judge_of_each(cohorts, fitter.data)
-    if fitter.groups is None:
+    if fitter.groups is None and fitter.family.internal_formula is None:
         examples = {name: data.internal_with(covariates=None) for name, data in examples.items()}
     undealt = cohorts.size
     folds = []

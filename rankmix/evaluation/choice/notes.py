@@ -104,5 +104,5 @@ def _preferred_k(table: pd.DataFrame, criterion: str) -> int:
 
 
 def _has_short_rows(result: MixtureResult) -> bool:
-    questions = Problem.of(result.family, result.rankings).questions
+    questions = Problem.of(result.family.internal_plain, result.rankings).questions
     return any(hides_much(question, result.family) for question in questions)

@@ -1,5 +1,6 @@
 """The unconstrained coordinates of one parameter, in which NUTS moves it.
 
+    on the real line     value = u
     above a bound a      value = a + exp(u)
     between a and b      value = a + (b - a) sigmoid(u)
     on the simplex       value = softmax(B u),  for an orthonormal basis B of the vectors that sum to zero
@@ -117,7 +118,8 @@ class ParameterBlock:
     def unconstrain(self, value: Float[Array, "..."]) -> Float[Array, " coordinates"]:
         """Coordinates near the value, and away from the edges."""
         coordinates = jnp.nan_to_num(self._transform.inv(value).ravel())
-        return coordinates if self.bounds is None else coordinates.clip(_LOWEST_START, _HIGHEST_START)
+        has_edge = self.bounds is not None and self.bounds.lower > -np.inf
+        return coordinates.clip(_LOWEST_START, _HIGHEST_START) if has_edge else coordinates
 
     @property
     def _free_shape(self) -> tuple[int, ...]:
@@ -131,6 +133,8 @@ class ParameterBlock:
         if self.bounds is None:
             return _LogShares()
         lower, upper = self.bounds
+        if lower == -np.inf:
+            return biject_to(constraints.real)
         if upper == np.inf:
             return biject_to(constraints.greater_than(lower))
         return biject_to(constraints.interval(lower, upper))

@@ -206,7 +206,10 @@ class Posterior(ResultWithErrors):
             summary = self._summarized(drawn)
             if len(self.rankings) > 1:
                 blocks.append(f"Question {name}:")
-            blocks += [self._component_table(summary, drawn), *summary.internal_vector_tables()]
+            blocks += [
+                self._component_table(summary, drawn),
+                *summary.internal_vector_tables(with_terms=False),
+            ]
         blocks += coefficient_blocks(self.coefficients)
         return [*blocks, self.diagnostics, *(f"Warning: {warning}" for warning in self.warnings)]
 

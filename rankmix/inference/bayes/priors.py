@@ -10,7 +10,7 @@ NUTS sees w and theta as one point: the coordinates of the weights, then those o
 then those of any slopes.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -29,6 +29,7 @@ from rankmix.kernels.axes import Scalar
 from rankmix.models.distributions.supports import weak_orders
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import STATIC
+from rankmix.models.parameters import Parametrization
 
 _DEFAULT_CONCENTRATION = 1.0  # uniform on the simplex
 # As Gelman et al. (2008) scale theirs: one standard deviation of a term seldom moves log odds by 5.
@@ -69,12 +70,13 @@ class Priors:
         given = {} if given is None else given
         _check_names(given, family, sizes, n_terms)
         n_copies = 1 if shape.shared_spread else shape.k
+        parametrizations = _parametrizations(family, sizes.values())
         parameters = tuple(
             tuple(
-                _parameter_block(name, default, _given_for(given, name, question), n_copies)
-                for name, default in family.internal_parametrization(m).priors().items()
+                _parameter_block(own, name, default, _given_for(given, name, question), n_copies)
+                for name, default in own.priors().items()
             )
-            for question, m in sizes.items()
+            for question, own in zip(sizes, parametrizations, strict=True)
         )
         centers = tuple(
             _checked_center_prior(_given_for(given, "center", question), family, m)
@@ -101,8 +103,8 @@ class Priors:
         in_order = iter(block_values)
         log_weights = jnp.log(next(in_order)) if self._has_free_weights else jnp.zeros(1)
         values = tuple(
-            self._flat_values({block.name: next(in_order) for block in blocks}, m)
-            for blocks, m in zip(self.parameters, self.sizes, strict=True)
+            self._flat_values({block.name: next(in_order) for block in blocks}, own)
+            for blocks, own in zip(self.parameters, _parametrizations(self.family, self.sizes), strict=True)
         )
         slopes, log_density = (None, 0) if self.slopes is None else self.slopes.constrain(point)
         return Constrained(Mixtures(log_weights, centers, values, slopes), log_prior + log_density)
@@ -112,8 +114,9 @@ class Priors:
         coordinates = []
         if self._has_free_weights:
             coordinates.append(self.weights.unconstrain(jnp.exp(mixture.log_weights)))
-        for blocks, values, m in zip(self.parameters, mixture.values, self.sizes, strict=True):
-            params = self.family.internal_parametrization(m).report(values)
+        parametrizations = _parametrizations(self.family, self.sizes)
+        for blocks, values, own in zip(self.parameters, mixture.values, parametrizations, strict=True):
+            params = own.sampled(values)
             for block in blocks:
                 n_copies = block.shape[0]
                 coordinates.append(block.unconstrain(params[block.name][:n_copies]))
@@ -139,12 +142,17 @@ class Priors:
         parameters = [block for blocks in self.parameters for block in blocks]
         return [self.weights, *parameters] if self._has_free_weights else parameters
 
-    def _flat_values(self, params: dict[str, ArrayLike], m: int) -> Float[Array, "components values"]:
+    def _flat_values(
+        self, params: dict[str, ArrayLike], parametrization: Parametrization
+    ) -> Float[Array, "components values"]:
         """One question's parameters as the likelihoods take them, with a row for every component."""
-        parametrization = self.family.internal_parametrization(m)
         values = parametrization.values_of(params)
         values = jnp.broadcast_to(values, (self.shape.k, values.shape[-1]))
         return jnp.vstack([values, parametrization.uniform]) if self.shape.noise else values
+
+
+def _parametrizations(family: Family, sizes: Iterable[int]) -> list[Parametrization]:
+    return [family.internal_of_question(q).internal_parametrization(m) for q, m in enumerate(sizes)]
 
 
 # The user's priors.
@@ -154,7 +162,7 @@ def _check_names(given: Any, family: Family, sizes: dict[str, int], n_terms: int
     if not isinstance(given, Mapping):
         raise ValueError(f'priors must be a dict, such as {{"weights": 4.0}}, not {given!r}')
     known = ["weights", "center"] if family.has_center else ["weights"]
-    known.extend(family.internal_parametrization(next(iter(sizes.values()))).priors())
+    known.extend(_parametrizations(family, sizes.values())[0].priors())
     if n_terms:
         known.append("slopes")
     elif "slopes" in given:
@@ -172,7 +180,9 @@ def _given_for(given: Mapping[str, Any], name: str, question: str) -> Any:
     return prior.get(question) if isinstance(prior, Mapping) else prior
 
 
-def _parameter_block(name: str, default: Distribution, given: Any, n_copies: int) -> ParameterBlock:
+def _parameter_block(
+    parametrization: Parametrization, name: str, default: Distribution, given: Any, n_copies: int
+) -> ParameterBlock:
     """The default prior says what shape and range the parameter has. A given one is cut to that range."""
     shape = default.shape()
     bounds = bounds_of(default)
@@ -186,6 +196,7 @@ def _parameter_block(name: str, default: Distribution, given: Any, n_copies: int
         raise ValueError(
             f"the prior of {name} must be {kind} with the shape {shape}; this one has {given.shape()}"
         )
+    given = parametrization.adapted_prior(name, given)
     given_bounds = bounds_of(given)
     if bounds is not None and given_bounds is not None:
         overlap = Bounds(max(bounds.lower, given_bounds.lower), min(bounds.upper, given_bounds.upper))

@@ -28,7 +28,7 @@ from rankmix.inference.progress import progress
 from rankmix.inference.threads import map_threads, meanwhile
 from rankmix.kernels.randomness import random_seeds
 from rankmix.models.family import Family
-from rankmix.models.registry import resolve_family
+from rankmix.models.regression.family import DEFAULT_MODEL, check_fittable, family_with
 from rankmix.planning import bayes as planner
 
 _MAX_DRAWN_CELLS = 5e8  # bounds the memory of the draws
@@ -38,7 +38,7 @@ _LEAST_MEMBERSHIP = 1e-300  # keeps a division defined at a draw under which a r
 def sample_posterior(
     data: Any,
     *,
-    model: str | Family = "kendall",
+    model: str | Family = DEFAULT_MODEL,
     k: int = 1,
     chains: int = 4,
     draws: int = 1000,
@@ -49,6 +49,7 @@ def sample_posterior(
     noise: bool = False,
     same_ranking: bool = False,
     groups_by: str | None = None,
+    worths_by: str | None = None,
 ) -> Posterior:
     """Sample the posterior of a mixture of ranking models.
 
@@ -56,7 +57,7 @@ def sample_posterior(
 
     Parameters
     ----------
-    data, model, k, seed, shared_spread, noise, same_ranking, groups_by
+    data, model, k, seed, shared_spread, noise, same_ranking, groups_by, worths_by
         As for `rankmix.fit`.
     chains, draws : int
         The number of chains, and of draws kept from each.
@@ -69,7 +70,9 @@ def sample_posterior(
         parameter's range. ``"center"``: a distribution over rank vectors (uniform). With several
         questions, a prior may be a dict by question. ``"slopes"``, under `groups_by`: the standard deviation
         (2.5) of the normal prior on the log odds between any two components, for one standard deviation of a
-        term. ``"weights"`` are then those of a judge with the mean of every term.
+        term. ``"weights"`` are then those of a judge with the mean of every term. ``"coefficients"``, under
+        `worths_by`: a distribution on the real line for those beside the items' own effects, in their own
+        units (normal, with a standard deviation of 3 across a term's typical range within a row).
     """
     check_whole("chains", chains)
     check_whole("draws", draws, FEWEST_DRAWS)
@@ -77,13 +80,15 @@ def sample_posterior(
     check_whole("seed", seed, 0)
     shape = checked_shape(k, shared_spread, noise)
     tables = as_questions(data, same_ranking)
-    family = resolve_family(model, tables).internal_for(tables.values())
+    family = family_with(model, worths_by, tables).internal_for(tables.values())
     groups = None if groups_by is None else GroupDesign.learn(groups_by, tables, judges_of(tables))
     with jax.enable_x64(True):  # a mistaken prior is named before any row is read
         sizes = {name: table.n_items for name, table in tables.items()}
         checked_priors = Priors.of(family, sizes, shape, priors, 0 if groups is None else len(groups.columns))
     prepared = PreparedData(family, tables, groups)
     check_problem(prepared.problem, list(prepared.data), shape)
+    if family.internal_formula is not None:
+        check_fittable(family, exact_cost(prepared.problem))
     _check_memory(prepared.problem, shape, chains, draws)
 
     with jax.enable_x64(True):

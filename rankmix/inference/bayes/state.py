@@ -107,9 +107,7 @@ def empty_places(problem: Problem, shape: Shape, is_exact: bool) -> Mixtures:
     return Mixtures(
         log_weights=np.zeros(leading),
         centers=tuple(np.zeros((*leading, m), np.int32) for m in problem.sizes),
-        values=tuple(
-            np.zeros((*leading, family.internal_parametrization(m).n_values)) for m in problem.sizes
-        ),
+        values=tuple(np.zeros((*leading, own.n_values)) for own in problem.parametrizations),
         slopes=None if problem.design is None else np.zeros((*leading, problem.design.shape[1])),
     )
 

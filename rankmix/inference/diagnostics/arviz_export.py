@@ -157,7 +157,9 @@ def parameter_variables(
         variables["center" + suffix] = ((*leading, "item" + suffix), question.centers)
         for name, values in question.params.items():
             own_shape = values.shape[len(leading) :]
-            if own_shape == (len(question.items),):
+            if name == "coefficients" and question.terms:
+                own_axes = ["term" + suffix]
+            elif own_shape == (len(question.items),):
                 own_axes = ["item" + suffix]
             else:
                 own_axes = [f"{name}{suffix}_dim_{axis}" for axis in range(len(own_shape))]
@@ -174,9 +176,13 @@ def _with_data(
     """ArviZ's object for these groups, with the data and the coordinates added."""
     coords = {_TERM_AXIS: list(result.group_terms)}
     observed: Variables = {}
-    for suffix, data in zip(suffixes(result), result.rankings.values(), strict=True):
+    by_question = zip(
+        suffixes(result), result.rankings.values(), result.internal_parametrizations, strict=True
+    )
+    for suffix, data, parametrization in by_question:
         coords["item" + suffix] = list(data.items)
-        ranks = read_rows(result.family, data).take(people.answers.input_row).dense()
+        coords["term" + suffix] = list(parametrization.term_names)
+        ranks = read_rows(result.family.internal_plain, data).take(people.answers.input_row).dense()
         observed["ranks" + suffix] = ((people.answer_axis, "item" + suffix), ranks)
     constant: Variables = {
         "membership": (("row", "component"), result.membership),

@@ -5,10 +5,10 @@ same items as the real one, and leaves as much open. Under `same_ranking` all of
 one ranking.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
@@ -21,6 +21,8 @@ from rankmix.inference.mixture.result import MixtureResult
 from rankmix.models.comparisons.family import ComparisonFamily
 from rankmix.models.comparisons.replicates import draw_answers
 from rankmix.models.observed import read_rows
+from rankmix.models.regression.replicates import draw_own_answers, draw_own_rankings, plain_values
+from rankmix.models.regression.rows import DesignedRows
 from rankmix.models.rows import Rows
 from rankmix.planning import diagnostics as planner
 
@@ -57,8 +59,8 @@ class Replicator:
 
     def __init__(self, result: MixtureResult, question: int, answers: RowsByPerson) -> None:
         data = list(result.rankings.values())[question]
-        self.rows: Rows = read_rows(result.family, data).take(answers.input_row)
-        self._family = result.family
+        self.rows: Rows = read_rows(result.internal_families[question], data).take(answers.input_row)
+        self._family = result.family.internal_plain
         self._same_ranking = result.same_ranking
         self._question = question
         self._person = answers.person
@@ -79,12 +81,25 @@ class Replicator:
         weights = np.exp(row_log_weights(mixture, self._design))
         return choose_rows(weights.T, rng.random(self._n_people)).astype(np.int32)
 
+    @property
+    def _own_rows(self) -> DesignedRows | None:
+        """The rows, if each has worths of its own."""
+        return self.rows if isinstance(self.rows, DesignedRows) and not self.rows.is_shared else None
+
+    def _values(self, mixture: Mixtures) -> Float[np.ndarray, "components values"]:
+        """Those of the plain family, if all the rows share them."""
+        values = mixture.values[self._question]
+        is_shared = isinstance(self.rows, DesignedRows) and self.rows.is_shared
+        return plain_values(cast(DesignedRows, self.rows), values) if is_shared else values
+
     def draw(
         self, mixture: Mixtures, labels: Int[np.ndarray, " people"], rng: np.random.Generator
     ) -> SparseRows:
         """From the component that `labels` gives each person."""
         if isinstance(self._family, ComparisonFamily):
-            values = mixture.values[self._question]
+            values = self._values(mixture)
+            if self._own_rows is not None:
+                return draw_own_answers(self._family, self._own_rows, labels[self._person], values, rng)
             return draw_answers(self._family, self.rows, labels[self._person], values, rng).sparse
         partial = "subset" if self.rows.subset else "top"
         return Rankings(self.draw_ranks(mixture, labels, rng), partial=partial).internal_rows
@@ -95,8 +110,10 @@ class Replicator:
         """The same as a dense table, which is how the families of whole rankings draw."""
         if isinstance(self._family, ComparisonFamily):
             return self.draw(mixture, labels, rng).dense()
-        components = mixture.centers[self._question], mixture.values[self._question]
-        if self._same_ranking:
+        components = mixture.centers[self._question], self._values(mixture)
+        if self._own_rows is not None:
+            ranks = draw_own_rankings(self._family, self._own_rows, labels[self._person], components[1], rng)
+        elif self._same_ranking:
             ranks = draw_rankings(self._family, labels, *components, rng)[self._person]
         else:
             ranks = draw_rankings(self._family, labels[self._person], *components, rng)

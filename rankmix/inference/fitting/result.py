@@ -243,7 +243,7 @@ class Fit(ResultWithErrors):
                 blocks.append(f"Question {name}:")
             table = question.internal_table(weight=self.weights)
             blocks.append(table if coefficients is None else with_errors(table, coefficients, name))
-            blocks += question.internal_vector_tables()
+            blocks += question.internal_vector_tables(with_terms=coefficients is None)
         if coefficients is None:
             blocks.append(_SLOW_ERRORS)
         else:

@@ -64,11 +64,12 @@ class Components(Displayed):
             {**columns, **scalars, "centre": self.internal_orderings(_SHOWN_ITEMS)}, index=index
         )
 
-    def internal_vector_tables(self) -> list[Block]:
+    def internal_vector_tables(self, with_terms: bool = True) -> list[Block]:
         """A table of entries by components for each parameter that is no scalar. A long one is cut."""
         blocks: list[Block] = []
         for name, values in self.params.items():
-            if values.ndim <= 1:
+            is_all_alike = name == "worth" and self.terms and not np.ptp(values, axis=-1).any()
+            if values.ndim <= 1 or is_all_alike:  # as where the items are only places in a questionnaire
                 continue
             entries = values.reshape(len(values), -1).T
             labels: Sequence[Any] = (
@@ -77,7 +78,11 @@ class Components(Displayed):
             if name == "delta" and "worth" in self.params:
                 labels = [f"draw of {size}" for size in range(2, len(entries) + 2)]
             if name == "coefficients" and self.terms:
-                labels = self.terms
+                if with_terms:
+                    blocks.append(
+                        pd.DataFrame(entries, pd.Index(self.terms, name="term")).tail(2 * _SHOWN_ITEMS)
+                    )
+                continue
             table = pd.DataFrame(entries, index=pd.Index(list(labels), name=name))
             if len(entries) > 2 * _SHOWN_ITEMS:
                 blocks.append(f"The {_SHOWN_ITEMS} largest of {len(entries):,} values of {name}:")

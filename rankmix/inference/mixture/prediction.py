@@ -4,7 +4,7 @@ A posterior predicts as one large mixture, which holds the components of several
 after draw. A fit is the case of one draw.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -13,9 +13,10 @@ import pandas as pd
 from jaxtyping import Float
 
 from rankmix.data.errors import DataError, warn
+from rankmix.data.frames import as_table
 from rankmix.data.judges import Judges
-from rankmix.data.rankings import Rankings, as_rankings
-from rankmix.data.text import counted
+from rankmix.data.rankings import Rankings, as_rankings, has_item_names
+from rankmix.data.text import counted, folded, some_names
 from rankmix.inference.clustering import stated_partial
 from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.monte_carlo.estimation import Evaluation, evaluate
@@ -24,6 +25,7 @@ from rankmix.inference.mixture.problem import Problem, as_questions, has_same_ra
 from rankmix.models.family import Family
 from rankmix.models.observed import impossible_rows
 from rankmix.models.partial_orders.reading import draw_notes
+from rankmix.models.regression.family import Regression
 
 MAX_RESULT_CELLS = 5e8  # bounds the memory of an array that is returned to the user
 
@@ -91,8 +93,11 @@ def score_rows(problem: Problem, mixture: Mixtures) -> Evaluation:
     return evaluation
 
 
-def matched_tables(fitted: dict[str, Rankings], new: Any) -> dict[str, Rankings]:
-    """New data over the fitted items, or for None the fitted data. A question left out is unanswered."""
+def matched_tables(fitted: dict[str, Rankings], new: Any, family: Family) -> dict[str, Rankings]:
+    """New data over the fitted items, or for None the fitted data. A question left out is unanswered.
+
+    Data with new items keep their own, where a formula gives those their worths.
+    """
     if new is None:
         return fitted
     if not isinstance(new, Mapping):
@@ -104,7 +109,7 @@ def matched_tables(fitted: dict[str, Rankings], new: Any) -> dict[str, Rankings]
         if str(name) not in fitted:
             raise DataError(f"the question {name!r} is not among those fitted: {', '.join(fitted)}")
         original = fitted[str(name)]
-        given[str(name)] = as_rankings(table, original.items, stated_partial(original))
+        given[str(name)] = _over_items(table, original, family)
     given = as_questions(given, has_same_ranking(fitted))
     for table in given.values():
         for note in draw_notes(table):
@@ -116,13 +121,34 @@ def matched_tables(fitted: dict[str, Rankings], new: Any) -> dict[str, Rankings]
     }
 
 
+def _over_items(new: Any, fitted: Rankings, family: Family) -> Rankings:
+    if isinstance(family, Regression) and not isinstance(new, str) and has_item_names(as_table(new)):
+        new = as_rankings(new, None, stated_partial(fitted))
+        if has_new_items(family, new.items, fitted.items):
+            return new
+    return as_rankings(new, fitted.items, stated_partial(fitted))
+
+
+def has_new_items(family: Family, items: Sequence[str], fitted_items: Sequence[str]) -> bool:
+    """They are refused, unless covariates alone set the worths."""
+    known = set(map(folded, fitted_items))
+    is_new = np.array([folded(item) not in known for item in items])
+    if is_new.any() and not (isinstance(family, Regression) and family.designs[0].takes_new_items):
+        raise DataError(
+            f"these items are not among those fitted: {some_names(items, is_new)}. The model gives each item "
+            "an effect of its own, so it knows nothing of new ones; a worths_by without item predicts them "
+            "from their covariates"
+        )
+    return bool(is_new.any())
+
+
 def _unanswered(question: Rankings, other: Rankings) -> Rankings:
     """Blank rows from the judges of another question."""
     items, known = question.items, question.internal_item_covariates
     of_items = None if known is None else known.without_rows(items)
     blank = Rankings(np.zeros((len(other), len(items))), items=items, partial="top").internal_rows
     return other.internal_with(
-        rows=blank, items=items, partial="top", kind="rankings", covariates=None, item_covariates=of_items
+        rows=blank, items=items, partial="top", kind="rankings", item_covariates=of_items
     )
 
 

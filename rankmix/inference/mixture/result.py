@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from rankmix.data.errors import check_flag, check_whole
+from rankmix.data.formulas.formula import variables
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 from rankmix.inference.mixture.completion.imputation import Imputer
@@ -18,6 +19,7 @@ from rankmix.inference.mixture.groups.design import GroupDesign
 from rankmix.inference.mixture.groups.new_judges import with_covariates
 from rankmix.inference.mixture.groups.weights import mean_weights
 from rankmix.inference.mixture.parameters import Mixtures, Shape
+from rankmix.inference.mixture.predicted_worths import described_rows, predicted_worths
 from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import SOLE_QUESTION, has_same_ranking, judges_of
@@ -134,9 +136,52 @@ class MixtureResult(Result):
         return predict_rows(self.family, self.internal_mixture(), len(self.weights), tables, groups)
 
     def _matched(self, new: Any) -> dict[str, Rankings]:
-        if self.internal_group_design is not None:
-            new = with_covariates(new, self.rankings, self.internal_group_design)
-        return matched_tables(self.rankings, new)
+        texts = {"groups_by": self.groups_by, "worths_by": self.worths_by}
+        used = {name for option, text in texts.items() if text for name in variables(text, option)}
+        if used:
+            new = with_covariates(new, self.rankings, used)
+        return matched_tables(self.rankings, new, self.family)
+
+    def predict_worths(
+        self,
+        new: Any = None,
+        *,
+        covariates: Any = None,
+        item_covariates: Any = None,
+        component: int | None = None,
+    ) -> Any:
+        """A table of rows by items, with worths that sum to 1 in each row; with several questions, a dict.
+
+        Parameters
+        ----------
+        new : Rankings, optional
+            Rows with their covariates: the fitted ones by default. Their answers only say how likely each
+            component is.
+        covariates, item_covariates : DataFrame, optional
+            In place of `new`: judges who have ranked nothing, and the items on offer. Those may be new, if
+            `worths_by` does not hold ``item``.
+        component : int, optional
+            By default, the mean over the components, by each row's memberships.
+        """
+        if not self.family.internal_has_shares:
+            raise ValueError(f"the {self.model} model has no worths to predict; plackett_luce has")
+        if covariates is None and item_covariates is None:
+            tables = self._matched(new)
+        elif new is None:
+            tables = described_rows(self.rankings, covariates, item_covariates)
+        else:
+            raise ValueError("pass either new, or covariates and item_covariates")
+        return self.internal_by_question(
+            predicted_worths(
+                self.family,
+                self.rankings,
+                tables,
+                self.internal_mixture(),
+                self.internal_group_design,
+                len(self.weights),
+                component,
+            )
+        )
 
     # Imputation.
 
@@ -231,6 +276,8 @@ class MixtureResult(Result):
             who += f" (weighted; {judges.n_effective:,.1f} in effect)"
         if self.groups_by is not None:
             components += f" by {self.groups_by}"
+        if self.worths_by is not None:
+            components += f" and worths by {self.worths_by}"
         return f"the {self.internal_name} model, with {components}, for {who}"
 
     def _figures(self) -> dict[str, Any]:
@@ -299,7 +346,7 @@ class MixtureResult(Result):
     @property
     def internal_name(self) -> str:
         """The model with its options, as messages and tables call it."""
-        name = self.model if self.worths_by is None else f"{self.model} ~ {self.worths_by}"
+        name = self.model
         if self.shared_spread:
             name += " (shared spread)"
         if self.noise:

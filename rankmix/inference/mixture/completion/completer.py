@@ -105,14 +105,14 @@ class Completer:
         ranks = np.zeros((self.n_rows, self.m), np.int32)
         for members, method in self.parts:
             ranks[members] = method.best()
-        self._warn_of_doubts()
+        self.warn_of_doubts()
         return ranks
 
     def probabilities(self) -> Float[np.ndarray, "rows items ranks"]:
         probabilities = np.zeros((self.n_rows, self.m, self.m))
         for members, method in self.parts:
             probabilities[members] = method.probabilities()
-        self._warn_of_doubts()
+        self.warn_of_doubts()
         return probabilities
 
     def draw(
@@ -122,10 +122,13 @@ class Completer:
         for members, method in self.parts:
             draws = np.flatnonzero(np.isin(rows, members))
             ranks[draws] = method.draw(np.searchsorted(members, rows[draws]), labels[draws], rng)
-        self._warn_of_doubts()
+        self.warn_of_doubts()
         return ranks
 
-    def _warn_of_doubts(self) -> None:
-        doubts = [doubt for _, method in self.parts for doubt in method.doubts]
-        if doubts:
+    @property
+    def doubts(self) -> list[str]:
+        return [doubt for _, method in self.parts for doubt in method.doubts]
+
+    def warn_of_doubts(self) -> None:
+        if doubts := self.doubts:
             warn("there are too many completions to list, so " + "; and ".join(doubts))

@@ -19,6 +19,7 @@ from rankmix.data.errors import check_whole, warn
 from rankmix.data.judges import Judges
 from rankmix.data.rankings import Rankings
 from rankmix.data.text import counted
+from rankmix.inference.mixture.completion.by_settings import BySettings, leaves_open
 from rankmix.inference.mixture.completion.completer import Completer
 from rankmix.inference.mixture.completion.method import choose_rows
 from rankmix.inference.mixture.groups.design import GroupDesign
@@ -26,6 +27,9 @@ from rankmix.inference.mixture.parameters import Mixtures
 from rankmix.inference.mixture.prediction import MAX_RESULT_CELLS, check_cells, score_rows
 from rankmix.inference.mixture.problem import Problem, has_same_ranking, judges_of
 from rankmix.models.family import Family
+from rankmix.models.regression.family import Regression
+from rankmix.models.regression.settings import Settings
+from rankmix.models.rows import Rows
 
 _LOG_ONE = 1e-6  # with room for rounding
 _LEAST_RESPONSIBILITY = 1e-300  # leaves a choice at a draw under which a row is all but impossible
@@ -38,7 +42,7 @@ class _Conditioned(NamedTuple):
 
     problem: Problem
     responsibilities: Float[np.ndarray, "rows components"]
-    completers: Iterator[Completer]  # by question, made one at a time because their tables are large
+    completers: Iterator[Completer | BySettings]  # by question, one at a time since their tables are large
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +60,12 @@ class Imputer:
     def best(self, leave_blank: bool) -> list[Rankings]:
         """Each row's most probable completion."""
         _check_size("imputed ranks", len(self._counts), sum(self._sizes))
-        problem, _, completers = self._condition()
+        problem, _, completers = self._condition(leave_blank)
         answered = np.any([question.is_answered for question in problem.questions], axis=0)
         n_blank = int((~answered[problem.places]).sum())
         if n_blank and not leave_blank:
             which = "of all, which says nothing about those judges"
-            if self.groups is not None:
+            if self.groups is not None or self.family.internal_varies_by_row:
                 which = "for their covariates, which is all that is known of those judges"
             warn(
                 f"{counted(n_blank, 'row')} of {len(problem.places):,} ranked nothing, and got the likeliest "
@@ -132,7 +136,7 @@ class Imputer:
     def _sizes(self) -> list[int]:
         return [table.n_items for table in self.tables.values()]
 
-    def _condition(self) -> _Conditioned:
+    def _condition(self, leave_blank: bool = False) -> _Conditioned:
         mixture = self.mixture
         problem = Problem.of(self.family, self.tables, every_row=True, groups=self.groups)
         by_question = score_rows(problem, mixture).scores
@@ -144,26 +148,36 @@ class Imputer:
 
         allowed = self._allowed_components()
         responsibilities = softmax(log_joint[:, allowed], axis=1)
-        if self._judges.give_several_rows and not has_same_ranking(self.tables):
+        settings = self._settings(leave_blank)
+        if settings or (self._judges.give_several_rows and not has_same_ranking(self.tables)):
             # Each row is completed by itself, with the responsibilities that all its judge's rows give.
             judge_places = problem.places
             apart = {name: table.internal_with(judges=None) for name, table in self.tables.items()}
-            problem = Problem.of(self.family, apart, every_row=True, strata=judge_places)
+            strata = np.vstack([judge_places, *(own.of_row for own in settings)])
+            problem = Problem.of(self.family, apart, every_row=True, strata=strata)
             responsibilities = responsibilities[judge_places[problem.examples()]]
             by_question = score_rows(problem, mixture._replace(slopes=None)).scores
-        questions = zip(problem.questions, mixture.centers, mixture.values, by_question, strict=True)
-        completers = (
-            Completer(
-                self.family,
-                question.by_row(),
-                centers[allowed],
-                values[allowed],
-                responsibilities,
-                scores.log_probs[allowed].T,
-            )
-            for question, centers, values, scores in questions
-        )
-        return _Conditioned(problem, responsibilities, completers)
+
+        def completer(q: int) -> Completer | BySettings:
+            rows = problem.questions[q].by_row()
+            known = mixture.values[q][allowed], responsibilities, by_question[q].log_probs[allowed].T
+            if not settings:
+                return Completer(self.family, rows, mixture.centers[q][allowed], *known)
+            own = settings[q]._replace(of_row=settings[q].of_row[problem.examples()])
+            return BySettings(self.family.internal_plain, Rows(rows.sparse, rows.subset), own, *known)
+
+        return _Conditioned(problem, responsibilities, map(completer, range(len(self.tables))))
+
+    def _settings(self, leave_blank: bool) -> list[Settings]:
+        """By question, under `worths_by`. Only a row that is to be completed needs all its covariates."""
+        if not isinstance(self.family, Regression):
+            return []
+        is_answer = np.any([table.internal_rows.lengths > 0 for table in self.tables.values()], axis=0)
+        is_wanted = is_answer | (not leave_blank)
+        return [
+            Settings.of(design, table, (leaves_open(Rows(table.internal_rows)) & is_wanted)[:, None])
+            for design, table in zip(self.family.designs, self.tables.values(), strict=True)
+        ]
 
     def _allowed_components(self) -> Int[np.ndarray, " components"]:
         """All the mixture's components, or the chosen one of each draw."""

@@ -10,15 +10,13 @@ from rankmix.data.errors import DataError
 from rankmix.data.frames import as_table
 from rankmix.data.rankings import Rankings
 from rankmix.inference.clustering import stated_partial
-from rankmix.inference.mixture.groups.design import GroupDesign
 
 
-def with_covariates(new: Any, fitted: Mapping[str, Rankings], groups: GroupDesign) -> Any:
-    """A table with a column that the formula uses, as rankings that carry it. Anything else stays as it is.
+def with_covariates(new: Any, fitted: Mapping[str, Rankings], used: set[str]) -> Any:
+    """A table with a column that formulas have `used`, as rankings that carry it. Anything else stays.
 
     Without a column for any item, its judges have ranked nothing.
     """
-    used = set(groups.formula.variables)
     if isinstance(new, Mapping):
         if used.isdisjoint(new) or not set(fitted).isdisjoint(new):
             return new

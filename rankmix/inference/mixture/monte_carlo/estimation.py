@@ -23,6 +23,7 @@ from rankmix.inference.mixture.problem import Problem
 from rankmix.inference.mixture.question import Question
 from rankmix.inference.mixture.scoring import Scorer, build_scorers, memberships
 from rankmix.models.likelihoods.routes import cheapest_route
+from rankmix.models.regression.family import check_fittable
 from rankmix.planning import simulation as planner
 
 _TRUSTED_VARIANCE = 0.1  # of an estimate; beyond it, a few draws carry it, and it may be far too low
@@ -97,10 +98,13 @@ def affordable_scorer(problem: Problem, question: Question, n_components: int) -
     if not len(rows):
         return None
     route = cheapest_route(problem.family, rows)
+    has_formula = problem.family.internal_formula is not None  # then nothing simulates the likelihood
+    if has_formula and route is None:
+        check_fittable(problem.family, np.inf)
     if route is None:
         return None
     is_affordable = planner.affords_exact(route.cost, n_components, len(rows), rows.m, rows.subset)
-    if problem.family.internal_completes_rows and not is_affordable:
+    if problem.family.internal_completes_rows and not (is_affordable or has_formula):
         return None
     return build_scorers(Problem(problem.family, (question,), problem.counts, problem.places))[0]
 

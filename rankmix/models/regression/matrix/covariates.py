@@ -14,6 +14,7 @@ from rankmix.data.errors import DataError
 from rankmix.data.formulas.formula import check_names
 from rankmix.data.rankings import Rankings
 from rankmix.data.sparse import SparseRows
+from rankmix.data.text import folded
 from rankmix.models.comparisons.family import UNPLACED
 
 OPTION = "worths_by"
@@ -52,6 +53,13 @@ def check_offers(n_rows: int, m: int) -> None:
         )
 
 
+def numbers_among(fitted: Sequence[str], items: Sequence[str]) -> Int[np.ndarray, " items"]:
+    """The number of each item among those fitted, perhaps in another spelling; -1 for a new one."""
+    numbers = {folded(item): number for number, item in enumerate(fitted)}
+    numbers |= {item: number for number, item in enumerate(fitted)}
+    return np.array([numbers.get(item, numbers.get(folded(item), -1)) for item in items])
+
+
 class Variables(NamedTuple):
     """A formula's variables, by where some data hold them."""
 
@@ -69,11 +77,6 @@ class Variables(NamedTuple):
         of_judges = () if judges is None else tuple(map(str, judges.columns))
         check_names(names, dict.fromkeys([ITEM, *by_item, *by_row, *of_judges]), OPTION)
         names = [name for name in names if name != ITEM]
-        for name in names:
-            if name in of_judges and given is not None and name in given.columns:
-                raise DataError(
-                    f"{OPTION}: {name!r} is a covariate both of the judges and of the items; rename one"
-                )
         return cls(
             tuple(name for name in names if name in of_judges),
             tuple(name for name in names if name in by_item and name not in (*by_row, *of_judges)),
@@ -92,7 +95,8 @@ def item_table(data: Rankings, names: Sequence[str], fitted: pd.DataFrame | None
     for name in names:
         own = given.of_items(data.items, [name])[name] if given and name in given.by_item else None
         if fitted is not None and name in fitted and (own is None or own.isna().any()):
-            earlier = fitted[name].reindex(data.items)
+            lines = numbers_among(tuple(fitted.index), data.items)
+            earlier = fitted[name].reset_index(drop=True).reindex(lines).set_axis(list(data.items))
             own = earlier if own is None else own.astype(object).where(own.notna(), earlier).infer_objects()
         columns[name] = own
     return pd.DataFrame(columns, index=pd.Index(data.items, name=ITEM))

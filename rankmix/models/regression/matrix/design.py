@@ -28,6 +28,7 @@ from rankmix.models.regression.matrix.covariates import (
     Variables,
     every_item,
     item_table,
+    numbers_among,
     with_unlisted,
 )
 from rankmix.models.regression.matrix.scaling import scaling_basis
@@ -110,7 +111,8 @@ class Design:
     def matrix(self, offers: Offers) -> sparse.csr_array:
         """The (kinds, values) model matrix on the scale of the flat values."""
         plain = offers.naming_rows(lambda: self.formula.matrix(offers.kinds), self.formula.matrix)
-        return _columns(plain, offers.item_of_kind, self.contrasts) @ self.basis
+        items = numbers_among(self.items, tuple(offers.table[ITEM].cat.categories))[offers.item_of_kind]
+        return _columns(plain, items, self.contrasts) @ self.basis
 
     @cached_property
     def fingerprint(self) -> bytes:

@@ -20,6 +20,7 @@ _MOST_DATA_SETS = 500
 USUAL_REPLICATES = _MOST_DATA_SETS - 1
 # A permutation only adds up scores that are known already, so there can be more of them.
 _USUAL_SCORES = 2e9
+_SCORES_PER_DRAW = 100  # as much work as drawing one count
 _FEWEST_PERMUTATIONS = 200
 _MOST_PERMUTATIONS = 2000
 _TIE_TOLERANCE = 1e-9  # statistics that differ by a smaller share differ only by rounding
@@ -46,11 +47,11 @@ def replicate_count(
     return int(np.clip(rounded, _FEWEST_DATA_SETS, _MOST_DATA_SETS)) - 1
 
 
-def permutation_count(replicates: int | None, n_scores: int) -> int:
-    """The number asked for, or a default that falls with the scores that each permutation adds up."""
+def permutation_count(replicates: int | None, n_scores: int, n_draws: int) -> int:
+    """The number asked for, or a default that falls with what each permutation draws and adds up."""
     if replicates is not None:
         return check_whole("replicates", replicates, 2)
-    rounded = _USUAL_SCORES / n_scores // _FEWEST_PERMUTATIONS * _FEWEST_PERMUTATIONS
+    rounded = _USUAL_SCORES / (n_scores + _SCORES_PER_DRAW * n_draws) // _FEWEST_PERMUTATIONS * _FEWEST_PERMUTATIONS
     return int(np.clip(rounded, _FEWEST_PERMUTATIONS, _MOST_PERMUTATIONS)) - 1
 
 

@@ -14,7 +14,10 @@ from rankmix import __version__
 from rankmix.cli.cache import keep_compiled_programs, replacing_damaged_entries
 
 # Each is a module of `commands` with a click command named `command`.
-_COMMANDS = ("describe", "fit", "impute", "predict", "consensus", "cluster", "tree", "unfold", "report")
+_COMMANDS = (
+    *("describe", "standings", "fit", "impute", "predict"),
+    *("consensus", "cluster", "tree", "unfold", "report"),
+)
 
 _COLLECTION_THRESHOLD = 100_000  # new objects, between collections of garbage
 

@@ -29,7 +29,7 @@ _OPTIONS = [
     models_option(
         "kendall, cayley, kemeny, hamming, footrule, spearman, ulam, generalized_kendall, isr, mbt, "
         "plackett_luce, bradley_terry, davidson or maxdiff. Give several with commas, or all, to compare "
-        "them. By default the one that suits the data: kendall for rankings."
+        "them. By default the one that suits the data: for rankings kendall, or plackett_luce in standings."
     ),
     k_option("1"),
     click.option(

@@ -3,6 +3,7 @@
 Each function draws on ``ax``, or on a new figure of a size that suits its content, and returns the axes.
 """
 
+from rankmix.plots.estimates import coefficients, standings
 from rankmix.plots.evidence import comparison, goodness_of_fit, rank_intervals, scree
 from rankmix.plots.groups import centers, memberships, profile
 from rankmix.plots.heatmaps import group_ranks, pair_heatmap, rank_heatmap
@@ -12,6 +13,7 @@ from rankmix.plots.trees import pruning_curve, tree
 
 __all__ = [
     "centers",
+    "coefficients",
     "comparison",
     "goodness_of_fit",
     "group_ranks",
@@ -23,6 +25,7 @@ __all__ = [
     "rank_heatmap",
     "rank_intervals",
     "scree",
+    "standings",
     "tree",
     "unfolding",
 ]

@@ -40,6 +40,11 @@ def check_names(names: Iterable[str], available: Iterable[str], option: str) -> 
             raise DataError(f"{option}: there is no covariate {name!r}{guess}. {known}")
 
 
+def is_item_effect(columns: pd.Series) -> pd.Series:
+    """Which names of columns are an item's own effect, as ``item[T.a]`` is and ``item[a]:age`` is not."""
+    return columns.str.startswith("item[") & ~columns.str.contains("]:", regex=False)
+
+
 class Block(NamedTuple):
     """Columns that are one product of coded factors. A term has one block, or rarely a few."""
 

@@ -54,6 +54,18 @@ def write_archive(
                 np.lib.format.write_array(member, array, allow_pickle=False)
 
 
+def is_archive(path: FilePath) -> bool:
+    """Whether a file holds a saved result, and not data. A workbook is a zip archive too."""
+    file = Path(path).expanduser()
+    try:
+        if not file.is_file():  # Looking into a pipe would use it up.
+            return False
+        with zipfile.ZipFile(file) as archive:
+            return _DOCUMENT in archive.namelist()
+    except (*ZIP_FAULTS, OSError):
+        return file.suffix == ".rankmix"  # Loading it will say what is wrong.
+
+
 def read_archive(
     path: FilePath, *, class_of: Callable[[str], type | None], family_named: Callable[[str], object]
 ) -> object:

@@ -60,7 +60,7 @@ def shows_errors(derivatives: float, n_judges: int, n_scores: int, n_parameters:
 
 # Intervals of ranks.
 
-_POPULATION_CELLS = 3e7
+_POPULATION_CELLS = 1e7
 _FEWEST_POPULATION_JUDGES = 100
 _MOST_POPULATION_JUDGES = 10_000
 POPULATION_DRAWS = 400  # of a posterior

@@ -162,3 +162,20 @@ def test_pair_counts_of_many_rows_are_those_of_their_parts(data):
     np.testing.assert_array_equal(
         found, 70 * np.array(pair_counts(data.internal_rows, data.counts, data.partial))
     )
+
+
+@pytest.mark.parametrize("labels", ["repeated objects", "distinct objects", "text"])
+def test_many_pairs_are_merged_as_few_are(labels):
+    rng = np.random.default_rng(0)
+    numbers = rng.permuted(np.tile(np.arange(6), (12_000, 1)), axis=1)[:, :2]
+    names = np.array([f"team {number}" for number in range(6)], object)[numbers]
+    if labels == "distinct objects":
+        names = np.char.add("team ", numbers.astype(str)).astype(object)
+    a, b = (pd.Series(side, dtype="string" if labels == "text" else object) for side in names.T)
+    outcomes = rng.choice([0, 0.5, 1], len(a))
+    rows = rm.Rankings.from_pairs(a, b, outcomes).internal_rows
+    assert rows.equals(rm.Rankings.from_pairs(*numbers.T, outcomes).internal_rows)
+    assert rows.tied.tolist() == (outcomes == 0.5).tolist()
+    first, inverse = rows.distinct()
+    assert len(first) == 45 and rows.take(first[inverse]).equals(rows)
+    assert rows.take(first).distinct()[0].tolist() == list(range(45))  # the order that few rows get

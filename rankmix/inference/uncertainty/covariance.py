@@ -41,12 +41,12 @@ class Covariance(NamedTuple):
     layout: Layout
     matrix: Float[np.ndarray, "parameters parameters"]
     probes: Float[np.ndarray, "parameters probes"]  # along each, the likelihood is level
-    is_unsure: Bool[np.ndarray, " parameters"]
+    doubts: Doubts  # among those at a bound are any that the data say nothing of
     degrees_of_freedom: float  # of Student's t; infinite for errors by the model
     noise: float  # the relative error of a simulated variance
 
     def leans_on_unsure(self, jacobian: Matrix) -> Bool[np.ndarray, " functions"]:
-        return abs(jacobian) @ self.is_unsure.astype(float) > _LEANING * _largest(jacobian)
+        return leans_on(jacobian, self.doubts.at_bound | self.doubts.unbounded)
 
     def standard_errors(self, jacobian: Matrix) -> Float[np.ndarray, " functions"]:
         """Of functions with these gradients; NaN where the data do not determine one."""
@@ -66,6 +66,10 @@ class Covariance(NamedTuple):
 
     def _chunks(self, jacobian: Matrix) -> list[slice]:
         return row_chunks(jacobian.shape[0], self.layout.size)
+
+
+def leans_on(jacobian: Matrix, chosen: Bool[np.ndarray, " parameters"]) -> Bool[np.ndarray, " functions"]:
+    return abs(jacobian) @ chosen.astype(float) > _LEANING * _largest(jacobian)
 
 
 def _largest(jacobian: Matrix) -> Float[np.ndarray, " functions"]:
@@ -120,7 +124,7 @@ def covariance_of(information: Information, doubts: Doubts, n_judges: float) -> 
     if shared is not None:
         matrix, probes, is_fixed = shared @ matrix @ shared.T, shared @ probes, shared @ is_fixed > 0
     return Covariance(
-        layout, matrix, probes, is_fixed | doubts.unbounded, degrees_of_freedom, information.noise
+        layout, matrix, probes, doubts._replace(at_bound=is_fixed), degrees_of_freedom, information.noise
     )
 
 

@@ -19,6 +19,7 @@ from rankmix.inference.uncertainty.covariance import (
     LEVEL,
     Covariance,
     critical_value,
+    leans_on,
     two_sided_p,
 )
 from rankmix.inference.uncertainty.matrices import Matrix, row_chunks
@@ -32,8 +33,9 @@ _POOR_QUASI_ERROR = 0.25
 @dataclass(frozen=True)
 class LogWorths:
     estimate: Float[np.ndarray, " items"]  # with a mean of 0 over the items that have an error
-    pair_variances: Float[np.ndarray, "items items"]  # NaN where the data do not determine the difference
+    pair_variances: Float[np.ndarray, "items items"]  # infinite where no comparisons link the two
     has_error: Bool[np.ndarray, " items"]
+    is_unsure: Bool[np.ndarray, " items"]  # at a bound, or without a finite estimate
     degrees_of_freedom: float = np.inf
 
     @classmethod
@@ -41,14 +43,18 @@ class LogWorths:
         cls, estimate: Float[np.ndarray, " items"], jacobian: Matrix, covariance: Covariance
     ) -> "LogWorths":
         """By the delta method. Only the largest group of items that are linked to each other has errors."""
-        group = _linked_groups(jacobian @ covariance.probes, covariance.leans_on_unsure(jacobian))
+        is_unsure = covariance.leans_on_unsure(jacobian)
+        # An unbeaten item has no error. Yet its wins count for its rank, at the estimate that a penalty gives.
+        is_mixture = covariance.layout.n_components > 1
+        is_alone = is_unsure if is_mixture else leans_on(jacobian, covariance.doubts.at_bound)
+        group = _linked_groups(jacobian @ covariance.probes, is_alone)
         variances = as_pair_variances(covariance.of_functions(jacobian))
         for rows in row_chunks(*variances.shape):
-            variances[rows][group[rows, None] != group] = np.nan
-        sizes = np.bincount(group)
-        has_error = (group == sizes.argmax()) & (sizes.max() > 1)
+            variances[rows][group[rows, None] != group] = np.inf
+        sizes = np.bincount(group, ~is_unsure)
+        has_error = (group == sizes.argmax()) & ~is_unsure & (sizes.max() > 1)
         mean = estimate[has_error].mean() if has_error.any() else estimate.mean()
-        return cls(estimate - mean, variances, has_error, covariance.degrees_of_freedom)
+        return cls(estimate - mean, variances, has_error, is_unsure, covariance.degrees_of_freedom)
 
     def table(self, level: float, simultaneous: bool) -> pd.DataFrame:
         quasi = quasi_variances(self.pair_variances, self.has_error)
@@ -82,7 +88,6 @@ class LogWorths:
         )
 
     def prob_ahead(self) -> Float[np.ndarray, "items items"]:
-        """NaN where the data do not determine a difference."""
         leads = self.estimate[:, None] - self.estimate
         ratios = leads / np.sqrt(np.maximum(self.pair_variances, np.finfo(float).tiny))
         probabilities = np.where(
@@ -95,7 +100,9 @@ class LogWorths:
         self, a: Int[np.ndarray, " pairs"], b: Int[np.ndarray, " pairs"], level: float
     ) -> pd.DataFrame:
         differences = self.estimate[a] - self.estimate[b]
-        return wald_table(differences, np.sqrt(self.pair_variances[a, b]), level, self.degrees_of_freedom)
+        errors = np.sqrt(self.pair_variances[a, b])
+        errors[np.isinf(errors) | self.is_unsure[a] | self.is_unsure[b]] = np.nan
+        return wald_table(differences, errors, level, self.degrees_of_freedom)
 
 
 def wald_table(

@@ -49,6 +49,7 @@ from rankmix.planning import errors as planner
 
 _EMPTY_JUDGES = 0.5  # a component with fewer has its weight at the bound of 0
 _FEW_JUDGES = 20  # a sandwich over fewer is itself unsteady
+_FEWEST_RESAMPLED = 2.5  # judges; one or two can agree by chance, which resampling them cannot show
 _NUDGE = 1e-6  # for the slope of the function that shows a coefficient
 
 
@@ -242,7 +243,8 @@ class FitUncertainty(Uncertainty):
     # Centres.
 
     @cached_property
-    def _resampled(self) -> tuple[list[Refit], list[list[Places]]]:
+    def _resampled(self) -> tuple[list[Refit], list[list[Places]], float]:
+        """The refits, the places in them by question, and the number of judges drawn."""
         fit = self.fit
         tables = fit.rankings
         if self.has_one_judge and not fit.same_ranking:  # then that judge's rows are resampled
@@ -265,15 +267,19 @@ class FitUncertainty(Uncertainty):
             for number in range(n_refits):
                 refits += refitter.refits(range(number, number + 1))
                 bar.update()
-        return refits, place_samples(refitter, refits)
+        return refits, place_samples(refitter, refits), prepared.problem.counts.sum()
 
     def places(self, question: int, component: int | None) -> DrawnPlaces:
-        refits, by_question = self._resampled
+        refits, by_question, n_resampled = self._resampled
         samples = by_question[question]
+        m = self.fit.internal_sizes[question]
         family = self.fit.family
         if component is not None:
             shown = shown_rankings(family, self.mixture.centers[question], self.mixture.values[question])
-            return DrawnPlaces(shown[component], [sample[:, :, component] for sample in samples])
+            own = [sample[:, :, component] for sample in samples]
+            if self.fit.weights[component] * n_resampled < _FEWEST_RESAMPLED:
+                own = [np.broadcast_to([[[1]], [[m]]], (2, 1, m))]
+            return DrawnPlaces(shown[component], own)
 
         def of_population(draws: Mixtures) -> DrawnPlaces:
             return population_places(family, draws, self.problem.mean_weights(draws), question)

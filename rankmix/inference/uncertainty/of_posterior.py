@@ -53,7 +53,8 @@ class DrawnLogWorths(LogWorths):
     def of_draws(cls, draws: Float[np.ndarray, "draws items"]) -> "DrawnLogWorths":
         draws = draws - draws.mean(axis=1, keepdims=True)
         variances = as_pair_variances(np.cov(draws.T))
-        return cls(draws.mean(axis=0), variances, np.ones(draws.shape[1], bool), draws=draws)
+        everyone = np.ones(draws.shape[1], bool)
+        return cls(draws.mean(axis=0), variances, has_error=everyone, is_unsure=~everyone, draws=draws)
 
     @property
     def _places(self) -> DrawnPlaces:

@@ -121,7 +121,7 @@ class ResultWithErrors(MixtureResult):
     def prob_ahead(self) -> Any:
         """The (k, a, b) probability that a component truly has item a ahead of item b.
 
-        That is how sure the order is, and not how often a wins. It is NaN where the data cannot tell.
+        That is how sure the order is, and not how often a wins. It is 1/2 where the data cannot tell.
         """
         n_cells = self.k * sum(m**2 for m in self.internal_sizes)
         check_cells(n_cells, "probabilities of all pairs", "use standings")

@@ -31,6 +31,10 @@ def test_pudding(table):
     assert list(log_worths(fit, "1")) == pytest.approx([0, 0.2202, 0.1530, 0.1753, 0.1339, 0.3771], abs=3e-4)
     assert np.log(fit.params["delta"].item()) == pytest.approx(-0.2919, abs=3e-4)
     assert -2 * fit.loglik == pytest.approx(1619.4, abs=0.05)
+    errors = [0.1872, 0.1935, 0.1882, 0.1927, 0.1924, 0.0825]
+    assert list(fit.coefficients["se"]) == pytest.approx(errors, abs=5e-5)
+    quasi_errors = [0.1329, 0.1327, 0.1396, 0.1330, 0.1399, 0.1392]
+    assert list(fit.standings()["se"].sort_index()) == pytest.approx(quasi_errors, abs=5e-5)
 
 
 def test_german_parties(table):
@@ -40,6 +44,8 @@ def test_german_parties(table):
     found = log_worths(fit, "FDP")[["Gruene", "SPD", "Linke"]]
     assert list(found) == pytest.approx([1.1858, 0.8131, -0.6161], abs=5e-5)
     assert fit.loglik == pytest.approx(-1716.807, abs=5e-4)
+    errors = fit.contrasts("FDP")["se"][["Gruene", "SPD", "Linke"]]
+    assert list(errors) == pytest.approx([0.0951, 0.0907, 0.0910], abs=5e-5)
 
 
 @pytest.mark.parametrize(("model", "loss"), [("bradley_terry", 0.6554), ("davidson", 1.0100)])
@@ -79,3 +85,5 @@ def test_maxdiff_issues(table):
     found = log_worths(fit, "abortion")[["healthcare", "biasmedia"]]
     assert list(found) == pytest.approx([1.1718, -1.1248], abs=5e-5)
     assert fit.loglik == pytest.approx(-10284.83, abs=5e-3)
+    errors = fit.contrasts("abortion")["se"][["healthcare", "biasmedia"]]
+    assert list(errors) == pytest.approx([0.0653, 0.0661], abs=5e-5)

@@ -26,7 +26,9 @@ def with_covariates(shapes, n, partial, seed=0, **options):
     ranks = [rng.permutation(shapes[row % len(shapes)]) for row in range(n)]
     of_items = by_row(price=rng.gamma(4, 50, (n, 4)), size=np.tile(SIZES, (n, 1)))
     judges = pd.DataFrame({"age": rng.integers(18, 80, n), "region": np.resize(["north", "south"], n)})
-    return rm.Rankings(ranks, items=ITEMS, partial=partial, covariates=judges, item_covariates=of_items, **options)
+    return rm.Rankings(
+        ranks, items=ITEMS, partial=partial, covariates=judges, item_covariates=of_items, **options
+    )
 
 
 def log_worths(data, coefficients):

@@ -9,6 +9,7 @@ best b, and worst d    b > a = c > d
 from __future__ import annotations
 
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 A_WON = 1.0
 B_WON = 0.0
 DRAW = 0.5
+_LONG_COLUMN = 100_000  # rows, from which a second thread pays
 _SAMPLED_CELLS = 2000  # enough to see whether a column repeats its objects
 
 
@@ -35,8 +37,7 @@ def pair_entries(
     side_a = _column("a", a)
     side_b = _column("b", b, len(side_a))
     n_rows = len(side_a)
-    codes_a, seen_a = _factorized(side_a)
-    codes_b, seen_b = _factorized(side_b)
+    (codes_a, seen_a), (codes_b, seen_b) = _both_factorized(side_a, side_b)
     for name, codes in (("a", codes_a), ("b", codes_b)):
         _refuse(codes < 0, "a pair needs two items, and one is missing", column=name)
 
@@ -49,6 +50,14 @@ def pair_entries(
 
     score = np.full(n_rows, A_WON) if outcome is None else _outcomes(_column("outcome", outcome, n_rows))
     return pair_rows(first, second, score, len(names)), names, first
+
+
+def _both_factorized(a: pd.Series, b: pd.Series) -> list[tuple[Int[np.ndarray, " rows"], Any]]:
+    if len(a) < _LONG_COLUMN:
+        return [_factorized(a), _factorized(b)]
+    with ThreadPoolExecutor(1) as helper:  # pandas and Arrow let go of the interpreter meanwhile
+        of_b = helper.submit(_factorized, b)
+        return [_factorized(a), of_b.result()]
 
 
 def _factorized(column: pd.Series) -> tuple[Int[np.ndarray, " rows"], Any]:

@@ -9,6 +9,14 @@ from rankmix.planning.simulation import proposal_cost
 MAX_PARAMETERS = 20_000  # their covariance takes 3.2 GB, and three such tables are held at once
 BATCH_CELLS = 2e7  # of the judges' scores
 
+_FEWEST_SPREAD_PARAMETERS = 1000
+
+
+def spreads_inverse(n_parameters: int) -> bool:
+    """Whether the matrices are large enough to gain from BLAS's own threads."""
+    return n_parameters >= _FEWEST_SPREAD_PARAMETERS
+
+
 # The derivatives.
 
 _FEWEST_OFFER_VALUES = 30  # with fewer, differences take less time than compiling a program for the offers

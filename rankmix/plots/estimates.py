@@ -200,7 +200,8 @@ def _draw(
     ax.plot(estimate[is_known], y[is_known], **style)
     if is_known.all():
         return False
-    ax.plot(estimate[~is_known], y[~is_known], **style | {"markerfacecolor": "white", "label": None})
+    style |= {"markerfacecolor": "white", "label": None}
+    ax.plot(estimate[~is_known], y[~is_known], **style)
     return True
 
 

@@ -113,7 +113,8 @@ def _result(source: Source, options: dict[str, Any]) -> tuple[Any, Any]:
     if not is_archive(source.name):
         data = source.load_questions()
         models = [_worth_model(data) if name == "auto" else name for name in options["models"] or ["auto"]]
-        return fitted(lambda: data, **options | {"models": models})
+        options["models"] = models
+        return fitted(lambda: data, **options)
     context = click.get_current_context()
     for parameter in context.command.params:
         is_given = context.get_parameter_source(str(parameter.name)) is ParameterSource.COMMANDLINE
@@ -192,8 +193,10 @@ def _draw(result: Any, view: dict[str, Any], path: str) -> None:
     from rankmix.io.files import replacing
     from rankmix.plots import canvas, standings
 
+    if not result.internal_has_worths:
+        view = view | {"scale": "rank"}
     with canvas.offscreen():
-        ax = standings(result, **view | {"scale": view["scale"] if result.internal_has_worths else "rank"})
+        ax = standings(result, **view)
     figure: Any = ax.figure
     with replacing(path) as file:
         figure.savefig(file, format=Path(path).suffix[1:].lower(), dpi=_DOTS_PER_INCH)

@@ -82,6 +82,7 @@ class Categories(NamedTuple):
 
 def columns_in(node: ast.expr) -> Iterator[str]:
     """The columns that a calculation reads. Whatever is not on the list of what it may hold is refused."""
+    parts: list[ast.expr]
     match node:
         case ast.Constant(value=str() | int() | float() | None):
             parts = []

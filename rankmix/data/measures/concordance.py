@@ -8,6 +8,8 @@ With d a midrank less the middle rank (m + 1) / 2, and means taken over the n ju
 The denominator is smaller where judges tie items, which is the usual correction for ties.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.special import chdtrc
 
@@ -17,7 +19,7 @@ from rankmix.data.measures.tallies import item_totals
 from rankmix.data.plain import PlainRankings
 
 
-def concordance(data: PlainRankings, judges: Judges) -> dict[str, float]:
+def concordance(data: PlainRankings, judges: Judges) -> dict[str, Any]:
     """The fields of a `Description`, or none unless every judge gave one complete ranking.
 
     A top list that leaves out one item is complete. Under unequal survey weights W takes weighted means, and

@@ -160,7 +160,7 @@ def group_test(data: Any, groups: Any, *, replicates: int | None = None, seed: i
     if not tested.any():
         raise DataError("no item was compared in more than one group, so there is nothing to test")
     n_replicates = permutation_count(replicates, contrasts.n_scores * len(labels), people.by_group.size)
-    references = [(_divider(people, rng), contrasts.of_divisions)]
+    references: list[tuple[Callable, Callable]] = [(_divider(people, rng), contrasts.of_divisions)]
     if not contrasts.are_asked_alike:
         references.append((lambda: rng.binomial(people.by_group, 0.5), contrasts.of_reversals))
     answers = [

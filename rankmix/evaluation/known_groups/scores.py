@@ -12,7 +12,7 @@ Luce's rule, share = worth / (the sum of the worths shown), fitted to all the ro
 groups, so permuting the judges stays exact wherever they are exchangeable.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -29,7 +29,7 @@ MAX_SUBSET_ITEMS = 2_000  # subsets keep a table of all pairs of items
 _RULE_SHOWINGS = 5.0  # Luce's rule counts as so many showings of each pair or set
 _RIDGE = 0.01  # keeps the log-worth of an item that never wins finite
 
-Table = np.ndarray | sparse.csr_array
+Table: TypeAlias = np.ndarray | sparse.csr_array
 
 
 class ItemScores(NamedTuple):

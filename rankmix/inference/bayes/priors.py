@@ -106,8 +106,11 @@ class Priors:
             self._flat_values({block.name: next(in_order) for block in blocks}, own)
             for blocks, own in zip(self.parameters, _parametrizations(self.family, self.sizes), strict=True)
         )
-        slopes, log_density = (None, 0) if self.slopes is None else self.slopes.constrain(point)
-        return Constrained(Mixtures(log_weights, centers, values, slopes), log_prior + log_density)
+        slopes = None
+        if self.slopes is not None:
+            slopes, log_density = self.slopes.constrain(point)
+            log_prior += log_density
+        return Constrained(Mixtures(log_weights, centers, values, slopes), log_prior)
 
     def unconstrain(self, mixture: Mixtures) -> Float[Array, " coordinates"]:
         """A point near the mixture, and away from the edges."""

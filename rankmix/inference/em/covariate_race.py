@@ -53,7 +53,7 @@ class CovariateRace(Race):
                 for part in jax.tree.leaves(child):
                     part[:k] = part[source]
                 child.slopes[:k] += [self._direction(rng) for _ in range(k)]
-                child.slopes[1] = 2 * parent.slopes[source] - child.slopes[0]
+                child.slopes[1] = 2 * np.asarray(parent.slopes)[source] - child.slopes[0]
             else:
                 chances = (np.arange(k) != source) / np.sqrt(weights)
                 slot = rng.choice(k, p=chances / chances.sum())

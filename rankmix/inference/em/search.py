@@ -146,8 +146,8 @@ def search(
         if plain is None:
             plain_em = em.on(em.problem.without_covariates())
             plain = search(plain_em, rng, n_starts, tol, max_iter, budget, penalty=penalty)
-        start = with_zero_slopes(plain.run.state.mixtures, em.problem.design)
-        continued = [_finished(em, start, tol, max_iter, budget)]
+        level = with_zero_slopes(plain.run.state.mixtures, em.problem.design)
+        continued = [_finished(em, level, tol, max_iter, budget)]
         if em.shape.size == 1:
             visited = Optima(continued[0].state.mixtures, continued[0].state.loglik)
             return Result(continued[0], plain.n_starts, plain.n_agreeing, visited)

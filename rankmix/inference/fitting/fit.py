@@ -160,6 +160,8 @@ class Fitter(PreparedData):
         order = by_falling_weight(weights, shape.k)
         membership, row_loglik = self._by_input_row(estimate)
         iterations = estimate.kept_iterations
+        groups = self.groups
+        separated = None if groups is None else separated_coefficients(estimate.problem, groups, order)
         return Fit(
             family=self.family,
             k=shape.k,
@@ -182,7 +184,7 @@ class Fitter(PreparedData):
             _runs=None if iterations is None else tuple(relabelled(iterations, order)),
             _penalty_setting=penalty.setting,
             groups_by=self.groups_by,
-            _separated=self.groups and separated_coefficients(estimate.problem, self.groups, order),
+            _separated=separated,
         )
 
     def _warnings(

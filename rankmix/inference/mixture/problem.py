@@ -71,8 +71,11 @@ class Problem:
         example = np.full(len(counts), -1)  # a judge for each merged row
         example[merged_row] = np.arange(len(merged_row))
         is_kept = example >= 0 if every_row else counts > 0
-        places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[merged_row][judges.of_row]
-        is_example = example[merged_row][judges.of_row] == judges.of_row
+        places = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[merged_row]
+        is_example = np.zeros(len(merged_row), bool)
+        is_example[example[example >= 0]] = True
+        if judges.give_several_rows:
+            places, is_example = places[judges.of_row], is_example[judges.of_row]
         parts = [question.merged(places, is_example, int(is_kept.sum())) for question in unmerged]
         questions, input_answers = zip(*parts, strict=True)
         design = None if design is None else design[example[is_kept]]

@@ -7,6 +7,7 @@ Simultaneous intervals are also at least  rank +- z spread,  where an item's spr
 distance from its rank, and z is the `level` quantile of the largest such ratio in each draw.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -28,6 +29,7 @@ from rankmix.planning import errors as planner
 Places: TypeAlias = Int[np.ndarray, "2 _draws *components items"]  # the first and the last
 
 _LEAST_SPREAD = 0.25  # of a place, so that an item which seldom moves does not set z for all
+_ROUNDING = 1e-9
 
 
 def widest_limits(samples: Sequence[Places], tail: float) -> tuple[np.ndarray, np.ndarray]:
@@ -55,9 +57,14 @@ class DrawnPlaces:
 
     def _joint_reach(self, sample: Places, level: float) -> Int[np.ndarray, " items"]:
         distances = np.abs(sample - self.ranking).max(axis=0)
-        spreads = np.maximum(np.sqrt((distances**2).mean(axis=0)), _LEAST_SPREAD)
-        z = np.quantile((distances / spreads).max(axis=1), level, method="higher")
-        return np.floor(np.nextafter(z, np.inf) * spreads).astype(int)
+        n_draws = len(distances)
+        squares = (distances**2).sum(axis=0)
+        spreads = np.maximum(np.sqrt(squares / n_draws), _LEAST_SPREAD)
+        # The truth has had no part in the spreads, so each draw is measured by those of the others.
+        of_others = np.maximum(np.sqrt((squares - distances**2) / max(n_draws - 1, 1)), _LEAST_SPREAD)
+        ratios = np.sort((distances / of_others).max(axis=1))
+        z = ratios[min(math.ceil(level * (n_draws + 1)), n_draws) - 1]
+        return np.floor(z * spreads + _ROUNDING).astype(int)
 
     def prob_ahead(self) -> Float[np.ndarray, "items items"]:
         """From the sample that is least sure of each pair. An open order counts half each way."""

@@ -44,7 +44,7 @@ class LogWorths:
     ) -> "LogWorths":
         """By the delta method. Only the largest group of items that are linked to each other has errors."""
         is_unsure = covariance.leans_on_unsure(jacobian)
-        # An unbeaten item has no error. Yet its wins count for its rank, at the estimate that a penalty gives.
+        # An unbeaten item has no error. Yet its wins count for its rank, at the penalised estimate.
         is_mixture = covariance.layout.n_components > 1
         is_alone = is_unsure if is_mixture else leans_on(jacobian, covariance.doubts.at_bound)
         group = _linked_groups(jacobian @ covariance.probes, is_alone)

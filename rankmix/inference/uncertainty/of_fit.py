@@ -7,6 +7,7 @@ With the weights p and each component's worths w, which sum to 1, the whole popu
 which under Plackett-Luce is the log of the item's share of first choices.
 """
 
+from contextlib import nullcontext
 from functools import cached_property
 
 import jax
@@ -24,6 +25,7 @@ from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import Problem, judges_of
 from rankmix.inference.mixture.result import MixtureResult
 from rankmix.inference.progress import progress
+from rankmix.inference.threads import one_blas_thread
 from rankmix.inference.uncertainty.coefficients import (
     Block,
     block_rows,
@@ -147,9 +149,10 @@ class FitUncertainty(Uncertainty):
             rows = self.problem.places[judges.first_row] + 1  # so that those left out come first
             squared_weights = np.bincount(rows, judges.counts * judges.weights**2, len(self.problem) + 1)[1:]
         judged = Judged(self.problem, self._responsibilities, squared_weights)
-        with jax.enable_x64(True):
+        threads = nullcontext() if planner.spreads_inverse(self.layout.size) else one_blas_thread()
+        with jax.enable_x64(True), threads:
             information = Information(judged, self.mixture, self.fit.internal_shape, self.method == "em")
-        return covariance_of(information, self._doubts(), self.n_judges)
+            return covariance_of(information, self._doubts(), self.n_judges)
 
     def _doubts(self) -> Doubts:
         layout, problem = self.layout, self.problem
@@ -164,15 +167,14 @@ class FitUncertainty(Uncertainty):
             for c, values in enumerate(self.mixture.values[q][: self.fit.k]):
                 is_at_bound = np.minimum(values - lower, upper - values) < steps_of(parametrization)
                 # A log worth at its bound is no limit to the others, since they can all move instead.
-                (unbounded if problem.family.internal_has_shares else at_bound)[layout.values(c, q)] = (
-                    is_at_bound
-                )
+                flags = unbounded if problem.family.internal_has_shares else at_bound
+                flags[layout.values(c, q)] = is_at_bound
                 if regularizer is not None and not self.fit.shared_spread:
                     unbounded[layout.values(c, q)] |= regularizer.unbounded(
                         question.rows, by_answer[c], values
                     )
-        for c in np.flatnonzero(expected_counts.sum(axis=1) < min(_EMPTY_JUDGES, problem.counts.sum())):
-            at_bound[layout.block(c)] = True
+        is_empty = expected_counts.sum(axis=1) < min(_EMPTY_JUDGES, problem.counts.sum())
+        at_bound |= np.repeat(is_empty, layout.width)
         return Doubts(at_bound, unbounded)
 
     @cached_property

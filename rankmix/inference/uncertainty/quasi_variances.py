@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
+from rankmix.inference.threads import one_blas_thread
 from rankmix.inference.uncertainty.matrices import row_chunks
 
 _LEAST_SHARE = 1e-6  # of its start; an item that all the others are measured against has a q of nothing
@@ -65,9 +66,10 @@ def quasi_variances(
     start = (row_sums - row_sums.sum() / (2 * m)) / (m - 1)
     start = np.maximum(start, _LEAST_SHARE * start.max())
     options = {"ftol": _LEAST_GAIN, "gtol": _SMALL_GRADIENT, "maxiter": _MAX_STEPS}
-    found = minimize(
-        loss, np.ones(m), jac=True, method="L-BFGS-B", bounds=Bounds(_LEAST_SHARE), options=options
-    )
+    with one_blas_thread():  # NumPy's and SciPy's would spin against each other at every step
+        found = minimize(
+            loss, np.ones(m), jac=True, method="L-BFGS-B", bounds=Bounds(_LEAST_SHARE), options=options
+        )
     q = found.x * start
     worst = max(np.abs(np.expm1(residuals(q, rows)[1] / 2)).max() for rows in chunks)
     variances[chosen] = q

@@ -52,7 +52,7 @@ def _mean_scores(
 
         return (drawn, state[1] + is_kept * lax.map(rise, jnp.diag(steps))), None
 
-    is_kept = np.arange(len(seeds)) >= _SETTLING
+    is_kept = jnp.arange(len(seeds)) >= _SETTLING
     start = (hidden, jnp.zeros((len(steps), len(hidden.labels))))
     (_, rises), _ = lax.scan(advance, start, (seeds, is_kept))
     return rises.T / (2 * steps * is_kept.sum())

@@ -1,4 +1,4 @@
-"""Each family's likelihood at each row's own worths, against enumeration; and its slope, against differences."""
+"""Each family's likelihood at each row's own worths, against enumeration; its slope, against differences."""
 
 import jax
 import numpy as np
@@ -11,8 +11,16 @@ from tests import plain_regression as plain
 BY_ROW = "item + price + item:age"
 BY_ITEM = "size + I(size ** 2)"
 CASES = {
-    "lists with ties and gaps": ("plackett_luce", "top", [[1, 2, 3, 4], [1, 0, 0, 0], [1, 1, 3, 0], [1, 3, 0, 0]]),
-    "subsets and choices": ("plackett_luce", "subset", [[1, 2, 3, 0], [1, 2, 2, 2], [1, 2, 2, 4], [1, 1, 0, 0]]),
+    "lists with ties and gaps": (
+        "plackett_luce",
+        "top",
+        [[1, 2, 3, 4], [1, 0, 0, 0], [1, 1, 3, 0], [1, 3, 0, 0]],
+    ),
+    "subsets and choices": (
+        "plackett_luce",
+        "subset",
+        [[1, 2, 3, 0], [1, 2, 2, 2], [1, 2, 2, 4], [1, 1, 0, 0]],
+    ),
     "pairs with unknown orders": ("plackett_luce", "subset", [[1, 2, 0, 0], [1, 2, 0, 0], [1, 1, 0, 0]]),
     "mbt lists": ("mbt", "top", [[1, 2, 3, 4], [1, 2, 0, 0]]),
     "mbt subsets": ("mbt", "subset", [[1, 2, 0, 0], [1, 1, 3, 0], [1, 2, 3, 4]]),
@@ -55,7 +63,7 @@ def check_slope(case, text):
     for number, step in enumerate(1e-5 * np.eye(len(values))):
         rise = weights @ (score(likelihood, values + step) - score(likelihood, values - step))
         bend = slope(likelihood, values - step, weights)[0] - slope(likelihood, values + step, weights)[0]
-        assert gradient[number] == pytest.approx(rise / 2e-5, abs=1e-6)
+        assert gradient[number] == pytest.approx(float(rise) / 2e-5, abs=1e-6)
         np.testing.assert_allclose(curvature[number], bend / 2e-5, atol=1e-6)
 
 

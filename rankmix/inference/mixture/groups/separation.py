@@ -10,6 +10,7 @@ Only such directions get the automatic penalty, so every slope that is finite st
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -116,7 +117,7 @@ def separation_notes(
     causes = []
     if separated[~is_empty].any():
         components = np.flatnonzero(separated.any(1) & ~is_empty)
-        terms = _named(groups.columns, separated[components].any(0))
+        terms = _named(groups.columns, separated[components].max(0))
         causes.append(
             f"Separation in {OPTION}: some judges are sorted perfectly into or out of a component by "
             f"{terms}, so maximum likelihood gives no finite slope there, in component "
@@ -137,6 +138,6 @@ def separation_notes(
 
 
 def _named(columns: Sequence[str], is_chosen: Bool[np.ndarray, " terms"]) -> str:
-    names = [repr(columns[number]) for number in np.flatnonzero(is_chosen)]
+    names = [repr(name) for name in compress(columns, is_chosen)]
     more = f" and {len(names) - _SHOWN_TERMS} more" if len(names) > _SHOWN_TERMS else ""
     return f"the term{'s' * (len(names) > 1)} {', '.join(names[:_SHOWN_TERMS])}{more}"

@@ -16,10 +16,10 @@ from rankmix.data.rankings import Rankings
 from rankmix.inference.mixture.completion.imputation import Imputer
 from rankmix.inference.mixture.components import Components
 from rankmix.inference.mixture.groups.design import GroupDesign
-from rankmix.inference.mixture.groups.new_judges import with_covariates
 from rankmix.inference.mixture.groups.weights import mean_weights
 from rankmix.inference.mixture.parameters import Mixtures, Shape
-from rankmix.inference.mixture.predicted_worths import described_rows, predicted_worths
+from rankmix.inference.mixture.predicting.new_judges import with_covariates
+from rankmix.inference.mixture.predicting.worths import described_rows, predicted_worths
 from rankmix.inference.mixture.prediction import Prediction, matched_tables, predict_rows
 from rankmix.inference.mixture.prepared import PreparedData
 from rankmix.inference.mixture.problem import SOLE_QUESTION, has_same_ranking, judges_of

@@ -1,0 +1,1 @@
+"""A fitted mixture applied to new judges, and under `worths_by` to new items."""

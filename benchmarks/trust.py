@@ -8,7 +8,8 @@ Cells are sampled from all families, kinds of row, numbers of items and judges, 
 - how often `select` finds the true number of groups;
 - how often 95% intervals cover the truth, apart for those that come with a warning;
 - for pairs and choices, also that likelihoods equal enumeration, and that scaling weights changes nothing;
-- how often the intervals of coefficients and standings cover, with dependent rows and with weights too.
+- how often the intervals of coefficients and standings cover, with dependent rows and with weights too;
+- whether EM, SEM-Gibbs and the posterior recover the planted slopes of `groups_by`.
 
 A new feature joins the study by a field of `Cell`, and by rows from `measure_groups` or `measure_intervals`.
 """
@@ -31,7 +32,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import rankmix as rm
-from benchmarks import generators, trust_comparisons, trust_errors
+from benchmarks import generators, trust_comparisons, trust_errors, trust_slopes
 from benchmarks.common import print_markdown
 from rankmix.inference.mixture.monte_carlo.estimation import evaluate
 from rankmix.inference.mixture.parameters import Mixtures
@@ -316,6 +317,9 @@ PARTS = {
         [],
         repeats=8,
         sample=trust_errors.sample_center_cells,
+    ),
+    "slopes": Part(
+        trust_slopes.measure, trust_slopes.report, 9, [], repeats=20, sample=trust_slopes.sample_cells
     ),
 }
 

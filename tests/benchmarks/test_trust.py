@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import comparisons, trust, trust_comparisons
+from benchmarks import comparisons, trust, trust_comparisons, trust_errors, trust_slopes
 from benchmarks.trust import Cell
 
 SLICE = [
@@ -61,3 +61,21 @@ def test_the_listed_answers_are_all_that_there_are(model, kind):
     shown = np.array([[4, 0, 5, 2]])[:, : comparisons.SHOWN[kind]]
     table = comparisons.answer_probabilities(model, kind, shown, component)
     assert table.min() > 0 and table.sum() == pytest.approx(1)
+
+
+def test_robust_intervals_cover_dependent_weighted_rows_and_others_do_not(capsys):
+    cell = trust_errors.Cell("davidson", "draws", "dependent rows and weights", "worths_by", 6, 200, 0)
+    measured = [trust.run_cell(trust_errors.measure, cell._replace(seed=seed)) for seed in range(12)]
+    table = pd.DataFrame([row for rows in measured for row in rows])
+    covered = table.groupby("quantity")["covered"].mean()
+    assert covered["coefficients, with robust=False"] < 0.88 <= covered[["coefficients", "log-worths"]].min()
+    trust_errors.report(table)
+    assert "| worths_by (12) |" in capsys.readouterr().out
+
+
+def test_planted_slopes_are_covered_and_reported(capsys):
+    cells = [trust_slopes.Cell("kendall", "em", seed) for seed in range(4)]
+    table = pd.DataFrame([row for cell in cells for row in trust.run_cell(trust_slopes.measure, cell)])
+    assert table["covered"].sum() >= 10  # of 12
+    trust_slopes.report(table)
+    assert "| kendall | em |" in capsys.readouterr().out

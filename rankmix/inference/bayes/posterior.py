@@ -147,7 +147,7 @@ class Posterior(ResultWithErrors):
         by_component = _pooled_centers(drawn).swapaxes(0, 1)
         centers = np.stack([typical_center(visited, self.family.weak_orders) for visited in by_component])
         params = {name: values.mean(_OVER_DRAWS) for name, values in drawn.params.items()}
-        return Components(drawn.items, centers, params)
+        return Components(drawn.items, centers, params, drawn.terms)
 
     def rank_intervals(self, *, level: float = 0.95) -> Any:
         """A table of each item's median rank in each component's centre, with a central credible interval."""
@@ -219,8 +219,9 @@ class Posterior(ResultWithErrors):
         for name, values in drawn.params.items():
             if name in table:
                 table.insert(table.columns.get_loc(name) + 1, f"{name}_sd", values.std(_OVER_DRAWS))
-        is_typical = (drawn.centers == summary.centers).all(-1)
-        table.insert(table.shape[1] - 1, "centre_probability", is_typical.mean(_OVER_DRAWS))
+        if "centre" in table:
+            is_typical = (drawn.centers == summary.centers).all(-1)
+            table.insert(table.shape[1] - 1, "centre_probability", is_typical.mean(_OVER_DRAWS))
         return table
 
 

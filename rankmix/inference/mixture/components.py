@@ -60,16 +60,19 @@ class Components(Displayed):
         """A row for each component: the given columns, its scalar parameters and its centre."""
         scalars = {name: values for name, values in self.params.items() if values.ndim == 1}
         index = pd.RangeIndex(len(self.centers), name="component")
-        return pd.DataFrame(
-            {**columns, **scalars, "centre": self.internal_orderings(_SHOWN_ITEMS)}, index=index
-        )
+        centers = {} if self._items_are_alike else {"centre": self.internal_orderings(_SHOWN_ITEMS)}
+        return pd.DataFrame({**columns, **scalars, **centers}, index=index)
+
+    @property
+    def _items_are_alike(self) -> bool:
+        """As under `worths_by`, where the items are only places in a questionnaire."""
+        return bool(self.terms) and not np.ptp(self.params["worth"], axis=-1).any()
 
     def internal_vector_tables(self, with_terms: bool = True) -> list[Block]:
         """A table of entries by components for each parameter that is no scalar. A long one is cut."""
         blocks: list[Block] = []
         for name, values in self.params.items():
-            is_all_alike = name == "worth" and self.terms and not np.ptp(values, axis=-1).any()
-            if values.ndim <= 1 or is_all_alike:  # as where the items are only places in a questionnaire
+            if values.ndim <= 1 or (name == "worth" and self._items_are_alike):
                 continue
             entries = values.reshape(len(values), -1).T
             labels: Sequence[Any] = (

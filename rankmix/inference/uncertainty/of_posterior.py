@@ -33,7 +33,8 @@ from rankmix.planning import errors as planner
 def _summarized(draws: Float[np.ndarray, "draws figures"], level: float) -> pd.DataFrame:
     tail = (1 - level) / 2
     lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0)
-    rarer_sign = np.minimum((draws >= 0).mean(axis=0), (draws <= 0).mean(axis=0))
+    n_rarer = np.minimum((draws >= 0).sum(axis=0), (draws <= 0).sum(axis=0))
+    rarer_sign = (n_rarer + 1) / (len(draws) + 1)  # no number of draws can show that it is 0
     return pd.DataFrame(
         {
             "estimate": draws.mean(axis=0),

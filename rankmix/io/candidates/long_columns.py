@@ -139,7 +139,7 @@ def _guess(table: Table, columns: Sequence[int]) -> str:
     judge, item, _ = table.names(columns)
     return (
         f"Guessed that {judge!r} is the judge and {item!r} the item; "
-        "if not, name the judge, the item and the value in columns."
+        'if not, pass layout="long" and name the judge, the item and the value in columns.'
     )
 
 

@@ -76,7 +76,9 @@ class OfferLikelihood(DesignLikelihood):
     n_others: int = field(metadata=STATIC)  # the last values, which are the plain family's
 
     def _offered(self, values: Values) -> Offered:
-        return jnp.concatenate([self.table.times(values), values[self.n_values - self.n_others :]])
+        log_worths = self.table.times(values)
+        # With an empty part joined on here, JAX 0.10 fails to compile NUTS.
+        return jnp.append(log_worths, values[-self.n_others :]) if self.n_others else log_worths
 
     def _to_values(self, by_offer: Offered, table: Table) -> Values:
         n_offers = len(self.block)

@@ -87,3 +87,45 @@ def test_maxdiff_issues(table):
     assert fit.loglik == pytest.approx(-10284.83, abs=5e-3)
     errors = fit.contrasts("abortion")["se"][["healthcare", "biasmedia"]]
     assert list(errors) == pytest.approx([0.0653, 0.0661], abs=5e-5)
+
+
+def figures(fit, *terms):
+    return fit.coefficients.set_index("term").loc[list(terms), ["estimate", "se"]].to_numpy()
+
+
+def test_baseball(table):
+    rows = table("baseball")
+    tallies = rows["home.team"], rows["away.team"], rows["home.wins"], rows["away.wins"], np.zeros(len(rows))
+    fit = rm.fit(from_tallies(*tallies), model="bradley_terry", worths_by="item + first")
+    expected = [[0.3023, 0.1309], [1.1438, 0.3378], [1.6196, 0.3474]]
+    found = figures(fit, "first", "item[T.Boston]", "item[T.Milwaukee]")
+    np.testing.assert_allclose(found, expected, atol=5e-5)
+    assert fit.loglik == pytest.approx(-169.5429, abs=5e-5)
+
+
+def test_gaming_platforms(shared):
+    path = shared / "data" / "comparisons" / "game_long.csv"
+    data = rm.read(path, layout="long", columns=["chid", "platform", "ch"], higher_is_better=False)
+    item = "C(item, Treatment('PC'))"
+    fit = rm.fit(data, worths_by=f"{item} + own + {item}:hours + {item}:age")
+    game_boy = f"{item}[T.GameBoy]"
+    expected = [[0.96337, 0.19040], [1.57038, 1.60025], [-0.23561, 0.05213], [-0.07359, 0.07863]]
+    found = figures(fit, "own", game_boy, f"{game_boy}:hours", f"{game_boy}:age")
+    np.testing.assert_allclose(found, expected, atol=5e-6)
+    assert fit.loglik == pytest.approx(-516.552, abs=5e-4)
+
+
+def test_salad(table):
+    data = rm.Rankings(table("salad"), item_covariates=table("salad_features").set_index("salad"))
+    fit = rm.fit(data, worths_by="acetic + gluconic")
+    expected = [[3.274, 0.5765], [0.2739, 0.0451]]
+    np.testing.assert_allclose(figures(fit, "acetic", "gluconic"), expected, atol=5e-4)
+    assert -2 * fit.loglik == pytest.approx(152.91, rel=5e-4)  # the published fit stops early
+
+
+def test_electricity(shared):
+    data = rm.read(shared / "data" / "comparisons" / "electricity.csv")[:750]
+    fit = rm.fit(data, k=2, worths_by="pf + cl + loc + wk + tod + seas")
+    assert fit.loglik == pytest.approx(-792.855, abs=5e-4)
+    assert list(figures(fit, "pf")[:, 0]) == pytest.approx([-0.446, -0.843], abs=5e-4)
+    assert "centre" not in fit.summary()  # the items are only places on a card

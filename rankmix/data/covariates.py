@@ -127,6 +127,16 @@ def identifiers(table: pd.DataFrame, judges: Judges | None = None) -> list[str]:
     return names
 
 
+def check_describes_judges(name: str, data: Rankings, option: str) -> None:
+    """Refuse an item covariate, which a column of a long file becomes if one judge's cells differ."""
+    known = data.internal_item_covariates
+    if known is not None and name in known.columns:
+        raise DataError(
+            f"{option} needs a covariate of the judges, and {name!r} is one of the items, for worths_by. In "
+            "a long file, a judge's covariate must have the same value, and no blank, in all their lines"
+        )
+
+
 def varies_within_judge(values: np.ndarray, judges: Judges) -> np.ndarray:
     """Whether each row's value differs from that of its judge's first row."""
     return values != values[judges.first_row][judges.of_row]

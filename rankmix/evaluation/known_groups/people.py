@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float, Int
 from scipy import sparse
 
-from rankmix.data.covariates import varies_within_judge
+from rankmix.data.covariates import check_describes_judges, varies_within_judge
 from rankmix.data.errors import DataError, warn
 from rankmix.data.frames import to_pandas
 from rankmix.data.rankings import Rankings
@@ -74,6 +74,7 @@ def labelled_groups(
     if name is not None:
         covariates = data.internal_covariates
         if covariates is None or name not in covariates:
+            check_describes_judges(name, data, "groups")
             names = [] if covariates is None else list(map(str, covariates))
             known = ", ".join(names[:_NAMED_COVARIATES]) or "none"
             raise DataError(f"there is no such covariate; the data have {known}", column=name)

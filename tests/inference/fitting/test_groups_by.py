@@ -153,6 +153,14 @@ def test_a_term_must_be_the_same_in_all_of_a_judges_rows():
         rm.fit(drawn(judges=np.arange(600) // 2), k=2, groups_by=FORMULA)
 
 
+def test_an_item_covariate_is_told_from_a_judges():
+    priced = drawn(item_covariates={"price": [1, 2, 3, 4, 5]})
+    with pytest.raises(rm.DataError, match="'price' is one of the items"):
+        rm.fit(priced, k=2, groups_by="price")
+    with pytest.raises(rm.DataError, match="'price' is one of the items"):
+        rm.group_test(priced, "price")
+
+
 def test_new_judges_need_known_categories_and_every_covariate(fit):
     with pytest.raises(rm.DataError, match=r"'region'.*'west'|'west'.*'region'"):
         fit.predict_proba({"age": 30, "region": "west"})

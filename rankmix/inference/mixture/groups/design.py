@@ -9,13 +9,14 @@ users see the log odds of component j against component 0:
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from rankmix.data.covariates import varies_within_judge
+from rankmix.data.covariates import check_describes_judges, varies_within_judge
 from rankmix.data.errors import DataError
 from rankmix.data.formulas.collinearity import dependent_columns
 from rankmix.data.formulas.formula import Formula, variables
@@ -94,6 +95,8 @@ def _covariates_by_judge(
     used = variables(text, OPTION)
     table = _covariates_of_questions(data, used)
     absent = [name for name in used if name not in table]
+    for name, rankings in product(absent, data.values()):
+        check_describes_judges(name, rankings, OPTION)
     if absent and are_new:
         raise DataError(
             f"the model has {OPTION}={text!r}, and these data lack the covariate {absent[0]!r}; "

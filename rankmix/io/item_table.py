@@ -29,13 +29,14 @@ def with_item_table(readings: dict[str, Reading], options: Options) -> dict[str,
     with naming_file(given):
         if isinstance(given, str | os.PathLike):
             items = {folded(item) for reading in readings.values() for item in reading.answers.items}
-            given = _frame(_table_in(os.fspath(given)), items)
+            given = _frame(only_table(os.fspath(given)), items)
         about = [name for name in readings if len(readings) > 1 and _is_about(given, readings[name])]
         return readings | {name: _with_table(readings[name], given, options) for name in about or readings}
 
 
-def _table_in(file: str) -> Table:
-    options = Options(header=True)
+def only_table(file: str, **given: Any) -> Table:
+    """A file's one table, under a header."""
+    options = Options(header=True, **given)
     content = decode(file, options)
     if not content.is_workbook:
         # A header whose first cell is blank, and which has one more, would pass for a title.

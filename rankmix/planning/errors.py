@@ -10,6 +10,12 @@ MAX_PARAMETERS = 20_000  # their covariance takes 3.2 GB, and three such tables 
 BATCH_CELLS = 2e7  # of the judges' scores
 
 _FEWEST_SPREAD_PARAMETERS = 1000
+_MOST_TWICE_KEPT_PARAMETERS = 6000  # more come only from the items' own effects
+
+
+def keeps_both_covariances(n_parameters: int) -> bool:
+    """Whether the model's covariance fits in memory beside the sandwich."""
+    return n_parameters <= _MOST_TWICE_KEPT_PARAMETERS
 
 
 def spreads_inverse(n_parameters: int) -> bool:

@@ -230,3 +230,40 @@ def test_dependent_columns_name_what_they_combine_whatever_the_units(kind):
     x *= np.logspace(-8, 8, 300)
     assert dependent_columns(kind(x.T @ x)) == [(2, [0, 1]), (5, []), (280, [0, 1, 270])]
     assert dependent_columns(np.zeros((0, 0))) == []
+
+
+@pytest.mark.parametrize("text", ["owner", "I(age * (owner != True))", "I(1 - owner)", "C(owner)"])
+def test_a_files_true_and_false_are_truth_values(text):
+    table = judges()
+    written = table.assign(owner=np.where(table["owner"], "TRUE", "false"))
+    pd.testing.assert_frame_equal(built(text, written), built(text, table))
+    np.testing.assert_array_equal(
+        Formula.learn(text, table, "groups_by").matrix(written).toarray(), built(text, table)
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("I(age * (region != 'Nort'))", "region is never 'Nort'"),
+        ("I(region in ['north', 'west'])", "region is never 'west'"),
+        ("I(region == 1)", "holds text, which cannot equal 1"),
+        ("I(kids == '1')", "holds numbers or truth values"),
+        ("I(region > 'east')", "has no order"),
+    ],
+)
+def test_a_comparison_that_means_nothing_is_refused(text, message):
+    with pytest.raises(DataError, match=message):
+        built(text, judges())
+
+
+def test_new_labels_are_compared_in_the_fitted_order():
+    levels = ["low", "mid", "high"]
+    formula = Formula.learn(
+        "I(edu >= 'mid')", pd.DataFrame({"edu": pd.Categorical(levels, levels, True)}), "groups_by"
+    )
+    assert formula.matrix(pd.DataFrame({"edu": ["high", "low"]})).toarray().ravel().tolist() == [1, 0]
+    with pytest.raises(DataError, match="unknown category 'top'"):
+        formula.matrix(pd.DataFrame({"edu": ["top"]}))
+    days = pd.DataFrame({"day": ["2020-02-28", "2020-10-01"]})
+    assert built("I(day >= '2020-03-01')", days).iloc[:, 0].tolist() == [0, 1]

@@ -1,5 +1,6 @@
 """rankmix predict"""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -30,14 +31,34 @@ def command(saved: str, source: Source, output: str | None, as_json: bool) -> No
     if not hasattr(result, "predict") and not hasattr(result, "place"):
         kind = type(result).__name__.lower()
         raise click.UsageError(f"{saved} holds a {kind}, which predicts nothing; save a fit or a clustering")
-    data = _new_data(result, source)
-    table = _predictions(result, data).assign(**judge_columns(data))
+    judges = _judges_without_ranks(result, source)
+    if judges is None:
+        data = _new_data(result, source)
+        table = _predictions(result, data).assign(**judge_columns(data))
+    else:
+        table = _predictions(result, judges)
     if output is not None:
         write_csv(table, output)
     if as_json:
         echo_json({name: column.to_numpy() for name, column in table.items()})
     elif output is None:
         click.echo(csv_text(table), nl=False)
+
+
+def _judges_without_ranks(result: Any, source: Source) -> "pd.DataFrame | None":
+    """Under `groups_by`, a file may hold only covariates."""
+    from rankmix.data.errors import warn
+    from rankmix.data.formulas.formula import variables
+    from rankmix.io.judge_table import OPTIONS, judges_without_ranks
+
+    formula = getattr(result, "groups_by", None)
+    if formula is None or not os.path.isfile(source.name) or not set(source.options) <= set(OPTIONS):
+        return None
+    items = {item for data in result.rankings.values() for item in data.items}
+    judges = judges_without_ranks(source.name, variables(formula, "groups_by"), items, **source.options)
+    if judges is not None:
+        warn(f"{source.name} ranks none of the items, so the memberships rest on the covariates alone.")
+    return judges
 
 
 def _new_data(result: Any, source: Source) -> Any:

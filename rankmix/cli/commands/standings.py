@@ -162,6 +162,8 @@ def _for_reading(table: "pd.DataFrame") -> "pd.DataFrame":
 
 def _heading(result: Any, chosen: Any, view: dict[str, Any]) -> str:
     model = result.model if result.k == 1 else f"{result.model} with {result.k} groups"
+    if result.worths_by is not None:
+        model += f", adjusted by {result.worths_by}"
     if chosen is not None:
         model += f" (the best of {len(chosen.table)} by {chosen.criterion.upper()})"
     whose = ""
@@ -182,7 +184,7 @@ def _effects(result: Any, view: dict[str, Any]) -> "pd.DataFrame":
 
     from rankmix.data.formulas.formula import is_item_effect
 
-    if result.groups_by is None and getattr(result, "worths_by", None) is None:
+    if result.groups_by is None and result.worths_by is None:
         return pd.DataFrame()
     table = result.coefficient_table(level=view["level"], robust=view["robust"])
     is_effect = table["part"].isin(["groups", "worths"]) & ~is_item_effect(table["term"])

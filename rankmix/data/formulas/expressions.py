@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rankmix.data.formulas.labels import Refused, check_matchable, in_order, with_truth_values
+
 MAX_BASIS = 100  # The highest degree of a polynomial, and the most columns of a spline.
 
 _ARITHMETIC: dict[type, Callable[..., Any]] = {
@@ -66,10 +68,6 @@ _ALLOWED = (
     "A formula may hold columns, numbers, text, lists, arithmetic and comparisons, and call I, C, Q, "
     f"{', '.join([*_TRANSFORMS, *_ELEMENTWISE])}. Calculate anything else beforehand, as a column"
 )
-
-
-class Refused(ValueError):
-    """What is wrong with a factor. The caller adds which formula and term it is in."""
 
 
 class Categories(NamedTuple):
@@ -147,7 +145,10 @@ def as_numbers(value: Any) -> np.ndarray:
             return value.to_numpy(float)
         except (TypeError, ValueError):
             text = value[pd.to_numeric(value, errors="coerce").isna()]
-            raise Refused(f"numbers are needed, and {value.name} holds {text.iloc[0]!r}") from None
+            raise Refused(
+                f"numbers are needed, and {value.name} holds {text.iloc[0]!r}. A comparison gives 0 or 1, as "
+                f"in ({value.name} == {text.iloc[0]!r})"
+            ) from None
     if isinstance(value, str | list | dict | Categories) or value is None:
         raise Refused("only numbers and single columns of numbers can be calculated with")
     return np.asarray(value, dtype=float)
@@ -156,14 +157,17 @@ def as_numbers(value: Any) -> np.ndarray:
 class Evaluator:
     """The values of checked syntax trees on one table.
 
-    `states` holds what transforms such as `scale` have learned, and gains what they have not yet. In that, a
-    row counts as often as `counts` says.
+    `states` holds what is known of each column's labels, and what transforms such as `scale` have learned. If
+    empty, it is filled from this table, in which a row counts as often as `counts` says.
     """
 
     def __init__(
         self, columns: Mapping[str, pd.Series], states: dict[str, dict], counts: np.ndarray | None = None
     ) -> None:
-        self.columns = columns
+        self.is_learning = not states
+        self.columns = {
+            name: with_truth_values(column, states.setdefault(name, {})) for name, column in columns.items()
+        }
         self.states = states
         self.counts = counts
 
@@ -190,13 +194,30 @@ class Evaluator:
                 return functools.reduce(_ARITHMETIC[type(op)], map(self._numbers, parts))
             case ast.Compare(left, ops, others):
                 sides = [self.value(side) for side in (left, *others)]
-                return functools.reduce(np.logical_and, map(_compare, ops, sides, sides[1:]))
+                return functools.reduce(np.logical_and, map(self._compare, ops, sides, sides[1:]))
             case ast.Call():
                 return self._call(node)
         raise Refused(f"{ast.unparse(node)} is not allowed")
 
     def _numbers(self, node: ast.expr) -> np.ndarray:
         return as_numbers(self.value(node))
+
+    def _compare(self, op: ast.cmpop, left: Any, right: Any) -> np.ndarray:
+        columns = [side for side in (left, right) if isinstance(side, pd.Series)]
+        if not isinstance(op, ast.Eq | ast.NotEq | ast.In | ast.NotIn):
+            left, right = self._in_order(left), self._in_order(right)
+        elif len(columns) == 2:
+            left, right = np.asarray(left), np.asarray(right)  # pandas refuses categoricals of unlike levels.
+        elif columns:
+            other = right if columns[0] is left else left
+            if not isinstance(other, np.ndarray):
+                check_matchable(columns[0], other if isinstance(other, list) else [other], self.is_learning)
+        return np.asarray(_COMPARISONS[type(op)](left, right), dtype=bool)
+
+    def _in_order(self, side: Any) -> Any:
+        if not isinstance(side, pd.Series):
+            return side
+        return in_order(side, self.states.setdefault(str(side.name), {}))
 
     def _call(self, call: ast.Call) -> Any:
         name = _dotted(call.func)
@@ -239,12 +260,6 @@ class Evaluator:
             if self.counts is not None:
                 transform(np.repeat(column, self.counts), *settings, _state=self.states[key])
         return transform(column, *settings, _state=self.states[key])
-
-
-def _compare(op: ast.cmpop, left: Any, right: Any) -> np.ndarray:
-    if isinstance(op, ast.Eq | ast.NotEq) and isinstance(left, pd.Series) and isinstance(right, pd.Series):
-        left, right = np.asarray(left), np.asarray(right)  # pandas refuses categoricals of unlike levels.
-    return np.asarray(_COMPARISONS[type(op)](left, right), dtype=bool)
 
 
 def _from_formulaic(name: str) -> Callable[..., Any]:

@@ -10,13 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from rankmix.data.errors import DataError
-from rankmix.data.formulas.expressions import Categories, Evaluator, Refused, as_numbers
+from rankmix.data.formulas.expressions import Categories, Evaluator, as_numbers
+from rankmix.data.formulas.labels import Refused, holds_text
 from rankmix.data.formulas.syntax import Expression
 from rankmix.data.text import counted
 
 MAX_DENSE_LEVELS = 1_000  # Contrasts other than treatment and sum fill a square table of the levels.
 _NAMED = 12  # The levels or columns that a message lists.
-_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
 
 class Source(NamedTuple):
@@ -142,9 +142,7 @@ def _evaluate(
 
 def _holds_labels(value: Any) -> bool:
     if isinstance(value, pd.Series):
-        if isinstance(value.dtype, pd.CategoricalDtype):
-            return True
-        return value.dtype.kind not in "biufmM" and pd.api.types.infer_dtype(value) not in _NUMERIC
+        return isinstance(value.dtype, pd.CategoricalDtype) or holds_text(value)
     return isinstance(value, np.ndarray) and value.dtype.kind in "OU"
 
 

@@ -5,7 +5,8 @@ import re
 from typing import Any, NamedTuple
 
 from rankmix.data.errors import DataError
-from rankmix.data.formulas.expressions import Refused, columns_in
+from rankmix.data.formulas.expressions import columns_in
+from rankmix.data.formulas.labels import Refused
 
 MAX_TERMS = 5_000  # Products and powers multiply terms, so a short text can ask for more than memory holds.
 MAX_POWER = 10

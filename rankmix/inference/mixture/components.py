@@ -60,11 +60,11 @@ class Components(Displayed):
         """A row for each component: the given columns, its scalar parameters and its centre."""
         scalars = {name: values for name, values in self.params.items() if values.ndim == 1}
         index = pd.RangeIndex(len(self.centers), name="component")
-        centers = {} if self._items_are_alike else {"centre": self.internal_orderings(_SHOWN_ITEMS)}
+        centers = {} if self.internal_items_are_alike else {"centre": self.internal_orderings(_SHOWN_ITEMS)}
         return pd.DataFrame({**columns, **scalars, **centers}, index=index)
 
     @property
-    def _items_are_alike(self) -> bool:
+    def internal_items_are_alike(self) -> bool:
         """As under `worths_by`, where the items are only places in a questionnaire."""
         return bool(self.terms) and not np.ptp(self.params["worth"], axis=-1).any()
 
@@ -72,7 +72,7 @@ class Components(Displayed):
         """A table of entries by components for each parameter that is no scalar. A long one is cut."""
         blocks: list[Block] = []
         for name, values in self.params.items():
-            if values.ndim <= 1 or (name == "worth" and self._items_are_alike):
+            if values.ndim <= 1 or (name == "worth" and self.internal_items_are_alike):
                 continue
             entries = values.reshape(len(values), -1).T
             labels: Sequence[Any] = (

@@ -16,6 +16,7 @@ from scipy.special import stdtr, stdtrit
 
 from rankmix.inference.uncertainty.information import Information
 from rankmix.inference.uncertainty.matrices import Layout, Matrix, row_chunks
+from rankmix.planning import errors as planner
 
 # A parameter is undetermined if it keeps less than this share of its complete information, given the others.
 # A mixture's limit is higher, because along a ridge the curvature is as large as the gradient that EM left.
@@ -44,18 +45,22 @@ class Covariance(NamedTuple):
     doubts: Doubts  # among those at a bound are any that the data say nothing of
     degrees_of_freedom: float  # of Student's t; infinite for errors by the model
     noise: float  # the relative error of a simulated variance
+    by_model: Float[np.ndarray, "parameters parameters"] | None = None  # beside a sandwich; see `_steadied`
 
     def leans_on_unsure(self, jacobian: Matrix) -> Bool[np.ndarray, " functions"]:
         return leans_on(jacobian, self.doubts.at_bound | self.doubts.unbounded)
 
     def standard_errors(self, jacobian: Matrix) -> Float[np.ndarray, " functions"]:
         """Of functions with these gradients; NaN where the data do not determine one."""
-        variances = [
-            (jacobian[rows] * (jacobian[rows] @ self.matrix)).sum(axis=1) for rows in self._chunks(jacobian)
-        ]
+        variances = self._variances(jacobian, self.matrix)
+        if self.by_model is not None:
+            variances = _steadied(variances, self._variances(jacobian, self.by_model))
         drifts = np.abs(jacobian @ self.probes).max(axis=1) > LEVEL * _largest(jacobian)
-        errors = np.sqrt(np.maximum(np.concatenate([[], *variances]), 0))
-        return np.where(drifts | self.leans_on_unsure(jacobian), np.nan, errors)
+        return np.where(drifts | self.leans_on_unsure(jacobian), np.nan, np.sqrt(variances))
+
+    def _variances(self, jacobian: Matrix, matrix: np.ndarray) -> Float[np.ndarray, " functions"]:
+        parts = [(jacobian[rows] * (jacobian[rows] @ matrix)).sum(axis=1) for rows in self._chunks(jacobian)]
+        return np.maximum(np.concatenate([[], *parts]), 0)
 
     def of_functions(self, jacobian: Matrix) -> Float[np.ndarray, "functions functions"]:
         """Their covariance, which has meaning only for the contrasts that the data determine."""
@@ -66,6 +71,15 @@ class Covariance(NamedTuple):
 
     def _chunks(self, jacobian: Matrix) -> list[slice]:
         return row_chunks(jacobian.shape[0], self.layout.size)
+
+
+def _steadied(robust: np.ndarray, by_model: np.ndarray) -> np.ndarray:
+    """A sandwich collapses along any direction that one or two judges inform, as for a rare category.
+
+    So a variance under half of the model's is raised: to all of the model's, as it nears 0.
+    """
+    ratio = np.divide(robust, by_model, out=np.ones_like(robust), where=by_model > 0)
+    return np.maximum(robust, by_model * (1 - 2 * ratio**2))
 
 
 def leans_on(jacobian: Matrix, chosen: Bool[np.ndarray, " parameters"]) -> Bool[np.ndarray, " functions"]:
@@ -108,12 +122,16 @@ def covariance_of(information: Information, doubts: Doubts, n_judges: float) -> 
     is_fixed = at_bound | ~(complete > _NO_INFORMATION)
     own_information = observed.diagonal().copy()
     least_share = _LEAST_SHARE if layout.n_components == 1 else _LEAST_MIXTURE_SHARE
-    matrix, probes = _generalized_inverse(observed, np.where(is_fixed, np.inf, complete), least_share)
+    matrix, probes, rank = _generalized_inverse(observed, np.where(is_fixed, np.inf, complete), least_share)
     del observed
 
-    degrees_of_freedom = np.inf
+    degrees_of_freedom, by_model = np.inf, None
     if information.is_robust:
         degrees_of_freedom = max(n_judges - 1, 1)
+        if shared is None and planner.keeps_both_covariances(layout.size):
+            # Draws that count as half wins make every variance smaller than the model's, and rightly.
+            mean_ratio = np.vdot(matrix, meat) / max(rank, 1)
+            by_model = matrix * min(mean_ratio, 1)
         matrix = np.matmul(matrix @ meat, matrix, out=meat)
         matrix *= n_judges / degrees_of_freedom
         # A judge who alone informs a parameter has no score in it at the estimate, so the meat misses them.
@@ -124,7 +142,13 @@ def covariance_of(information: Information, doubts: Doubts, n_judges: float) -> 
     if shared is not None:
         matrix, probes, is_fixed = shared @ matrix @ shared.T, shared @ probes, shared @ is_fixed > 0
     return Covariance(
-        layout, matrix, probes, doubts._replace(at_bound=is_fixed), degrees_of_freedom, information.noise
+        layout,
+        matrix,
+        probes,
+        doubts._replace(at_bound=is_fixed),
+        degrees_of_freedom,
+        information.noise,
+        by_model,
     )
 
 
@@ -142,8 +166,8 @@ def _generalized_inverse(
     observed: Float[np.ndarray, "parameters parameters"],
     complete: Float[np.ndarray, " parameters"],
     least_share: float,
-) -> tuple[Float[np.ndarray, "parameters parameters"], Float[np.ndarray, "parameters probes"]]:
-    """V and the probes. `observed` is overwritten. An infinite `complete` marks a parameter as known."""
+) -> tuple[Float[np.ndarray, "parameters parameters"], Float[np.ndarray, "parameters probes"], int]:
+    """V, the probes and the rank. It overwrites `observed`. An infinite `complete` means a known value."""
     from scipy.linalg import lapack, solve_triangular  # slow to import
 
     size = len(observed)
@@ -172,4 +196,4 @@ def _generalized_inverse(
     for rows in row_chunks(size, size):  # only the upper triangle holds the inverse
         at = place[rows, None]
         matrix[rows] = inverse[np.minimum(at, place), np.maximum(at, place)] * scale * scale[rows, None]
-    return matrix, probes[place] * scale[:, None]
+    return matrix, probes[place] * scale[:, None], rank

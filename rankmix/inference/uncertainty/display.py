@@ -29,6 +29,12 @@ def coefficient_blocks(coefficients: pd.DataFrame) -> list[Block]:
         blocks.append(
             f"{n_rows - len(table):,} coefficients are not shown; see .coefficients and .standings()."
         )
+    of_items = coefficients[coefficients["term"].str.fullmatch(_ITEM_EFFECT)]
+    if (of_items.groupby("component")["se"].count() == 0).any():
+        blocks.append(
+            "The items' effects are against the first item, so they have no errors where its own worth is "
+            "not determined; see .standings(), or .contrasts(against=) another item."
+        )
     return blocks
 
 

@@ -32,6 +32,8 @@ from rankmix.planning import errors as planner
 
 Differentiator: TypeAlias = Callable[[np.ndarray, np.ndarray, np.ndarray], Derivatives]
 
+_NO_SCORE = 1e-3  # of a parameter's information, in its squared scores
+
 
 class Judged(NamedTuple):
     """A problem's rows, with what the fit has found of each."""
@@ -81,7 +83,9 @@ class Information:
     @property
     def leverage(self) -> Float[np.ndarray, " parameters"]:
         total, squares = self._held
-        return squares / np.where(total > 0, total, 1) ** 2
+        # Where a single answer informs a parameter, the estimate makes its score 0.
+        has_scores = total > _NO_SCORE * self.complete
+        return np.divide(squares, total**2, out=np.ones_like(total), where=has_scores & (total > 0))
 
     @property
     def _needs_scores(self) -> bool:

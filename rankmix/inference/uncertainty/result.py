@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankmix.data.errors import check_choice, check_flag, check_whole
+from rankmix.data.errors import check_choice, check_flag, check_whole, warn
 from rankmix.data.text import folded, some_names
 from rankmix.inference.mixture.components import checked_level
 from rankmix.inference.mixture.prediction import check_cells
@@ -108,6 +108,11 @@ class ResultWithErrors(MixtureResult):
             self._check_has_worths('scale="elo"')
         if robust is not None:
             self._check_has_worths("robust")
+        if any(question.internal_items_are_alike for question in self.questions.values()):
+            warn(
+                "The standings compare the items at the same offers, and worths_by has nothing else to tell "
+                "them apart, so they all tie. Read the coefficients, or add the term item."
+            )
         tables = []
         for question, data in enumerate(self.rankings.values()):
             table = self._order(question, component, robust).table(level, simultaneous)

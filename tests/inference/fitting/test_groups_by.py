@@ -197,6 +197,20 @@ def test_it_reaches_files_and_the_command_line(data, fit, tmp_path, capsys):
     np.testing.assert_allclose(loaded.predict_proba(judge), fit.predict_proba(judge), atol=1e-3)
 
 
+def test_the_command_predicts_from_covariates_alone_but_hides_no_bad_ranking(fit, tmp_path, capsys):
+    fit.save(saved := str(tmp_path / "fit.rankmix"))
+    judges = pd.DataFrame({"id": [7, 8], "age": [20, 79], "region": ["south", "north"]})
+    path = str(tmp_path / "new.csv")
+    for table in (judges, judges.assign(**dict.fromkeys(fit.items))):
+        table.to_csv(path, index=False)
+        assert run(["predict", saved, path, "--json"]) == 0
+        printed = capsys.readouterr()
+        assert json.loads(printed.out)["membership_1"] == pytest.approx(fit.predict_proba(judges)[:, 1])
+        assert "covariates alone" in printed.err
+    judges.assign(ranking=["a > b > z", "c > z"]).to_csv(path, index=False)
+    assert run(["predict", saved, path]) != 0
+
+
 @pytest.mark.filterwarnings("ignore::rankmix.RankmixWarning")
 @pytest.mark.parametrize(
     ("file", "formula"),

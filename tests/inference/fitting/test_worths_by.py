@@ -1,6 +1,7 @@
 """Fits with worths_by, from the formula to the saved file."""
 
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -120,6 +121,27 @@ def test_a_separating_term_is_named_and_has_no_error(data):
         table = rm.fit(marked, worths_by="item + price + wins").coefficients.set_index("term")
     assert list(table.index[table["se"].isna()]) == ["wins"]
     assert 0 < table.loc["wins", "estimate"] < 10
+
+
+@pytest.mark.parametrize("rare", ["absent", "other"], ids=["the reference", "the last level"])
+def test_a_category_of_one_judge_gets_no_small_robust_error(data, rare):
+    ratios = []
+    for row in np.flatnonzero((data.ranks == [2, 1, 3, 4]).all(1))[:5]:
+        covariates = data.covariates.assign(
+            region=data.covariates["region"].mask(data.covariates.index == row, rare)
+        )
+        survey = with_ranks(data, data.ranks, covariates=covariates, sample_weight=np.resize([1, 1.1], 150))
+        with warnings.catch_warnings(action="ignore"):  # of separation, for some
+            fit = rm.fit(survey, worths_by="price + price:region")
+        assert fit.error_kind == "robust"
+        ratios += list((fit.coefficients["se"] / fit.coefficient_table(robust=False)["se"]).dropna())
+    assert len(ratios) >= 9 and min(ratios) > 0.7
+
+
+def test_standings_say_when_the_formula_cannot_tell_items_apart(data):
+    with pytest.warns(rm.RankmixWarning, match="they all tie"):
+        table = rm.fit(data, worths_by="price").standings()
+    assert (table["rank_upper"] - table["rank_lower"] == 3).all()
 
 
 def test_new_rows_are_scored_and_completed_at_their_own_worths(fit):

@@ -197,3 +197,17 @@ def test_a_mixture_that_the_data_cannot_identify_has_no_errors():
     assert fit.coefficients["se"].isna().all()
     counts = first_choices.sum(0)  # the population's shares are determined all the same
     assert fit.contrast("item1", "item2")["se"] == pytest.approx((1 / counts[:2]).sum() ** 0.5, rel=1e-2)
+
+
+def test_the_summary_says_when_the_reference_item_costs_the_others_their_errors():
+    games = rm.Rankings.from_pairs(list("bbccddb"), list("cdbdbca"), items=list("abcd"))
+    fit = rm.fit(games, model="bradley_terry")
+    assert fit.coefficients["se"].isna().all() and fit.contrasts("b")["se"].count() == 2
+    assert "against the first item" in fit.summary()
+
+
+def test_an_item_in_a_single_row_keeps_its_error_under_the_sandwich():
+    orderings = [list("abc"), list("bca"), list("cab"), list("bac")] * 10 + [list("azb")]
+    data = rm.Rankings.from_orderings(orderings, partial="subset", sample_weight=np.resize([1, 1.1], 41))
+    fit = rm.fit(data, model="plackett_luce")
+    assert fit.standings()["se"]["z"] == pytest.approx(fit.standings(robust=False)["se"]["z"], rel=0.05)

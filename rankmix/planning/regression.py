@@ -17,6 +17,7 @@ _CURVATURE_VALUES = 400  # past this, a Newton step by the whole matrix costs mo
 _CURVATURE_DERIVATIVES = 64
 _SHARED_SETTINGS = 12  # each is compiled apart
 _CHEAP_TO_REPEAT = 2e6
+_ROWS_PER_VALUE = 5
 _MAX_FITTED_COST = 1e9
 
 
@@ -55,7 +56,17 @@ def offer_slope_cost(scoring: float, n_values: int, longest_block: int) -> float
 
 
 def own_worths_cost(n: int, m: int) -> float:
-    return n * subset_recursion_cost(m)
+    """A row has one recursion for its normaliser, and one for its completions."""
+    return 2 * n * subset_recursion_cost(m)
+
+
+def prefers_outer_products(recursions: float, n: int, n_values: int) -> bool:
+    """Given the cost of the rows' recursions. With few rows, their scores estimate the curvature badly."""
+    return recursions > _CHEAP_TO_REPEAT and n >= _ROWS_PER_VALUE * n_values
+
+
+def outer_product_slope_cost(scoring: float, n_values: int) -> float:
+    return GRADIENT_SCORINGS * scoring + _step_cost(n_values)
 
 
 def shares_settings(n_settings: int, row_by_row: float) -> bool:

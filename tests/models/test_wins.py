@@ -33,7 +33,7 @@ def test_the_graph_has_the_chains_of_the_pairs_that_every_completion_agrees_on(s
         completions = RANKINGS[[plain.agrees(one, row, partial) for one in RANKINGS]]
         always = (completions[:, :, None] < completions[:, None, :]).all(0)
         beats |= always
-    graph = wins._beats(Rows(data.internal_rows, partial == "subset")).toarray()
+    graph = wins.beats(Rows(data.internal_rows, partial == "subset")).toarray()
     np.testing.assert_array_equal(chains(graph), chains(beats))
 
 
@@ -42,4 +42,4 @@ def test_short_lists_of_many_items_need_few_edges():
     data = rm.Rankings.from_orderings(
         [rng.choice(m, 5, replace=False).tolist() for _ in range(2000)], items=range(m), partial="top"
     )
-    assert wins._beats(Rows(data.internal_rows)).nnz < 20 * m
+    assert wins.beats(Rows(data.internal_rows)).nnz < 20 * m

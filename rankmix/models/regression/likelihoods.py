@@ -6,7 +6,8 @@ the rows that have the same covariates. So the curvature in u is block diagonal,
     X' (the curvature in u) X
 
 One derivative along the j-th offer of every block gives the j-th column of them all. That, or one derivative
-along each value if those are fewer, gives the exact matrix.
+along each value if those are fewer, gives the exact matrix. Where each row takes a recursion over sets, that
+is too dear, and the outer products of the rows' scores stand in for it (Berndt et al., 1974).
 """
 
 from collections.abc import Callable
@@ -103,9 +104,27 @@ class OfferLikelihood(DesignLikelihood):
     def log_prob(self, center: Ranks, params: Params) -> Float[Array, " rows"]:
         return self._by_row(self._offered(params["values"]))
 
+    @property
+    def _takes_outer_products(self) -> bool:
+        recursions = sum(part.cost for part in self.parts if isinstance(part, OwnWorths))
+        n_rows = len(self.positions)
+        has_own_blocks = len(self.block_starts) - 1 == n_rows and not self.n_others
+        return has_own_blocks and planner.prefers_outer_products(recursions, n_rows, self.n_values)
+
+    def _linearized(self, offered: Offered, weights: Weights) -> tuple[Offered, Callable[[Offered], Offered]]:
+        """The gradient of the loss, and a function that multiplies by its curvature."""
+        if not self._takes_outer_products:
+            return jax.linearize(jax.grad(lambda offered: -weights @ self._by_row(offered)), offered)
+        scores = jax.grad(lambda offered: self._by_row(offered).sum())(offered)
+        weighted = jnp.zeros(len(weights)).at[self.positions].set(weights)[self.block] * scores
+
+        def times_curvature(direction: Offered) -> Offered:
+            return weighted * jax.ops.segment_sum(scores * direction, self.block, len(weights))[self.block]
+
+        return -weighted, times_curvature
+
     def slope(self, values: Values, weights: Weights) -> Slope:
-        loss_gradient = jax.grad(lambda offered: -weights @ self._by_row(offered))
-        by_offer, times_curvature = jax.linearize(loss_gradient, self._offered(values))
+        by_offer, times_curvature = self._linearized(self._offered(values), weights)
         gradient = -self._to_values(by_offer, self.table)
         if not planner.tables_curvature(self.n_values, self.longest):
             return Slope(gradient, _DAMPING * self._diagonal(times_curvature) + jnp.abs(gradient) / 2)
@@ -154,4 +173,6 @@ class OfferLikelihood(DesignLikelihood):
 
     @property
     def slope_cost(self) -> float:
+        if self._takes_outer_products:
+            return planner.outer_product_slope_cost(self.cost, self.n_values)
         return planner.offer_slope_cost(self.cost, self.n_values, self.longest)

@@ -243,7 +243,7 @@ def test_each_question_has_a_ranking_of_its_own(x64):
     first = table_of("subset")
     second = rm.Rankings(first.ranks[:, ::-1], partial="subset", judges=first.judges)
     problem = problem_of("kendall", {"first": first, "second": second})
-    log_weights, centers, values = planted_mixture("kendall")
+    log_weights, centers, values, _ = planted_mixture("kendall")
     evaluation = estimation.evaluate(problem, Mixtures(log_weights, centers * 2, values * 2))
     tables = mixtures.planted_tables("kendall")
     expected = WEIGHTS @ (plain_probs(tables, first) * plain_probs(tables, second))

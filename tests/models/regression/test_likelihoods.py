@@ -4,6 +4,7 @@ import jax
 import numpy as np
 import pytest
 
+import rankmix as rm
 from rankmix.models.regression.family import family_with
 from rankmix.planning import regression as planner
 from tests import plain_regression as plain
@@ -85,3 +86,23 @@ def test_rows_with_the_same_covariates_share_a_recursion(x64, monkeypatch):
 @pytest.mark.parametrize("name", WITH_SLOPES)
 def test_the_curvature_is_exact(x64, name):
     check_slope(CASES[name], BY_ROW)
+
+
+@pytest.mark.parametrize("name", ["mbt subsets", "lists with ties and gaps"])
+def test_outer_products_lead_to_the_maximum(name, monkeypatch):
+    model, partial, shapes = CASES[name]
+    data = plain.with_covariates(shapes, 80, partial, counts=np.resize([1, 2, 5], 80))
+    asked = []
+    monkeypatch.setattr(planner, "prefers_outer_products", lambda *_: asked.append(True) or True)
+    fit = rm.fit(data, model=model, worths_by="item + price")
+    table = fit.coefficients.set_index("term")
+
+    def loglik(coefficients):
+        rows = zip(data.ranks, np.exp(plain.log_worths(data, coefficients)), strict=True)
+        return data.counts @ np.log(
+            [plain.probability(model, row, partial, worth, {}) for row, worth in rows]
+        )
+
+    assert asked and fit.loglik == pytest.approx(loglik(table["estimate"]), abs=1e-8)
+    for step in np.vstack([np.diag(table["se"]), -np.diag(table["se"])]) / 200:
+        assert loglik(table["estimate"] + step) < fit.loglik

@@ -11,7 +11,7 @@ from tests.source import IMPORTS
 SHARED = ["files", "csv_output", "notation", "values", "ballot_rules", "evidence"]
 # In the order of the line, each with its folders or modules.
 STAGES = [["decoding"], ["tables", "formats"], ["candidates"], ["choice"], ["layouts"]]
-DRIVERS = ["reading", "writing", "written_layouts", "written_items", "item_table"]
+DRIVERS = ["reading", "writing", "written_layouts", "written_items", "item_table", "judge_table"]
 
 
 def within(module, place):

@@ -51,9 +51,8 @@ def permutation_count(replicates: int | None, n_scores: int, n_draws: int) -> in
     """The number asked for, or a default that falls with what each permutation draws and adds up."""
     if replicates is not None:
         return check_whole("replicates", replicates, 2)
-    rounded = (
-        _USUAL_SCORES / (n_scores + _SCORES_PER_DRAW * n_draws) // _FEWEST_PERMUTATIONS * _FEWEST_PERMUTATIONS
-    )
+    affordable = _USUAL_SCORES / (n_scores + _SCORES_PER_DRAW * n_draws)
+    rounded = affordable // _FEWEST_PERMUTATIONS * _FEWEST_PERMUTATIONS
     return int(np.clip(rounded, _FEWEST_PERMUTATIONS, _MOST_PERMUTATIONS)) - 1
 
 

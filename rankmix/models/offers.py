@@ -39,9 +39,14 @@ class Derivatives(NamedTuple):
         return Derivatives(self.scores @ design, design.T @ (self.curvature @ design))
 
 
+def chooses_among_offers(family: Family) -> bool:
+    """Whether the items that a subset leaves out play no part in it."""
+    return isinstance(family, ComparisonFamily | ChoosesByWorth)
+
+
 def has_offers(family: Family, rows: Rows) -> bool:
     """Whether each row lists all the items that bear on it."""
-    if not isinstance(family, ComparisonFamily | ChoosesByWorth) or rows.kinds.partial_order:
+    if not chooses_among_offers(family) or rows.kinds.partial_order:
         return False
     return rows.subset or not rows.kinds.short
 

@@ -87,7 +87,7 @@ def standings(
         ticks = range(last + 1) if last <= _MAX_SINGLE_TICKS else ax.get_xticks()
         ax.set_xticks([1, *(tick for tick in ticks if 1 < tick <= last)])
     whose = "" if component is None else f" in group {component}"
-    kind = result.error_kind if robust is None else "robust" if robust else "model"
+    kind = result.internal_uncertainty(robust).kind
     label = f"{_SCALES[scale]}{whose}, with {100 * level:g}% {_INTERVALS[kind]}"
     if simultaneous:
         label += "\nThe intervals of the ranks hold all together"

@@ -82,9 +82,9 @@ def command(
             "--plot draws one question; choose it with --columns, or use rm.plots.standings"
         )
     table = _one_table(result.standings(**view))
-    kind = result.error_kind if view["robust"] is None else "robust" if view["robust"] else "model"
+    uncertainty = result.internal_uncertainty(view["robust"])
     heading = _heading(result, chosen, view)
-    notes = result.internal_uncertainty(view["robust"]).notes()
+    notes = uncertainty.notes()
     if "se" in table:
         notes = [*notes, _QUASI]
 
@@ -93,7 +93,12 @@ def command(
     if plot is not None:
         _draw(result, view, plot)
     if as_json:
-        about = {"model": result.model, "k": result.k, "n_judges": result.n_judges, "error_kind": kind}
+        about = {
+            "model": result.model,
+            "k": result.k,
+            "n_judges": result.n_judges,
+            "error_kind": uncertainty.kind,
+        }
         shown = {name: value for name, value in view.items() if name != "robust"}
         figures = {"standings": table, "coefficients": _effects(result, view)}
         echo_json(about | shown | figures | {"notes": notes, "warnings": list(result.warnings)})
@@ -136,10 +141,10 @@ def _result(source: Source, options: dict[str, Any]) -> tuple[Any, Any]:
 
 def _worth_model(data: Any) -> str:
     """The usual model for the data, but one with worths, and with draws as leaderboards count them."""
-    from rankmix.models.registry import default_model
+    from rankmix.models.regression.family import default_worth_model
 
-    usual = default_model(data)
-    return {"kendall": "plackett_luce", "davidson": "bradley_terry"}.get(usual, usual)
+    usual = default_worth_model(data)
+    return "bradley_terry" if usual == "davidson" else usual
 
 
 def _one_table(standings: "pd.DataFrame | dict[str, pd.DataFrame]") -> "pd.DataFrame":

@@ -23,7 +23,7 @@ from rankmix.evaluation.known_groups.people import People
 from rankmix.evaluation.known_groups.scores import Table, item_scores
 
 _STEADYING_JUDGES = 20  # with so many judges, the two estimates of a group's variance count equally
-_COMMON_SHARE = 0.1
+_COMMON_SHARE = 0.1  # of everyone's mean squared residual, in each judge's own
 _ROUNDING = 1e-9  # a smaller residual or statistic is none
 _DENSE_SHARE = 0.1  # a table with more of its cells filled is multiplied faster as a dense one
 

@@ -95,10 +95,6 @@ class Fit(ResultWithErrors):
         return self._separated
 
     @property
-    def internal_separated_slopes(self) -> Bool[np.ndarray, "components terms"] | None:
-        return None if self._separated is None else self._separated[:, 1:]
-
-    @property
     def internal_judge_loglik(self) -> Float[np.ndarray, " judges"]:
         """For each of `internal_judges`, the log probability of all that one of them answered."""
         return np.bincount(self.internal_judges.of_row, self.row_loglik)
@@ -177,7 +173,7 @@ class Fit(ResultWithErrors):
         if any(family.internal_varies_by_row for family in self.internal_families):
             raise ValueError(
                 f"under worths_by={self.worths_by!r} each row has its own worths, so there is no one "
-                "distribution; pass a row of predict_worths to one of rankmix.distributions"
+                "distribution; pass a row of predict_worths to a distribution of rankmix.models"
             )
         mixtures = []
         for centers, question in zip(self.internal_mixture().centers, self.questions.values(), strict=True):

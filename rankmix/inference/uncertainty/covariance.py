@@ -28,6 +28,7 @@ LEVEL = 1e-3  # a function that moves less than this along a probe does not move
 _LEANING = 0.25  # of a function's largest coefficient; with this much on unsure parameters it has no error
 # In a mixture, a value that a penalty holds lies off the maximum. This is the penalty's own curvature.
 _HELD_CURVATURE = 0.25
+_COLLAPSED_RATIO = 0.5  # of a robust variance to the model's
 _HARMLESS_LEVERAGE = 0.05  # up to this, n / (n - 1) is correction enough
 
 
@@ -79,7 +80,9 @@ def _steadied(robust: np.ndarray, by_model: np.ndarray) -> np.ndarray:
     So a variance under half of the model's is raised: to all of the model's, as it nears 0.
     """
     ratio = np.divide(robust, by_model, out=np.ones_like(robust), where=by_model > 0)
-    return np.maximum(robust, by_model * (1 - 2 * ratio**2))
+    # A parabola from 1 at a ratio of 0, which meets the ratio itself at the threshold.
+    raised = 1 - (1 - _COLLAPSED_RATIO) * (ratio / _COLLAPSED_RATIO) ** 2
+    return np.maximum(robust, by_model * raised)
 
 
 def leans_on(jacobian: Matrix, chosen: Bool[np.ndarray, " parameters"]) -> Bool[np.ndarray, " functions"]:

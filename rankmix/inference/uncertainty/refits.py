@@ -105,9 +105,8 @@ def possible_places(problem: Problem, mixture: Mixtures, judges: Judges) -> tupl
         problem.questions, problem.families, mixture.centers, mixture.values, strict=True
     ):
         rankings = shown_rankings(family, centers, values)
-        if not family.internal_parametrization(
-            question.rows.m
-        ).has_item_effects:  # covariates place every item
+        parametrization = family.internal_parametrization(question.rows.m)
+        if not parametrization.has_item_effects:  # covariates place every item
             places.append(np.stack([rankings, rankings])[:, : len(judges)])
             continue
         components = zip(question.gather(judges), rankings, strict=False)

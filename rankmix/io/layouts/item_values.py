@@ -12,7 +12,7 @@ import pandas as pd
 from rankmix.data.errors import DataError
 from rankmix.data.item_covariates import FIRST, ItemCovariates, RowValues
 from rankmix.data.item_covariates.values import ITEM, cell_numbers
-from rankmix.data.sparse import SparseRows
+from rankmix.data.sparse import SparseRows, first_appearances
 from rankmix.data.text import folded
 from rankmix.io.evidence.numbers import holds_numbers
 from rankmix.io.notation.headings import WRITTEN_FIRST, WRITTEN_ITEM
@@ -92,8 +92,8 @@ def _of_cells(
     named = np.flatnonzero(numbers >= 0)
     cells, first = np.unique(cell_numbers(rows[named], numbers[named]), return_index=True)
     values, numbers = values.iloc[named[first]].reset_index(drop=True), numbers[named[first]]
-    of_line, seen = pd.factorize(numbers)
-    examples = np.flatnonzero(np.diff(np.maximum.accumulate(of_line), prepend=-1))
+    examples, of_line = first_appearances(numbers)
+    seen = numbers[examples]
     recur = len(seen) < len(numbers)  # Otherwise nothing shows that a value is the item's own.
     by_item = [name for name in values if recur and _is_same(values[name], examples[of_line])]
     item_table = values[by_item].iloc[examples].set_axis(pd.Index([items[j] for j in seen], name=ITEM))

@@ -5,20 +5,14 @@ from jaxtyping import Float
 from scipy import sparse
 
 from rankmix.data.sparse import SparseRows
-from rankmix.models.comparisons.family import UNPLACED, ComparisonFamily
+from rankmix.models.comparisons.family import UNPLACED
 from rankmix.models.family import Family
-from rankmix.models.likelihoods.choices import ChoosesByWorth
 from rankmix.models.likelihoods.routes import cheapest_route
-from rankmix.models.offers import offer_rows
+from rankmix.models.offers import chooses_among_offers, offer_rows
 from rankmix.models.regression.rows import DesignedRows
 from rankmix.models.rows import Rows
 
 WIDEST_SPAN = 200.0  # of a row's log worths; the cube of a smaller ratio of worths would underflow
-
-
-def chooses_among_offers(family: Family) -> bool:
-    """Whether the items that a subset leaves out play no part in it."""
-    return isinstance(family, ComparisonFamily | ChoosesByWorth)
 
 
 def choice_rows(rows: DesignedRows) -> Rows:

@@ -20,11 +20,11 @@ from rankmix.models.bases.worths import WorthFamily, Worths
 from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import Route
 from rankmix.models.observed import read_rows
+from rankmix.models.offers import chooses_among_offers
 from rankmix.models.parameters import Parameter
 from rankmix.models.protocols import GivesCautions, ReadsOwnRows
 from rankmix.models.registry import FAMILIES, default_model, resolve_family
 from rankmix.models.regression.base import OfFlatValues
-from rankmix.models.regression.choices import chooses_among_offers
 from rankmix.models.regression.matrix.covariates import ITEM, OPTION
 from rankmix.models.regression.matrix.design import Design
 from rankmix.models.regression.parameters import MAX_VALUE, Coefficients

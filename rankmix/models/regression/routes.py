@@ -17,9 +17,9 @@ from rankmix.models.family import Family
 from rankmix.models.likelihoods.base import Likelihood, Route
 from rankmix.models.likelihoods.routes import cheapest_route
 from rankmix.models.observed import reads_lists
-from rankmix.models.offers import offer_rows
+from rankmix.models.offers import chooses_among_offers, offer_rows
 from rankmix.models.regression.base import OF_FLAT_VALUES
-from rankmix.models.regression.choices import choice_rows, chooses_among_offers
+from rankmix.models.regression.choices import choice_rows
 from rankmix.models.regression.likelihoods import OfferLikelihood, OwnWorths
 from rankmix.models.regression.pairs import MarginLikelihood
 from rankmix.models.regression.rows import DesignedRows

@@ -46,9 +46,8 @@ from rankmix.planning import simulation as planner
 
 MAX_JUDGE_CELLS = 5e8  # answers times items squared, over all questions
 
-Design: TypeAlias = (
-    Float[Array, "judges terms"] | None
-)  # under `groups_by`, which gives each judge their own p
+# Under `groups_by`, which gives each judge their own p.
+Design: TypeAlias = Float[Array, "judges terms"] | None
 
 
 class Hidden(NamedTuple):
